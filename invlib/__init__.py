@@ -1,0 +1,28 @@
+"""Exact inventory models for deteriorating goods.
+
+The modules for writing chapters (`figures`, `ledger`, `sensitivity` and `tables`) load
+Matplotlib or pandas, so they are imported only when you ask for them.
+"""
+
+from invlib import decay, demand, phases, rates, shortage
+from invlib.errors import ConvergenceError, NoOptimumError
+from invlib.model import Costs, Model
+from invlib.optimum import Optimum, maximise, minimise
+from invlib.policy import Policy, Solution
+
+__all__ = [
+    "ConvergenceError",
+    "Costs",
+    "Model",
+    "NoOptimumError",
+    "Optimum",
+    "Policy",
+    "Solution",
+    "decay",
+    "demand",
+    "maximise",
+    "minimise",
+    "phases",
+    "rates",
+    "shortage",
+]

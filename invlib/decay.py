@@ -1,0 +1,45 @@
+"""Decay rates θ(t): the share of the stock that spoils per unit time at age t.
+
+A unit survives to age t with probability exp(−Θ(t)), where Θ is the integral of θ.
+"""
+
+from dataclasses import dataclass
+
+from invlib._inputs import Array, check_number
+from invlib.rates import Constant, Piecewise, Rate
+
+__all__ = ["Constant", "Piecewise", "Proportional", "Weibull"]
+
+
+@dataclass(frozen=True)
+class Proportional(Rate):
+    """θ(t) = ``slope * t``."""
+
+    slope: float
+
+    def __post_init__(self) -> None:
+        check_number("slope", self.slope)
+
+    def _at(self, time: Array) -> Array:
+        return self.slope * time
+
+
+@dataclass(frozen=True)
+class Weibull(Rate):
+    """θ(t) = α β t^(β−1), so that a share exp(−α t^β) survives to age t.
+
+    A shape `beta` above 1 means that old stock spoils faster than new.
+
+    >>> float(Weibull(alpha=0.15, beta=2)(1.0))
+    0.3
+    """
+
+    alpha: float
+    beta: float
+
+    def __post_init__(self) -> None:
+        check_number("alpha", self.alpha)
+        check_number("beta", self.beta, strict=True)
+
+    def _at(self, time: Array) -> Array:
+        return self.alpha * self.beta * time ** (self.beta - 1)

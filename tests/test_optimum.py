@@ -1,0 +1,92 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from invlib import NoOptimumError, maximise, minimise
+
+POSITIVE, ANY = (0, math.inf), (-math.inf, math.inf)
+magnitudes = st.floats(-4, 4).map(lambda exponent: 10**exponent)
+
+
+@given(magnitudes, magnitudes, st.floats(0.01, 100))
+def test_backorder_formula_at_any_scale(order, holding, ratio):
+    def cost(t1, T):
+        return (order + holding * (t1**2 + ratio * (T - t1) ** 2) / 2) / T
+
+    found = minimise(cost, {"t1": POSITIVE, "T": POSITIVE})
+    cycle = math.sqrt(2 * order * (1 + ratio) / (holding * ratio))
+    assert (found.status, found.second_order) == ("interior", True)
+    assert found.point == pytest.approx({"t1": cycle * ratio / (1 + ratio), "T": cycle}, rel=1e-9)
+
+
+def test_rosenbrock():
+    found = minimise(lambda x, y: (1 - x) ** 2 + 100 * (y - x**2) ** 2, {"x": ANY, "y": ANY})
+    assert found.point == pytest.approx({"x": 1, "y": 1}, rel=1e-9)
+
+
+def test_the_deeper_of_two_wells():
+    found = minimise(lambda x: (np.log(x) ** 2 - 25) ** 2 + np.log(x) / 100, {"x": POSITIVE})
+    assert found["x"] == pytest.approx(math.exp(-5), rel=1e-3)
+
+
+def test_three_variables_and_a_function_of_single_numbers():
+    def hill(x, y, z):
+        return 7 - math.log(x / 3) ** 2 - (y + 2) ** 2 - (z - x) ** 2
+
+    found = maximise(hill, {"x": POSITIVE, "y": (-math.inf, 0), "z": (0, 10)})
+    assert found.value == pytest.approx(7)
+    assert found.point == pytest.approx({"x": 3, "y": -2, "z": 3}, rel=1e-9)
+
+
+def test_one_variable_on_a_bound_and_one_free():
+    found = minimise(lambda x, y: (x - y) ** 2 + (y - 5) ** 2, {"x": (0, 1), "y": POSITIVE})
+    assert (found.status, found.message, found["x"]) == ("bound", "on a bound: x = 1", 1)
+    assert found["y"] == pytest.approx(3, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("objective", "trend"),
+    [
+        (lambda x: 1 + 1 / x, "x approaches inf"),
+        (lambda x: -x, "x approaches inf"),
+        (lambda x: np.log(x), "x approaches 0"),
+        (lambda x: np.where(x < 2, -x, np.nan), "no longer finite"),
+        (lambda x: (1 + (x - 1) ** 2) * np.exp(-x / 10), "x approaches inf"),
+    ],
+)
+def test_no_optimum_cannot_be_mistaken_for_one(objective, trend):
+    found = minimise(objective, {"x": POSITIVE})
+    assert found.status == "none"
+    for read in lambda: found["x"], lambda: found.value:
+        with pytest.raises(NoOptimumError, match=trend):
+            read()
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [lambda x, y: 1 + (x - 1.3) ** 4 + (y - 1) ** 2, lambda x, y: 1 + (x - 1.3) ** 2 + 0 * y],
+)
+def test_a_flat_minimum_fails_the_second_order_check(objective):
+    found = minimise(objective, {"x": (0, 5), "y": (0, 5)})
+    assert found["x"] == pytest.approx(1.3, rel=1e-3)
+    assert not found.second_order
+
+
+@pytest.mark.parametrize(
+    ("objective", "bounds", "error", "cause"),
+    [
+        (lambda x: x, {"x": (1, 1)}, ValueError, "upper bound of x"),
+        (lambda x: x, {"x": (math.nan, 1)}, ValueError, "lower bound of x"),
+        (lambda x: x, {"x": 1}, ValueError, "bounds of x"),
+        (lambda x: x, [(0, 1)], ValueError, "bounds must map"),
+        (lambda x: x, {"y": (0, 1)}, TypeError, "'y'"),
+        (lambda x: math.nan, {"x": (0, 1)}, ValueError, "not finite anywhere"),
+        (lambda x: math.sqrt(-1), {"x": (0, 1)}, ValueError, "domain|nonnegative"),
+    ],
+)
+def test_bad_input(objective, bounds, error, cause):
+    with pytest.raises(error, match=cause):
+        minimise(objective, bounds)
