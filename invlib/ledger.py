@@ -1,0 +1,306 @@
+"""Set a paper's printed numbers beside computed ones, and give each a verdict.
+
+``reproduced`` means that the paper's formulas and inputs give the number, to half a unit in its
+last digit. ``explained`` means that the as-run reading gives it and a finding says why.
+Anything else is ``unexplained``.
+"""
+
+import csv
+import io
+import os
+from collections.abc import Mapping, Sequence
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from invlib import tables
+from invlib._inputs import check_number
+
+__all__ = ["Ledger", "matches", "read_printed", "store"]
+
+Selection: TypeAlias = str | Sequence[str] | None
+
+KEYS = ["source", "row", "quantity"]
+READINGS = ["as_printed", "as_run", "exact"]
+VERDICTS = ["reproduced", "explained", "unexplained"]
+_STORED_TOLERANCE = 1e-7
+
+
+def matches(printed: str, value: float, units: float = 0.5) -> bool:
+    """Whether `value` is within `units` of the last digit of `printed`.
+
+    >>> matches("1.26", 1.2649), matches("1.260", 1.2649)
+    (True, False)
+    """
+    number = _as_decimal(printed)
+    last_digit = 10.0 ** int(number.as_tuple().exponent)
+    # The slack lets an exact tie match, however binary arithmetic rounds it.
+    return bool(abs(float(number) - value) <= units * last_digit + 1e-14 * abs(float(number)))
+
+
+def read_printed(
+    source: str | os.PathLike[str] | io.StringIO, decimals: Mapping[str, int] | None = None
+) -> pd.DataFrame:
+    """Read a paper's numbers as text, so that their digits survive.
+
+    Parameters
+    ----------
+    source
+        A UTF-8 CSV file, or a `StringIO` of one. Its columns are ``source`` (``example`` or
+        the table's name), ``row``, and one for each quantity. An empty cell is skipped.
+    decimals
+        For a table that drops trailing zeros, the decimals that each quantity was rounded to.
+    """
+    name = "the table" if isinstance(source, io.StringIO) else str(source)
+    try:
+        text = source.read() if isinstance(source, io.StringIO) else _read_text(Path(source))
+    except UnicodeError:
+        raise ValueError(f"{name} is not UTF-8 text; save it as CSV UTF-8") from None
+    separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    rows = {reader.line_num: [cell.strip() for cell in r] for r in reader if "".join(r).strip()}
+    header = rows.pop(min(rows)) if rows else []
+    header = [cell.lower() if cell.lower() in KEYS[:2] else cell for cell in header]
+    quantities = [cell for cell in header if cell and cell not in KEYS[:2]]
+    if not ({"source", "row"} <= set(header) and quantities and rows):
+        raise ValueError(
+            f"{name} must begin with the header source,row,<quantities> and have a row below it, "
+            f"but begins with {','.join(header)[:60]!r}"
+        )
+    if len(set(quantities)) < len(quantities):
+        raise ValueError(f"each quantity in {name} needs a name of its own, not {quantities}")
+    decimals = decimals or {}
+    if unknown := set(decimals) - set(quantities):
+        raise ValueError(f"decimals names quantities that {name} lacks: {sorted(unknown)}")
+    printed = {}
+    for line, row in rows.items():
+        try:
+            if len(row) != len(header):
+                raise ValueError(f"it has {len(row)} cells, but the header has {len(header)}")
+            cells = dict(zip(header, row, strict=True))
+            if cells.get(""):
+                raise ValueError(f"{cells['']!r} stands in a column with no name")
+            if not all(key := (cells["source"], cells["row"])):
+                raise ValueError("its source and its row must both be filled in")
+            if key in printed:
+                raise ValueError(f"{', '.join(key)} is listed twice")
+            printed[key] = [cells[q] and _pad(cells[q], decimals.get(q, 0)) for q in quantities]
+        except ValueError as error:
+            raise ValueError(f"{name}, line {line}: {error}") from None
+    index = pd.MultiIndex.from_tuples(printed, names=KEYS[:2])
+    return pd.DataFrame(list(printed.values()), index=index, columns=quantities)
+
+
+class Ledger:
+    """A verdict for each printed number.
+
+    The methods that take `source`, `row` and `quantity` act on the numbers that fit all three.
+    Each is a name or a list of names, and selects everything if left out.
+
+    Parameters
+    ----------
+    printed
+        The table from `read_printed`.
+    as_printed, as_run, exact
+        Tables with the same rows and columns, one for each reading. `as_run` defaults to
+        `as_printed`, which is right for a paper that replicates.
+    """
+
+    def __init__(
+        self,
+        printed: pd.DataFrame,
+        *,
+        as_printed: pd.DataFrame,
+        exact: pd.DataFrame,
+        as_run: pd.DataFrame | None = None,
+    ) -> None:
+        cells = [(*key, q, text) for key, row in printed.iterrows() for q, text in row.items()]
+        entries = pd.DataFrame([cell for cell in cells if cell[-1]], columns=[*KEYS, "printed"])
+        readings = as_printed, as_printed if as_run is None else as_run, exact
+        for name, reading in zip(READINGS, readings, strict=True):
+            values = {(*key, q): x for key, row in reading.iterrows() for q, x in row.items()}
+            keys = list(entries[KEYS].itertuples(index=False, name=None))
+            if missing := [key for key in keys if not np.isfinite(values.get(key, np.nan))]:
+                raise ValueError(f"{name} has no finite value for {', '.join(missing[0])}")
+            entries[name] = [float(values[key]) for key in keys]
+        self._entries = entries.assign(units=0.5, finding="", misprint=False)
+        self._reasons: list[str] = []
+
+    def explain(
+        self,
+        finding: int,
+        *,
+        source: Selection = None,
+        row: Selection = None,
+        quantity: Selection = None,
+        misprint: bool = False,
+    ) -> None:
+        """Name a numbered `finding` for some numbers.
+
+        That alone explains nothing: the as-run reading must also match. With `misprint`, it
+        must instead differ from the printed number in exactly one digit.
+        """
+        chosen = self._select(source, row, quantity)
+        if misprint:
+            for entry in self._entries[chosen].itertuples():
+                rounded = format(entry.as_run, f".{_decimals(entry.printed)}f")
+                pairs = zip(rounded, entry.printed, strict=False)
+                if len(rounded) != len(entry.printed) or sum(a != b for a, b in pairs) != 1:
+                    raise ValueError(f"{entry.printed} is not a one-digit misprint of {rounded}")
+            self._entries.loc[chosen, "misprint"] = True
+        self._entries.loc[chosen, "finding"] = [
+            " ".join(sorted({*named.split(), str(finding)}, key=lambda n: (len(n), n)))
+            for named in self._entries.finding[chosen]
+        ]
+
+    def loosen(
+        self,
+        units: float,
+        *,
+        reason: str,
+        source: Selection = None,
+        row: Selection = None,
+        quantity: Selection = None,
+    ) -> None:
+        """Accept a gap of `units` in the last printed digit. The `summary` shows the `reason`."""
+        check_number("units", units, minimum=0.5)
+        if not reason.strip():
+            raise ValueError("reason must say why half a unit is too strict")
+        chosen = self._select(source, row, quantity)
+        self._entries.loc[chosen, "units"] = units
+        self._reasons.append(
+            f"{chosen.sum()} numbers may differ by {units:g} units in the last digit: {reason}"
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each printed number, with the columns of the stored ledger."""
+        entries = self._entries
+        verdicts = [
+            "reproduced"
+            if matches(e.printed, e.as_printed, e.units)
+            else "explained"
+            if e.finding and (e.misprint or matches(e.printed, e.as_run, e.units))
+            else "unexplained"
+            for e in entries.itertuples()
+        ]
+        frame = entries[[*KEYS, "printed", *READINGS]].assign(verdict=verdicts)
+        return frame.assign(finding=entries.finding.where(frame.verdict != "reproduced", ""))
+
+    def counts(self) -> dict[str, int]:
+        """How many numbers have each verdict."""
+        verdicts = self.to_frame().verdict
+        return {verdict: int((verdicts == verdict).sum()) for verdict in VERDICTS}
+
+    def summary(self) -> tables.Text:
+        """The verdicts counted by source, and the reasons for any loose tolerance."""
+        frame = self.to_frame()
+        counts = pd.crosstab(frame.source, frame.verdict)
+        counts = counts.reindex(index=frame.source.unique(), columns=VERDICTS, fill_value=0)
+        counts.loc["all"] = counts.sum()
+        return tables.Text("\n\n".join([tables.show(counts).markdown, *self._reasons]))
+
+    def show(
+        self, *, source: Selection = None, row: Selection = None, quantity: Selection = None
+    ) -> tables.Text:
+        """Printed beside computed, to the printed decimals but at most seven digits."""
+        frame = self.to_frame()[self._select(source, row, quantity)]
+        for name in READINGS:
+            frame[name] = list(map(_like_printed, frame.printed, frame[name]))
+        frame["printed"] = frame.printed.str.replace("-", "−")
+        frame["finding"] = frame.finding.str.replace(" ", ", ")
+        alike = [key for key in KEYS[:2] if frame[key].nunique() == 1]
+        frame = frame.drop(columns=alike).reset_index(drop=True)
+        return tables.show(frame.rename(columns=lambda name: name.replace("_", " ")))
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """`store` the ledger at `path`."""
+        store(self.to_frame().set_index(KEYS), path, overwrite=overwrite)
+
+    def _select(self, *selections: Selection) -> pd.Series:
+        chosen = pd.Series(True, index=self._entries.index)
+        for key, selection in zip(KEYS, selections, strict=True):
+            if selection is not None:
+                names = [selection] if isinstance(selection, str) else list(selection)
+                if unknown := set(names) - set(self._entries[key]):
+                    raise ValueError(f"the printed table has no {key} named {sorted(unknown)}")
+                chosen &= self._entries[key].isin(names)
+        if not chosen.any():
+            raise ValueError("no printed number fits that source, row and quantity")
+        return chosen
+
+
+def store(table: pd.DataFrame, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a table of results to a CSV file, or check it against the one that is there.
+
+    A file that agrees to 1e-7 is left untouched. One that differs is an error, unless you pass
+    `overwrite` or set the environment variable ``INVLIB_ACCEPT=1``.
+    """
+    path = Path(path)
+    if path.exists():
+        difference = _difference(path, table)
+        if not difference:
+            return
+        if not overwrite and os.environ.get("INVLIB_ACCEPT") != "1":
+            raise ValueError(
+                f"{path} is stale: {difference}. If the change is intended, "
+                "pass overwrite=True, or in the book run `make accept`"
+            )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    table.reset_index().to_csv(draft, index=False, float_format="%#.11g", lineterminator="\n")
+    draft.replace(path)
+
+
+def _read_text(path: Path) -> str:
+    data = path.read_bytes()
+    return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+
+
+def _as_decimal(printed: str) -> Decimal:
+    if not isinstance(printed, str):
+        raise TypeError(f"a printed number must be text, to keep its digits, not {printed!r}")
+    try:
+        number = Decimal(printed.replace("−", "-"))
+    except InvalidOperation:
+        number = Decimal("nan")
+    if not number.is_finite():
+        raise ValueError(f"{printed!r} is not a number; write it like 1234.50")
+    return number
+
+
+def _decimals(printed: str) -> int:
+    return max(0, -int(_as_decimal(printed).as_tuple().exponent))
+
+
+def _pad(printed: str, decimals: int) -> str:
+    return f"{_as_decimal(printed):.{decimals}f}" if _decimals(printed) < decimals else printed
+
+
+def _like_printed(printed: str, value: float) -> str:
+    leading_digits = Decimal(f"{value:.10g}").adjusted() + 1
+    return tables.format_cell(value, f".{max(0, min(_decimals(printed), 7 - leading_digits))}f")
+
+
+def _difference(path: Path, table: pd.DataFrame) -> str:
+    """Describe the first way in which a stored table differs, if it does."""
+    try:
+        stored = pd.read_csv(io.StringIO(_read_text(path)), dtype=str, keep_default_na=False)
+    except ValueError:
+        return "it is not a readable CSV file"
+    fresh = table.reset_index()
+    if list(stored.columns) != list(fresh.columns) or len(stored) != len(fresh):
+        return f"it does not have the {len(fresh)} rows and the columns of this table"
+    for name, now in fresh.items():
+        if now.dtype == float:
+            numbers = pd.to_numeric(stored[name], errors="coerce")
+            same = np.isclose(numbers, now, rtol=_STORED_TOLERANCE, atol=1e-12, equal_nan=True)
+        else:
+            same = stored[name].to_numpy() == now.astype(str).to_numpy()
+        if not same.all():
+            at = same.argmin()
+            where = ", ".join(map(str, fresh.iloc[at, : table.index.nlevels]))
+            return f"{name} for {where} is stored as {stored[name][at]} but is now {now[at]}"
+    return ""

@@ -1,0 +1,78 @@
+"""One-at-a-time sensitivity tables.
+
+A change is written the way papers label their rows: ``"A +20%"``, ``"A = 25"`` or ``"base"``.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+__all__ = ["changed", "one_at_a_time", "parse"]
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+_CHANGE = re.compile(rf"(\w+) *(?:= *([+-]?{_NUMBER})|([+-]{_NUMBER}) *%)")
+
+
+def parse(change: str) -> tuple[str, float]:
+    """Split a change into its input's name and its number, a percentage or a value.
+
+    >>> parse("A -20%"), parse("A = 25")
+    (('A', -20.0), ('A', 25.0))
+    """
+    found = _CHANGE.fullmatch(str(change).strip().replace("−", "-"))
+    if not found:
+        raise ValueError(f"change {change!r} should look like 'A +20%', 'A = 25' or 'base'")
+    return found[1], float(found[2] or found[3])
+
+
+def changed(inputs: Mapping[str, float], change: str) -> dict[str, float]:
+    """A copy of `inputs` with one `change` made.
+
+    >>> changed({"A": 50, "h": 2}, "A +20%")
+    {'A': 60.0, 'h': 2}
+    """
+    if change == "base":
+        return dict(inputs)
+    name, number = parse(change)
+    if name not in inputs:
+        raise ValueError(f"change {change!r} names none of the inputs: {', '.join(inputs)}")
+    return {**inputs, name: inputs[name] * (100 + number) / 100 if "%" in change else number}
+
+
+def one_at_a_time(
+    solve: Callable[..., Mapping[str, float]],
+    inputs: Mapping[str, float],
+    changes: Iterable[str] | pd.MultiIndex,
+) -> pd.DataFrame:
+    """Solve once for each change, and tabulate the results.
+
+    Parameters
+    ----------
+    solve
+        Takes the inputs as keywords and returns a dict of results.
+    inputs
+        The base case.
+    changes
+        A list of changes, or the index of a table from `ledger.read_printed`.
+
+    Examples
+    --------
+    >>> def eoq(A, h):
+    ...     return {"T": (2 * A / h) ** 0.5}
+    >>> one_at_a_time(eoq, {"A": 8, "h": 1}, ["base", "h = 4"])["T"].to_dict()
+    {'base': 4.0, 'h = 4': 2.0}
+    """
+    index = changes if isinstance(changes, pd.MultiIndex) else pd.Index(list(changes), name="row")
+    rows = []
+    for change in index.get_level_values(-1):
+        try:
+            row = dict(solve(**changed(inputs, change)))
+            if missing := [name for name, value in row.items() if np.isnan(value)]:
+                raise ValueError(f"solve gave NaN for {', '.join(missing)}")
+        except Exception as error:
+            error.add_note(f"in the row {change!r}")
+            raise
+        rows.append(row)
+    return pd.DataFrame(rows, index=index)

@@ -1,0 +1,45 @@
+"""Accept an intended change: re-run notebooks, and store their outputs, figures and ledgers.
+
+Usage: make accept [NOTEBOOKS="notebooks/weibull_salvage.ipynb ..."]
+"""
+
+import os
+import sys
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
+
+from notebook_checks import pictures
+
+NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
+
+
+def accept(path):
+    notebook = nbformat.read(path, as_version=4)
+    client = NotebookClient(notebook, timeout=600, record_timing=False, coalesce_streams=True)
+    client.execute(cwd=path.parent, env={**os.environ, "INVLIB_ACCEPT": "1"})
+    notebook.metadata = {
+        "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+        "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+    }
+    for cell in notebook.cells:
+        # The book reads alt text from the cell, and JupyterLab has its own mark for folded code.
+        for picture in pictures(cell.get("outputs", [])):
+            alt = picture.metadata.get("invlib", {}).get("alt", "")
+            cell.metadata.setdefault("mystnb", {})["image"] = {"alt": alt}
+        if {"hide-input", "hide-cell"} & set(cell.metadata.get("tags", [])):
+            cell.metadata["jupyter"] = {"source_hidden": True}
+    nbformat.write(notebook, path)
+
+
+if __name__ == "__main__":
+    # The scoreboard reads the other notebooks' ledgers, so it goes last.
+    everything = sorted(NOTEBOOKS.glob("*.ipynb"), key=lambda p: (p.stem == "scoreboard", p))
+    for path in [Path(name).resolve() for name in sys.argv[1:]] or everything:
+        try:
+            accept(path)
+        except (CellExecutionError, FileNotFoundError) as error:
+            sys.exit(f"{path.name} was left as it was:\n{error}")
+        print(f"accepted {path.name}")

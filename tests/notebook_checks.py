@@ -1,0 +1,113 @@
+"""A pytest plugin that adds what nbval lacks: it compares figures, and refuses unrun cells."""
+
+import base64
+import io
+import json
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+from nbval.plugin import IPyNbCell
+
+ACCEPT = "If the change is intended, run `make accept`."
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    if not isinstance(item, IPyNbCell):
+        return (yield)
+    yield
+    if item.cell.execution_count != item.cell_num + 1:
+        item.raise_cell_error(f"This cell was never run, or was run out of order. {ACCEPT}")
+    if not item.options["check"]:
+        item.raise_cell_error("This cell tells nbval to ignore its output.")
+    stored, fresh = pictures(item.cell.outputs), pictures(item.test_outputs)
+    if any("invlib" not in picture["metadata"] for picture in stored + fresh):
+        item.raise_cell_error("Show figures with invlib.figures.show, so that they can be checked.")
+    for old, new in zip(stored, fresh, strict=True):
+        if found := differences(data_of(old), data_of(new)):
+            name = f"{item.path.stem}-cell-{item.cell_num}.png"
+            report = item.config.rootpath / "_build" / "figure-changes" / name
+            draw_report(old, new, found, report)
+            lines = [f"  {name}: {change}" for name, change in found.items()]
+            item.raise_cell_error(
+                "\n".join(["The figure changed:", *lines, f"See {report}", ACCEPT])
+            )
+
+
+def pictures(outputs):
+    return [
+        out for out in outputs if any(kind.startswith("image/") for kind in out.get("data", ()))
+    ]
+
+
+def data_of(picture):
+    return json.loads(picture["metadata"]["invlib"]["plotted"])
+
+
+def numbers(text):
+    return np.array(text.split(), dtype=float)
+
+
+def differences(old, new):
+    """Say how each series or label differs, ignoring moves under 0.1%."""
+    found = {}
+    for kind in "words", "series":
+        for name in sorted(old[kind].keys() ^ new[kind].keys()):
+            found[name] = "removed" if name in old[kind] else "added"
+    for name, before in old["words"].items():
+        if (after := new["words"].get(name, before)) != before:
+            found[name] = f"the text was {before!r} and is now {after!r}"
+    for name, text in old["series"].items():
+        before, after = numbers(text), numbers(new["series"].get(name, text))
+        if before.size != after.size:
+            found[name] = f"had {before.size} values and now has {after.size}"
+        elif (moved := _moved(before, after, _panel_size(old, name))).any():
+            worst = np.where(moved, np.nan_to_num(np.abs(after - before), nan=np.inf), -1).argmax()
+            found[name] = (
+                f"{moved.sum()} of {moved.size} values moved, "
+                f"the furthest from {before[worst]:g} to {after[worst]:g}"
+            )
+    return found
+
+
+def _panel_size(data, name):
+    """The largest value on the same axis of the same panel: the yardstick for rounding noise."""
+    panel, part = name.split(",")[0], name.rsplit(":", 1)[1]
+    alike = [t for n, t in data["series"].items() if n.startswith(f"{panel},") and n.endswith(part)]
+    values = numbers(" ".join(alike))
+    return np.abs(values[np.isfinite(values)]).max(initial=0)
+
+
+def _moved(before, after, panel_size):
+    finite = before[np.isfinite(before)]
+    spread = np.ptp(finite) if finite.size else 0
+    # A profit of 19,500 that varies by 50 has visibly moved long before it moves by 0.1%.
+    size = np.minimum(np.abs(before), spread)
+    with np.errstate(invalid="ignore"):
+        near = np.abs(after - before) <= 1e-3 * size + 2e-6 * np.abs(before) + 1e-8 * panel_size
+    return ~(
+        (near & np.isfinite(before)) | (before == after) | (np.isnan(before) & np.isnan(after))
+    )
+
+
+def draw_report(old, new, found, path):
+    """Draw the stored figure, the fresh one, and the first series that differ."""
+    series = data_of(old)["series"], data_of(new)["series"]
+    names = [name for name in found if all(name in each for each in series)][:4]
+    figure = Figure(figsize=(14, 8), layout="constrained")
+    top, bottom = figure.subfigures(2)
+    for axes, title, picture in zip(
+        top.subplots(1, 2), ("stored", "fresh"), (old, new), strict=True
+    ):
+        axes.imshow(imread(io.BytesIO(base64.b64decode(picture["data"]["image/png"]))))
+        axes.set_title(title)
+        axes.set_axis_off()
+    for position, name in enumerate(names, start=1):
+        axes = bottom.add_subplot(1, len(names), position, title=name, xlabel="point")
+        axes.plot(numbers(series[0][name]), ".-", label="stored")
+        axes.plot(numbers(series[1][name]), "x--", label="fresh")
+        axes.legend()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path)

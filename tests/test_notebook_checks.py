@@ -1,0 +1,125 @@
+"""Prove that the notebook tests can fail, by damaging a small chapter in each way."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib as mpl
+import nbformat
+import numpy as np
+import pytest
+
+from accept import accept
+from invlib import figures
+from invlib._plotted import plotted
+from notebook_checks import differences
+
+ROOT = Path(__file__).parents[1]
+CELLS = [
+    "import io, numpy as np, pandas as pd\nfrom invlib import figures, ledger, tables",
+    "figure, axes = figures.new()\naxes.plot(1.00 * np.arange(9.0), label='cost')\n"
+    "figures.show(figure, caption='A line.', alt='It rises.')",
+    "tables.show(pd.DataFrame({'x': np.arange(200.0)}).replace(111, 111))",
+    "printed = ledger.read_printed(io.StringIO('source,row,T\\nexample,base,1.5'))\n"
+    "value = printed.astype(float)\n"
+    "ledger.Ledger(printed, as_printed=value, exact=value).save('ledger.csv')",
+]
+DAMAGE = {
+    "figure": ("chapter.ipynb", "1.00 * np", "1.01 * np", "(cost): y: 8 of 9 values moved"),
+    "folded_row": ("chapter.ipynb", "(111, 111)", "(111, 112)", "Cell outputs differ"),
+    "stale_ledger": ("ledger.csv", "reproduced", "explained", "is stale: verdict for example"),
+    "never_run": ("chapter.ipynb", '"execution_count": 4', '"execution_count": null', "never run"),
+}
+
+
+def check(folder, **environment):
+    command = [sys.executable, "-m", "pytest", "-c", ROOT / "pyproject.toml", "--rootdir", folder]
+    return subprocess.run(
+        [*command, folder / "chapter.ipynb"],
+        capture_output=True,
+        encoding="utf-8",
+        env={**os.environ, "PYTHONPATH": str(ROOT / "tests"), "PYTHONUTF8": "1", **environment},
+    )
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    path = tmp_path_factory.mktemp("original") / "chapter.ipynb"
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, CELLS)))
+    notebook.cells[2].metadata.tags = ["hide-output"]
+    nbformat.write(notebook, path)
+    accept(path)
+    return path.parent
+
+
+@pytest.mark.parametrize("kind", DAMAGE)
+def test_damage_is_caught(original, tmp_path, kind):
+    name, old, new, complaint = DAMAGE[kind]
+    folder = shutil.copytree(original, tmp_path / "copy")
+    text = (folder / name).read_text(encoding="utf-8")
+    assert text.count(old) == 1
+    (folder / name).write_text(text.replace(old, new), encoding="utf-8")
+    result = check(folder)
+    assert "1 failed, 3 passed" in result.stdout
+    assert complaint in result.stdout
+    if kind == "figure":
+        assert (folder / "_build/figure-changes/chapter-cell-1.png").exists()
+        accept(folder / "chapter.ipynb")
+        assert check(folder).returncode == 0
+
+
+def test_other_fonts_and_threads_pass(original, tmp_path):
+    settings = tmp_path / "matplotlibrc"
+    settings.write_text("text.hinting: no_hinting\nfont.family: serif\n", encoding="utf-8")
+    result = check(original, MATPLOTLIBRC=str(settings), OMP_NUM_THREADS="4")
+    assert "4 passed" in result.stdout
+
+
+X, Y = np.meshgrid(np.linspace(1, 2, 9), np.linspace(1, 3, 7))
+PLOTS = {
+    "line": lambda axes, z: axes.plot(X[0], z[0]),
+    "line on a plateau": lambda axes, z: axes.plot(X[0], 19500 + z[0]),
+    "points": lambda axes, z: axes.scatter(X, z),
+    "bars": lambda axes, z: axes.bar(X[0], z[0]),
+    "band": lambda axes, z: axes.fill_between(X[0], z[0], z[1]),
+    "contours": lambda axes, z: figures.contours(axes, X, Y, z, levels=[3, 4, 5]),
+    "mesh": lambda axes, z: axes.pcolormesh(X, Y, z),
+    "image": lambda axes, z: axes.imshow(z),
+    "surface": lambda axes, z: figures.surface(axes, X, Y, z),
+}
+
+
+@pytest.mark.parametrize("kind", PLOTS)
+def test_each_kind_of_plot_shows_one_percent_and_hides_noise(kind):
+    def data(factor, font="sans-serif"):
+        with mpl.rc_context({"font.family": font}):
+            figure, axes = figures.new()
+            PLOTS[kind](axes, factor * (X**2 + Y))
+            return plotted(figure)
+
+    noise = 1 + 1e-11 * np.random.default_rng(0).normal(size=X.shape)
+    assert differences(data(1), data(1.01))
+    assert not differences(data(1), data(noise, font="serif"))
+
+
+@pytest.mark.parametrize(
+    "printed", sorted(ROOT.glob("notebooks/printed/*.csv")), ids=lambda p: p.stem
+)
+def test_every_printed_table_has_a_stored_ledger(printed):
+    assert list((ROOT / "notebooks/ledger").rglob(printed.name))
+
+
+def test_a_failing_cell_fails_the_build(tmp_path):
+    shutil.copy(ROOT / "_config.yml", tmp_path)
+    (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: chapter\n", encoding="utf-8")
+    cells = [nbformat.v4.new_markdown_cell("# Title"), nbformat.v4.new_code_cell("1 / 0")]
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    nbformat.write(
+        nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "chapter.ipynb"
+    )
+    builder = Path(sys.executable).with_name("jupyter-book")
+    result = subprocess.run([builder, "build", tmp_path], capture_output=True)
+    assert result.returncode != 0
+    assert b"ZeroDivisionError" in result.stdout + result.stderr
