@@ -61,7 +61,8 @@ def read_printed(
         raise ValueError(f"{name} is not UTF-8 text; save it as CSV UTF-8") from None
     separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    rows = {reader.line_num: [cell.strip() for cell in r] for r in reader if "".join(r).strip()}
+    lines = enumerate(reader, start=1)
+    rows = {line: [cell.strip() for cell in row] for line, row in lines if "".join(row).strip()}
     header = rows.pop(min(rows)) if rows else []
     header = [cell.lower() if cell.lower() in KEYS[:2] else cell for cell in header]
     quantities = [cell for cell in header if cell and cell not in KEYS[:2]]
