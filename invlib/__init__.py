@@ -5,10 +5,13 @@ Matplotlib or pandas, so they are imported only when you ask for them.
 """
 
 from invlib import decay, demand, phases, rates, shortage
+from invlib.costs import Costs
 from invlib.errors import ConvergenceError, NoOptimumError
-from invlib.model import Costs, Model
+from invlib.model import Model
 from invlib.optimum import Optimum, maximise, minimise
 from invlib.policy import Policy, Solution
+from invlib.pricing import Pricing
+from invlib.supply import Production, RentedStore
 
 __all__ = [
     "ConvergenceError",
@@ -17,6 +20,9 @@ __all__ = [
     "NoOptimumError",
     "Optimum",
     "Policy",
+    "Pricing",
+    "Production",
+    "RentedStore",
     "Solution",
     "decay",
     "demand",

@@ -2,68 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from invlib import phases
+from invlib._cycles import Cycle, ProducedCycle, RentedCycle
 from invlib._inputs import Array, as_amounts, check_number, check_order
+from invlib.costs import Costs, holding_rate, price_cycle
 from invlib.errors import NoOptimumError
 from invlib.optimum import minimise
 from invlib.policy import Policy, Solution
-from invlib.rates import Constant, Function, Rate, RateLike, as_rate
+from invlib.pricing import Pricing
+from invlib.rates import Constant, Rate, RateLike, as_rate
 from invlib.shortage import Backlog, PartialBacklog, Shortage
+from invlib.supply import Production, RentedStore
 
-__all__ = ["Costs", "Model"]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Costs:
-    """What ordering and keeping stock cost.
-
-    Parameters
-    ----------
-    order
-        A, per order.
-    holding, holding_slope
-        A unit of age t costs ``holding + holding_slope * t`` per unit time. `holding` may
-        itself be a function of age.
-    unit
-        c, per unit bought.
-    salvage
-        Recovered per spoiled unit, at most `unit`. A negative value is a disposal fee.
-    discount_rate
-        r: money at time t is worth exp(−r t) now. Net of inflation, if there is any.
-    """
-
-    order: float
-    holding: RateLike
-    holding_slope: float = 0.0
-    unit: float = 0.0
-    salvage: float = 0.0
-    discount_rate: float = 0.0
-
-    def __post_init__(self) -> None:
-        for name in "order", "holding_slope", "unit", "discount_rate":
-            check_number(name, getattr(self, name))
-        check_number("salvage", self.salvage, minimum=-np.inf)
-        if self.salvage > self.unit:
-            raise ValueError(
-                f"salvage ({self.salvage:g}) must not exceed unit ({self.unit:g}), "
-                "or buying goods to let them spoil would pay"
-            )
-        _ = self._holding
-
-    @cached_property
-    def _holding(self) -> Rate:
-        level = as_rate("holding", self.holding)
-        return Function(lambda age: level(age) + self.holding_slope * age, level.kinks)
+__all__ = ["Model"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """A cycle that repeats for ever: an order arrives, stock runs down, and customers may wait.
+    """A cycle that repeats for ever: goods arrive, stock runs down, and customers may wait.
 
     Parameters
     ----------
@@ -75,6 +35,13 @@ class Model:
         A rate from `invlib.decay`, a number, or a function of age. None for no decay.
     shortage
         A `Backlog` or a `PartialBacklog`. None forbids shortages.
+    price
+        The selling price, or a `Pricing` to make it a decision. With either, the aim is profit,
+        and a lost sale's cost should leave out its price, which is lost anyway.
+    production
+        A `Production`, if goods do not arrive all at once.
+    rented
+        A `RentedStore`, if the own store has a limit. It cannot be combined with `production`.
 
     Examples
     --------
@@ -87,14 +54,26 @@ class Model:
     costs: Costs
     decay: RateLike | None = None
     shortage: Shortage | None = None
+    price: float | Pricing | None = None
+    production: Production | None = None
+    rented: RentedStore | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.costs, Costs):
-            raise TypeError(f"costs must be a Costs, not {self.costs!r}")
-        if not isinstance(self.shortage, Backlog | PartialBacklog | None):
-            raise TypeError(
-                f"shortage must be a Backlog, a PartialBacklog or None, not {self.shortage!r}"
-            )
+        kinds: dict[str, tuple[type, ...]] = {
+            "costs": (Costs,),
+            "shortage": (Backlog, PartialBacklog),
+            "production": (Production,),
+            "rented": (RentedStore,),
+        }
+        for name, allowed in kinds.items():
+            value = getattr(self, name)
+            if not isinstance(value, allowed) and (value is not None or name == "costs"):
+                wanted = " or a ".join(kind.__name__ for kind in allowed)
+                raise TypeError(f"{name} must be a {wanted}, not {value!r}")
+        if not isinstance(self.price, Pricing | None):
+            check_number("price", self.price)
+        if self.production and self.rented:
+            raise ValueError("production and rented cannot be combined")
         if self._demand == Constant(0):
             raise ValueError("demand must be above 0")
         _ = self._decay
@@ -111,36 +90,50 @@ class Model:
     def _shortage(self) -> Shortage | None:
         return self.shortage if self.shortage and self.shortage.cost < np.inf else None
 
-    def evaluate(self, *, cycle: ArrayLike, stockout_time: ArrayLike | None = None) -> Policy:
-        """Price any policy, or arrays of them. With no `stockout_time` there is no shortage."""
-        empty_at, end = self._check_policy(stockout_time, cycle)
-        policy = self._evaluate(empty_at, end, strict=True)
-        if not np.isfinite(policy.cost_rate).all():
+    def evaluate(
+        self,
+        *,
+        cycle: ArrayLike,
+        stockout_time: ArrayLike | None = None,
+        price: ArrayLike | None = None,
+    ) -> Policy:
+        """Cost any policy, or arrays of them. With no `stockout_time` there is no shortage.
+
+        Give a `price` if, and only if, the model has a `Pricing`.
+        """
+        policy = self._evaluate(self._check_policy(stockout_time, cycle, price), strict=True)
+        if not np.isfinite([policy.cost_rate, _loss_rate(policy)]).all():
             raise OverflowError("cost_rate overflows: costs are too large or cycle is too short")
         return policy
 
-    def stock(self, times: ArrayLike, *, cycle: float, stockout_time: float | None = None) -> Array:
-        """The stock at `times` within one cycle. Negative stock is the backlog."""
-        empty_at, end = self._check_policy(stockout_time, cycle)
-        times, empty_at, end = as_amounts(times=times, stockout_time=empty_at, cycle=end)
+    def stock(
+        self,
+        times: ArrayLike,
+        *,
+        cycle: float,
+        stockout_time: float | None = None,
+        price: float | None = None,
+        store: Literal["both", "own", "rented"] = "both",
+    ) -> Array:
+        """The stock at `times` within one cycle of a policy. Negative stock is the backlog."""
+        if store not in ("both", "own", "rented"):
+            raise ValueError(f"store must be 'both', 'own' or 'rented', not {store!r}")
+        policy = self._check_policy(stockout_time, cycle, price)
+        times, end = as_amounts(times=times, cycle=policy["cycle"])
         check_order(times=times, cycle=end)
-        on_hand = phases.run_down(self._demand, self._decay, np.minimum(times, empty_at), empty_at)
-        waiting = phases.run_short(
-            self._demand,
-            self._shortage or Backlog(0),
-            empty_at,
-            np.maximum(times, empty_at),
-            delivery=end,
-        )
-        return on_hand.opening - waiting.backlog
+        with np.errstate(all="ignore"):
+            run, scale = self._cycle(policy, strict=True)
+            rented = run.rented_stock(times) if isinstance(run, RentedCycle) else 0 * times
+            both = run.stock(times)
+        return scale * {"both": both, "own": both - rented, "rented": rented}[store]
 
     def solve(self, *, max_cycle: float = np.inf) -> Solution:
-        """Find the policy with the least `cost_rate`, among cycles up to `max_cycle`.
+        """Find the least `cost_rate`, or the most `profit_rate`, in cycles up to `max_cycle`.
 
         Raises
         ------
         NoOptimumError
-            If cost keeps falling without end, as when losing every sale beats any cycle.
+            If the aim keeps improving without end, as when losing every sale beats any cycle.
         """
         check_number("max_cycle", max_cycle, strict=True, finite=False)
         if not self._shortage:
@@ -149,97 +142,106 @@ class Model:
             bounds = {"stockout_time": (0.0, np.inf), "shortage_time": (0.0, np.inf)}
         else:
             bounds = {"cycle": (0.0, max_cycle), "stocked_share": (0.0, 1.0)}
+        if isinstance(self.price, Pricing):
+            bounds["price"] = self.price.lowest, self.price.highest
 
-        def cost_rate(**decisions: Any) -> Any:
-            return self._evaluate(*_to_times(**decisions), strict=False).cost_rate
+        def loss_rate(**decisions: Any) -> Any:
+            # The search calls with single numbers only when all else failed, to learn the cause.
+            strict = not isinstance(next(iter(decisions.values())), np.ndarray)
+            return _loss_rate(self._evaluate(_as_policy(**decisions), strict))
 
-        # A rate that is wrong from the start should be named, not searched around.
-        self.evaluate(cycle=1e-12, stockout_time=5e-13 if self._shortage else None)
-        found = minimise(cost_rate, bounds)
-        stockout_time, cycle = _to_times(**found.last_point)
+        found = minimise(loss_rate, bounds)
+        policy = _as_policy(**found.last_point)
         if found.status == "none":
-            raise NoOptimumError(self._explain(found.message, stockout_time, cycle))
-        best = self.evaluate(stockout_time=stockout_time, cycle=cycle)
+            raise NoOptimumError(self._explain(found.message, policy))
+        best = self.evaluate(**policy)
         return Solution(**vars(best), status=found.status, second_order=found.second_order)
 
-    def _explain(self, message: str, stockout_time: Array, cycle: Array) -> str:
-        message = message.replace("the objective keeps improving", "cost_rate keeps falling")
+    def _explain(self, message: str, policy: dict[str, Array]) -> str:
+        trend = "cost_rate keeps falling" if self.price is None else "profit_rate keeps rising"
+        message = message.replace("the objective keeps improving", trend)
+        advice = "Set max_cycle to search only shorter cycles"
+        if "price" in policy:
+            advice = "Perhaps no price pays; or narrow the Pricing, or set max_cycle"
+        further = {name: 1.01 * policy[name] for name in ("stockout_time", "cycle")}
         try:
-            beyond = self.evaluate(stockout_time=1.01 * stockout_time, cycle=1.01 * cycle)
+            beyond = self.evaluate(**policy | further)
         except (ArithmeticError, ValueError) as error:
-            return f"{message}: {error}. Set max_cycle to search only shorter cycles"
+            return f"{message}: {error}. {advice}"
         if self.costs.order == 0 and "inf" not in message:
             return f"{message}, because order is 0"
         if beyond.lost > 1e3 * beyond.order_quantity:
             return f"{message}. Losing every sale is cheaper than any cycle: do not stock"
-        return f"{message}. Set max_cycle to search only shorter cycles"
+        return f"{message}. {advice}"
 
-    def _check_policy(self, stockout_time: ArrayLike | None, cycle: ArrayLike) -> list[Array]:
-        if stockout_time is None:
-            stockout_time = cycle
-        end, empty_at = as_amounts(cycle=cycle, stockout_time=stockout_time)
-        if (end == 0).any():
+    def _check_policy(
+        self, stockout_time: ArrayLike | None, cycle: ArrayLike, price: ArrayLike | None
+    ) -> dict[str, Array]:
+        if isinstance(self.price, Pricing) == (price is None):
+            raise ValueError("give a price if, and only if, the model's price is a Pricing")
+        given = {"cycle": cycle, "stockout_time": cycle if stockout_time is None else stockout_time}
+        if price is not None:
+            given["price"] = price
+        policy = dict(zip(given, as_amounts(**given), strict=True))
+        if (policy["cycle"] == 0).any():
             raise ValueError("cycle must be above 0")
-        check_order(stockout_time=empty_at, cycle=end)
-        if not self._shortage and (empty_at < end).any():
+        check_order(stockout_time=policy["stockout_time"], cycle=policy["cycle"])
+        if not self._shortage and (policy["stockout_time"] < policy["cycle"]).any():
             raise ValueError("stockout_time must equal cycle in a model with no shortage")
-        return [empty_at, end]
+        return policy
 
-    def _evaluate(self, stockout_time: Array, cycle: Array, strict: bool) -> Policy:
-        costs = self.costs
-        options: dict[str, Any] = {"discount_rate": costs.discount_rate, "strict": strict}
-        stock = phases.run_down(
-            self._demand, self._decay, 0.0, stockout_time, holding=costs._holding, **options
-        )
-        short = (
-            phases.run_short(self._demand, self._shortage, stockout_time, cycle, **options)
-            if self._shortage
-            else phases.ShortPhase(*np.zeros((4, *cycle.shape)))
-        )
+    def _cycle(self, policy: dict[str, Array], strict: bool) -> tuple[Cycle, Array]:
+        """The cycle for the demand as given, and the factor by which the price scales it."""
+        scale = np.ones(policy["cycle"].shape)
+        if isinstance(self.price, Pricing):
+            scale = self.price._scale(policy["price"], strict)
+        common: dict[str, Any] = {
+            "demand": self._demand,
+            "decay": self._decay,
+            "holding": holding_rate(self.costs),
+            "shortage": self._shortage,
+            "discount_rate": self.costs.discount_rate,
+            "stockout_time": policy["stockout_time"],
+            "cycle": policy["cycle"],
+            "strict": strict,
+        }
+        if self.rented:
+            return RentedCycle(
+                capacity=self.rented.own_capacity / scale,
+                rented_decay=as_rate("decay", self.rented.decay or 0.0),
+                rented_holding=holding_rate(self.rented),
+                **common,
+            ), scale
+        if not self.production:
+            return Cycle(**common), scale
+        if self.production.rate is None:
+            speed = np.full(scale.shape, self.production.multiple)
+            return ProducedCycle(output=self._demand, speed=speed, **common), scale
+        output = as_rate("rate", self.production.rate)
+        return ProducedCycle(output=output, speed=np.asarray(1 / scale), **common), scale
+
+    def _evaluate(self, policy: dict[str, Array], strict: bool) -> Policy:
         with np.errstate(all="ignore"):
-            # Waiting customers are served from the next order, and it is paid for on arrival.
-            late_units = short.backlog * np.exp(-costs.discount_rate * cycle)
-            parts: dict[str, Any] = {
-                "order": costs.order,
-                "purchase": costs.unit * (stock.flow + late_units),
-                "spoilage": costs.unit * stock.spoiled - costs.salvage * stock.present_spoiled,
-                "holding": stock.holding_cost,
-                "backlog": short.backlog_cost,
-                "lost_sales": short.lost_sale_cost,
-            }
-            span = phases.present_span(cycle, costs.discount_rate)
-            bought = stock.opening + short.backlog
-            fields = {
-                "cycle": cycle,
-                "stockout_time": stockout_time,
-                "order_quantity": bought,
-                "spoiled": stock.spoiled,
-                "backlog": short.backlog,
-                "lost": short.lost,
-                "waste_share": _share(stock.spoiled, bought),
-                "fill_rate": 1
-                - _share(short.backlog + short.lost, stock.flow + short.backlog + short.lost),
-                "cycle_cost": sum(parts.values()),
-                "cost_rate": sum(parts.values()) / span,
-            }
-            return Policy(
-                **{name: _plain(value) for name, value in fields.items()},
-                components={name: _plain(cost / span) for name, cost in parts.items()},
-            )
+            cycle, scale = self._cycle(policy, strict)
+            price = policy["price"] if isinstance(self.price, Pricing) else self.price
+            return price_cycle(cycle, scale, self.costs, price)
 
 
-def _to_times(
-    cycle: Any = None, stocked_share: Any = 1.0, stockout_time: Any = None, shortage_time: Any = 0.0
-) -> tuple[Array, Array]:
-    """Turn the search's variables, which range over a box, into a stock-out time and a cycle."""
+def _loss_rate(policy: Policy) -> Any:
+    return policy.cost_rate if policy.profit_rate is None else -policy.profit_rate
+
+
+def _as_policy(
+    cycle: Any = None,
+    stocked_share: Any = 1.0,
+    stockout_time: Any = None,
+    shortage_time: Any = 0.0,
+    **price: Any,
+) -> dict[str, Array]:
+    """Turn the search's variables, which range over a box, into a policy."""
     if cycle is None:
-        return np.asarray(stockout_time), np.asarray(stockout_time + shortage_time)
-    return np.asarray(cycle * stocked_share), np.asarray(cycle)
-
-
-def _share(part: Array, whole: Array) -> Array:
-    return np.where(whole > 0, part / whole, 0.0)
-
-
-def _plain(values: Any) -> Any:
-    return np.array(values) if np.ndim(values) else float(values)
+        cycle = stockout_time + shortage_time
+    else:
+        stockout_time = cycle * stocked_share
+    policy = {"stockout_time": stockout_time, "cycle": cycle, **price}
+    return {name: np.asarray(value) for name, value in policy.items()}

@@ -10,6 +10,11 @@ __all__ = ["Policy", "Solution"]
 # A float for one policy, and an array for many.
 Values: TypeAlias = Any
 
+_SHOWN = (
+    *("price", "cycle", "production_time", "rented_until", "stockout_time", "restart_time"),
+    *("order_quantity", "waste_share", "fill_rate", "profit_rate", "revenue_rate", "cost_rate"),
+)
+
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Policy:
@@ -38,6 +43,12 @@ class Policy:
         `cost_rate` split into ``order``, ``purchase`` (of the units that are sold),
         ``spoilage`` (their purchase less their salvage), ``holding``, ``backlog`` and
         ``lost_sales``.
+    price, revenue_rate, profit_rate
+        None unless the model has a price.
+    production_time, restart_time
+        When production stops and starts again. None unless the model has production.
+    rented_until
+        When the rented store is empty: 0 if it is not used, and None if there is none.
     """
 
     cycle: Values
@@ -51,10 +62,15 @@ class Policy:
     cycle_cost: Values
     cost_rate: Values
     components: dict[str, Values]
+    price: Values = None
+    revenue_rate: Values = None
+    profit_rate: Values = None
+    production_time: Values = None
+    restart_time: Values = None
+    rented_until: Values = None
 
     def _rows(self) -> list[tuple[str, str]]:
-        names = "cycle", "stockout_time", "order_quantity", "waste_share", "fill_rate", "cost_rate"
-        rows = [(name, getattr(self, name)) for name in names]
+        rows = [(name, getattr(self, name)) for name in _SHOWN if getattr(self, name) is not None]
         rows += [(f"· {name}", cost) for name, cost in self.components.items() if np.any(cost)]
         return [(name, _describe(values)) for name, values in rows]
 
