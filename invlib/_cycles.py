@@ -57,7 +57,11 @@ class Cycle:
         return selling.opening - self._run_short(times, self.cycle).backlog
 
     def _run_down(self, start: Any, end: Array, **changes: Any) -> StockPhase:
-        parts = {"demand": self.demand, "decay": self.decay, "holding": self.holding}
+        parts: dict[str, Any] = {
+            "demand": self.demand,
+            "decay": self.decay,
+            "holding": self.holding,
+        }
         return phases.run_down(start=start, end=end, **(self._options | parts | changes))
 
     def _build_up(self, inflow: Rate, end: Array, opening: Any = 0.0) -> StockPhase:

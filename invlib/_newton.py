@@ -4,14 +4,12 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from invlib._inputs import Array
+from invlib._inputs import Array, Mask
 from invlib.errors import ConvergenceError
 
 # Takes one point per row, and gives infinity where it is undefined.
 Landscape: TypeAlias = Callable[[Array], Array]
-Mask: TypeAlias = NDArray[np.bool_]
 
 LIMIT = 32.0
 ROUNDING = 4 * float(np.finfo(float).eps)

@@ -70,10 +70,11 @@ def refine(compute: Callable[..., list[Array]], *arguments: Array) -> Array:
     The result has one row for each output. It is infinite for a case that overflows or that
     `compute` marks with NaN, and NaN for one that does not converge.
     """
-    # A grid of policies repeats each stock-out time many times over.
-    cases, positions = np.unique(
-        np.stack([argument.ravel() for argument in arguments]), axis=1, return_inverse=True
-    )
+    cases = np.stack([argument.ravel() for argument in arguments])
+    positions = np.arange(cases.shape[1])
+    if positions.size > 8:
+        # A grid of policies repeats each stock-out time many times over.
+        cases, positions = np.unique(cases, axis=1, return_inverse=True)
     with np.errstate(all="ignore"):
         batches = np.array_split(cases, cases.shape[1] // _BATCH + 1, axis=1)
         results = np.concatenate([_refine_batch(compute, batch) for batch in batches], axis=1)

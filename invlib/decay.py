@@ -43,3 +43,12 @@ class Weibull(Rate):
 
     def _at(self, time: Array) -> Array:
         return self.alpha * self.beta * time ** (self.beta - 1)
+
+
+def as_weibull(rate: Rate) -> Weibull | None:
+    """The same decay in Weibull form, if it has one."""
+    if isinstance(rate, Constant):
+        return Weibull(rate.rate, 1)
+    if isinstance(rate, Proportional):
+        return Weibull(rate.slope / 2, 2)
+    return rate if isinstance(rate, Weibull) else None

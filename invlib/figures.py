@@ -108,13 +108,14 @@ def sensitivity(axes: Axes, readings: Mapping[str, pd.Series], name: str) -> Non
     """Plot one quantity against the input called `name`, with a line for each reading.
 
     Each series is indexed by changes, as from `sensitivity.one_at_a_time`. Among percentage
-    changes, the row ``base`` is drawn at 0.
+    changes, the row ``base`` is drawn at 0 and rows that set a value are left out.
     """
     for reading, series in readings.items():
         rows = dict(zip(series.index.get_level_values(-1), series.astype(float), strict=True))
         ours = [row for row in rows if row != "base" and parse(row)[0] == name]
         if not ours:
             raise ValueError(f"the readings {reading!r} have no row that changes {name!r}")
+        ours = [row for row in ours if "%" in row] or ours
         points = {parse(row)[1]: rows[row] for row in ours}
         if "%" in ours[0] and "base" in rows:
             points[0.0] = rows["base"]

@@ -7,9 +7,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from invlib import _steady
 from invlib._cycles import Cycle, ProducedCycle, RentedCycle
 from invlib._inputs import Array, as_amounts, check_number, check_order
 from invlib.costs import Costs, holding_rate, price_cycle
+from invlib.decay import as_weibull
 from invlib.errors import NoOptimumError
 from invlib.optimum import minimise
 from invlib.policy import Policy, Solution
@@ -19,6 +21,8 @@ from invlib.shortage import Backlog, PartialBacklog, Shortage
 from invlib.supply import Production, RentedStore
 
 __all__ = ["Model"]
+
+_DO_NOT_STOCK = "Losing every sale is cheaper than any cycle: do not stock"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,6 +140,8 @@ class Model:
             If the aim keeps improving without end, as when losing every sale beats any cycle.
         """
         check_number("max_cycle", max_cycle, strict=True, finite=False)
+        if max_cycle == np.inf and (solution := self._solve_if_steady()):
+            return solution
         if not self._shortage:
             bounds = {"cycle": (0.0, max_cycle)}
         elif max_cycle == np.inf:
@@ -157,6 +163,36 @@ class Model:
         best = self.evaluate(**policy)
         return Solution(**vars(best), status=found.status, second_order=found.second_order)
 
+    def _solve_if_steady(self) -> Solution | None:
+        """Solve the common case that needs no search. Return None for any other."""
+        costs, customers = self.costs, self._shortage or Backlog(np.inf)
+        weibull = as_weibull(self._decay)
+        impatience, lost_sale_cost = (
+            (customers.impatience, customers.lost_sale_cost)
+            if isinstance(customers, PartialBacklog)
+            else (0.0, 0.0)
+        )
+        extras = self.price is not None or self.production or self.rented or costs.discount_rate
+        if extras or callable(costs.holding) or not weibull or impatience is None:
+            return None
+        if not isinstance(self._demand, Constant) or costs.order == 0:
+            return None
+        numbers = [
+            *(costs.order / self._demand.rate, costs.holding, costs.holding_slope),
+            *(costs.unit - costs.salvage, np.log(weibull.alpha) if weibull.alpha else -np.inf),
+            *(weibull.beta, customers.cost, impatience, lost_sale_cost - costs.unit),
+        ]
+        item = _steady.Items(*np.array(numbers, dtype=float)[:, None])
+        if item.keeping_is_free or item.waiting_is_free:
+            return None
+        stocked, short = (time.item() for time in _steady.solve(item)[:2])
+        if short == np.inf:
+            raise NoOptimumError(f"no optimum. {_DO_NOT_STOCK}")
+        if not 0 < stocked + short < np.inf:
+            return None
+        best = self.evaluate(stockout_time=stocked, cycle=stocked + short)
+        return Solution(**vars(best), status="interior", second_order=True)
+
     def _explain(self, message: str, policy: dict[str, Array]) -> str:
         trend = "cost_rate keeps falling" if self.price is None else "profit_rate keeps rising"
         message = message.replace("the objective keeps improving", trend)
@@ -171,7 +207,7 @@ class Model:
         if self.costs.order == 0 and "inf" not in message:
             return f"{message}, because order is 0"
         if beyond.lost > 1e3 * beyond.order_quantity:
-            return f"{message}. Losing every sale is cheaper than any cycle: do not stock"
+            return f"{message}. {_DO_NOT_STOCK}"
         return f"{message}. {advice}"
 
     def _check_policy(

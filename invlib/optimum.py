@@ -11,8 +11,8 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from invlib._inputs import Array, call_on_arrays, check_number
-from invlib._newton import LIMIT, ROUNDING, Mask, descend, is_bowl
+from invlib._inputs import Array, Mask, call_on_arrays, check_number
+from invlib._newton import LIMIT, ROUNDING, descend, is_bowl
 from invlib.errors import NoOptimumError
 
 __all__ = ["Optimum", "maximise", "minimise"]

@@ -1,0 +1,186 @@
+"""The global optimum under constant demand and Weibull decay, for many items at once.
+
+Beyond its price, a unit sold at age u costs κ(u) and a customer who waits w costs σ(w). At the
+optimum both have risen to one level λ, and the area between λ and the two curves equals the order
+cost per unit of demand. That area grows with the stock-out time, so there is one root to find.
+The book's tutorial proves this.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from invlib._inputs import Array, Mask
+
+_BATCH = 4096
+_MOST_STEPS = 200
+
+
+class Items(NamedTuple):
+    """One entry for each item. Survival to age t is exp(−exp(log_decay) t^shape)."""
+
+    order_per_demand: Array
+    holding: Array
+    holding_slope: Array
+    spoil_cost: Array  # unit cost less salvage
+    log_decay: Array
+    shape: Array
+    backlog_cost: Array  # infinite for no shortages
+    impatience: Array
+    lost_margin: Array  # lost-sale cost less unit cost
+
+    def take(self, index: Any) -> "Items":
+        return Items(*(column[index] for column in self))
+
+    @property
+    def may_lose_sales(self) -> Mask:
+        return np.asarray((self.impatience > 0) & (self.backlog_cost < np.inf))
+
+    @property
+    def keeping_is_free(self) -> Mask:
+        spoiling_costs = (self.spoil_cost > 0) & (self.log_decay > -np.inf)
+        return np.asarray((self.holding == 0) & (self.holding_slope == 0) & ~spoiling_costs)
+
+    @property
+    def waiting_is_free(self) -> Mask:
+        return np.asarray((self.backlog_cost == 0) & (self.impatience == 0))
+
+
+class Optima(NamedTuple):
+    """Per unit of demand. The shortage is infinite for "do not stock", and NaN means failure."""
+
+    stockout_time: Array
+    shortage_time: Array
+    level: Array  # λ: the cost rate, less the price of what is sold
+    spoiled: Array
+    backlog: Array
+
+
+def solve(items: Items) -> Optima:
+    """Solve items for which ordering, keeping and waiting all cost something."""
+    results = np.empty((len(Optima._fields), len(items.shape)))
+    with np.errstate(all="ignore"):
+        # Batches that fit in the processor's cache run several times faster.
+        for start in range(0, len(items.shape), _BATCH):
+            batch = slice(start, start + _BATCH)
+            results[:, batch] = _solve_batch(items.take(batch))
+    return Optima(*results)
+
+
+def _solve_batch(items: Items) -> Array:
+    """Newton's method on log(area) against log(stock-out time), kept within a bracket."""
+    results = np.full((len(Optima._fields), len(items.shape)), np.nan)
+    never = items.may_lose_sales & (items.lost_margin <= 0)
+    rows = np.flatnonzero(~never)
+    active = items.take(rows)
+    high = _longest_log_time(active)
+    low = np.full(rows.size, -np.inf)
+    log_time = np.minimum(high, -active.log_decay / active.shape)
+    high = high + 1e-6
+    for step_count in range(_MOST_STEPS):
+        if not rows.size:
+            break
+        time, exposure = np.exp(log_time), np.exp(active.log_decay + active.shape * log_time)
+        level, rise, area, spoiled = _stocked(active, time, exposure)
+        wait, wait_area, backlog = _short(active, level)
+        capped = active.may_lose_sales & (level >= active.lost_margin)
+        area += wait_area
+        miss = np.log(area / active.order_per_demand)
+        step = -miss * area / (rise * (time + np.where(capped, 0, wait)))
+
+        low, high = np.where(miss < 0, log_time, low), np.where(miss < 0, high, log_time)
+        hopeless = capped & (miss <= 0)
+        done = (np.abs(miss) < 1e-12) | (high - low < 1e-14 * (1 + np.abs(log_time))) | hopeless
+        if done.any():
+            never[rows[done & capped]] = True
+            found = np.array([time, wait, level, spoiled, backlog])[:, done]
+            results[:, rows[done]] = np.where(np.isfinite(miss[done]), found, np.nan)
+
+        # Let the exposure Θ grow only so fast, since the area is exponential in it.
+        log_time = log_time + np.minimum(step, np.log1p(1 + 1 / exposure) / active.shape)
+        # Newton's method can cycle around the corner where the level reaches the lost margin.
+        cycling = (step_count >= 8 and step_count % 2 == 1) & (low > -np.inf) & (high - low < 1)
+        trusted = (low < log_time) & (log_time < high) & ~cycling
+        log_time = np.where(trusted, log_time, np.where(low > -np.inf, (low + high) / 2, high - 5))
+        if done.any():
+            rows, active = rows[~done], active.take(~done)
+            log_time, low, high = log_time[~done], low[~done], high[~done]
+    results[:, never] = np.array([0, np.inf, 0, 0, 0])[:, None]
+    results[2, never] = items.lost_margin[never]
+    return results
+
+
+def _longest_log_time(items: Items) -> Array:
+    """The optimum under each cost alone, with no shortage. The true time is shorter than all."""
+    order, shape = np.log(items.order_per_demand), items.shape
+    spoiling = np.log(items.spoil_cost * shape / (shape + 1)) + items.log_decay
+    by_holding = (order - np.log(items.holding / 2)) / 2
+    by_slope = (order - np.log(items.holding_slope / 3)) / 3
+    return np.asarray(
+        np.minimum(np.minimum(by_holding, by_slope), (order - spoiling) / (shape + 1))
+    )
+
+
+def _stocked(items: Items, time: Array, exposure: Array) -> tuple[Array, Array, Array, Array]:
+    """κ(t), t κ′(t), the area between κ(t) and κ, and the units spoiled."""
+    sums = np.empty((6, time.size))
+    # Most items need few terms, so a few that need many are summed apart.
+    for group in exposure <= 1, ~(exposure <= 1):
+        if group.any():
+            sums[:, group] = _series(exposure[group], items.shape[group])
+    flat, flat_area, sloped, sloped_area, spoiled, spoil_area = sums
+    holding, slope = items.holding * time, items.holding_slope * time**2
+    level = items.spoil_cost * np.expm1(exposure) + holding * flat + slope * sloped
+    rise = items.shape * exposure * (level + items.spoil_cost) + holding + slope
+    area = time * (items.spoil_cost * spoil_area + holding * flat_area + slope * sloped_area)
+    return level, rise, area, time * spoiled
+
+
+def _series(exposure: Array, shape: Array) -> list[Array]:
+    """Power series in Θ, summed to full precision. Every term is positive, so none cancel.
+
+    A term of κ that goes as t^p adds p / (p + 1) of itself, times t, to the area.
+    """
+    most = float(np.fmin(exposure.max(), 800))
+    n = np.arange(1.0, 10 + most + 9 * np.sqrt(most))[:, None]
+    power = n * shape
+    ratio = exposure * shape
+    flat = np.cumprod(ratio / (power + 1), axis=0)
+    sloped = np.cumprod(ratio / (power + 2), axis=0) / 2
+    spoiling = np.cumprod(exposure / n, axis=0) / (power + 1)
+    return [
+        1 + flat.sum(axis=0),
+        1 / 2 + (flat - flat / (power + 2)).sum(axis=0),
+        1 / 2 + sloped.sum(axis=0),
+        1 / 3 + (sloped - sloped / (power + 3)).sum(axis=0),
+        spoiling.sum(axis=0),
+        (spoiling * power).sum(axis=0),
+    ]
+
+
+def _short(items: Items, level: Array) -> tuple[Array, Array, Array]:
+    """The wait w at which σ reaches `level`, the area between the two, and the backlog."""
+    wait = level / items.backlog_cost
+    area, backlog = wait * level / 2, wait.copy()
+    some = items.may_lose_sales
+    if some.any():
+        from scipy.special import gammainc
+
+        cost, impatience, margin = (column[some] for column in items[-3:])
+        # With y = δ w = q (1 − e^−v), the equation σ(w) = level becomes y + v = target. Its left
+        # side is concave in v, so Newton's method rises steadily to the root.
+        target = -np.log1p(-np.minimum(level[some] / margin, 1 - 1e-16))
+        q = np.minimum(impatience * margin / cost, 1e200)
+        v = np.maximum(target / (1 + q), target - q)
+        for _ in range(_MOST_STEPS):
+            y = -q * np.expm1(-v)
+            if not (np.abs(target - y - v) > 1e-14 * target).any():
+                break
+            v += (target - y - v) / (1 + q * np.exp(-v))
+        w, y = y / impatience, np.maximum(y, 1e-50)
+        # Moments of exp(−y s) over s from 0 to 1.
+        second = 2 * gammainc(3, y) / y**3
+        first = (y * second + np.exp(-y)) / 2
+        wait[some], backlog[some] = w, w * (y * first + np.exp(-y))
+        area[some] = w**2 * ((cost + margin * impatience) * first - cost * y * second)
+    return wait, area, backlog
