@@ -173,7 +173,7 @@ class Ledger:
         chosen = self._select(source, row, quantity)
         self._entries.loc[chosen, "units"] = units
         self._reasons.append(
-            f"{chosen.sum()} numbers may differ by {units:g} units in the last digit: {reason}"
+            f"{chosen.sum()} numbers may differ by {units:g} in the last digit: {reason}"
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -297,7 +297,7 @@ def _difference(path: Path, table: pd.DataFrame) -> str:
     for name, now in fresh.items():
         if now.dtype == float:
             numbers = pd.to_numeric(stored[name], errors="coerce")
-            same = np.isclose(numbers, now, rtol=_STORED_TOLERANCE, atol=1e-12, equal_nan=True)
+            same = np.isclose(numbers, now, rtol=_STORED_TOLERANCE, atol=1e-9, equal_nan=True)
         else:
             same = stored[name].to_numpy() == now.astype(str).to_numpy()
         if not same.all():

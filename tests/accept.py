@@ -3,6 +3,7 @@
 Usage: make accept [NOTEBOOKS="notebooks/weibull_salvage.ipynb ..."]
 """
 
+import base64
 import os
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ from nbclient.exceptions import CellExecutionError
 from notebook_checks import pictures
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
+README_PICTURE = Path(__file__).parents[1] / "book/_static/scoreboard.png"
 
 
 def accept(path):
@@ -32,11 +34,19 @@ def accept(path):
         if {"hide-input", "hide-cell"} & set(cell.metadata.get("tags", [])):
             cell.metadata["jupyter"] = {"source_hidden": True}
     nbformat.write(notebook, path)
+    if path.stem == "scoreboard":
+        README_PICTURE.write_bytes(first_picture(path))
+
+
+def first_picture(path):
+    outputs = [out for cell in nbformat.read(path, 4).cells for out in cell.get("outputs", [])]
+    return base64.b64decode(pictures(outputs)[0].data["image/png"])
 
 
 if __name__ == "__main__":
-    # The scoreboard reads the other notebooks' ledgers, so it goes last.
-    everything = sorted(NOTEBOOKS.glob("*.ipynb"), key=lambda p: (p.stem == "scoreboard", p))
+    # Other chapters read the papers' ledgers, so the papers go first.
+    papers = {path.stem for path in NOTEBOOKS.glob("ledger/*.csv")}
+    everything = sorted(NOTEBOOKS.glob("*.ipynb"), key=lambda p: (p.stem not in papers, p))
     for path in [Path(name).resolve() for name in sys.argv[1:]] or everything:
         try:
             accept(path)
