@@ -1,12 +1,24 @@
-"""Measure the solver's worst errors against the ODE route, on the models that the tests use."""
+"""Measure the worst errors against the ODE route, on the random inputs that the tests use."""
 
 import sys
 from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from random_models import errors, random_model
+from invlib import plan
 
-cost, policy = np.max([errors(*random_model(seed)[:2]) for seed in range(105)], axis=0)
-print(f"105 models: cost within {cost:.1e}, policy within {policy:.1e}")
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import random_catalogues
+import random_models
+
+
+def report(name, errors):
+    cost, policy = np.max(errors, axis=0)
+    print(f"{len(errors)} {name}: cost within {cost:.1e}, policy within {policy:.1e}")
+
+
+report("models", [random_models.errors(*random_models.random_model(s)[:2]) for s in range(105)])
+
+items = random_catalogues.random_catalogue(600, seed=1)
+stocked = plan(items).query("status == 'ok'")
+report("items", [random_catalogues.errors(items.loc[i], row) for i, row in stocked.iterrows()])

@@ -1,12 +1,13 @@
 """Exact inventory models for deteriorating goods.
 
-The modules for writing chapters (`figures`, `ledger`, `sensitivity` and `tables`) load
-Matplotlib or pandas, so they are imported only when you ask for them.
+The modules for writing chapters (`figures`, `ledger`, `sensitivity`, `simulation` and `tables`)
+are imported only when you ask for them, so that start-up is quick.
 """
 
 from invlib import decay, demand, phases, rates, shortage
+from invlib.catalogue import plan
 from invlib.costs import Costs
-from invlib.errors import ConvergenceError, NoOptimumError
+from invlib.errors import CatalogueError, ConvergenceError, NoOptimumError
 from invlib.model import Model
 from invlib.optimum import Optimum, maximise, minimise
 from invlib.policy import Policy, Solution
@@ -14,6 +15,7 @@ from invlib.pricing import Pricing
 from invlib.supply import Production, RentedStore
 
 __all__ = [
+    "CatalogueError",
     "ConvergenceError",
     "Costs",
     "Model",
@@ -29,6 +31,7 @@ __all__ = [
     "maximise",
     "minimise",
     "phases",
+    "plan",
     "rates",
     "shortage",
 ]

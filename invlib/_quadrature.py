@@ -31,7 +31,7 @@ class Grid:
         cuts = [
             np.clip(kink, start, end) for kink in kinks if np.any((start < kink) & (kink < end))
         ]
-        edges = np.sort(np.stack([start, *cuts, end], axis=1))[..., None]
+        edges = np.sort(np.array([start, *cuts, end]).T)[..., None]
         low, high = edges[:, :-1], edges[:, 1:]
         nodes, self._weights, self._running = _rule(order)
         # Written with expm1 so that a short piece far from zero keeps its digits.
@@ -70,13 +70,13 @@ def refine(compute: Callable[..., list[Array]], *arguments: Array) -> Array:
     The result has one row for each output. It is infinite for a case that overflows or that
     `compute` marks with NaN, and NaN for one that does not converge.
     """
-    cases = np.stack([argument.ravel() for argument in arguments])
+    cases = np.array([argument.ravel() for argument in arguments])
     positions = np.arange(cases.shape[1])
     if positions.size > 8:
         # A grid of policies repeats each stock-out time many times over.
         cases, positions = np.unique(cases, axis=1, return_inverse=True)
     with np.errstate(all="ignore"):
-        batches = np.array_split(cases, cases.shape[1] // _BATCH + 1, axis=1)
+        batches = (cases[:, at : at + _BATCH] for at in range(0, cases.shape[1] or 1, _BATCH))
         results = np.concatenate([_refine_batch(compute, batch) for batch in batches], axis=1)
     return results[:, positions.ravel()].reshape(len(results), *arguments[0].shape)
 
@@ -86,7 +86,8 @@ def _refine_batch(compute: Callable[..., list[Array]], cases: Array) -> Array:
     pending = np.arange(cases.shape[1])
     for order in _ORDERS[1:]:
         finer = np.array(compute(order, *cases[:, pending]))
-        allowed = _TOLERANCE * (np.abs(finer) + 1e-3 * np.abs(finer).max(axis=0))
+        sizes = np.abs(finer)
+        allowed = _TOLERANCE * (sizes + 1e-3 * sizes.max(axis=0))
         agree = (np.abs(finer - results[:, pending]) <= allowed).all(axis=0)
         finite = np.isfinite(finer).all(axis=0)
         results[:, pending] = np.where(finite, finer, np.inf)

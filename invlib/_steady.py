@@ -6,6 +6,7 @@ cost per unit of demand. That area grows with the stock-out time, so there is on
 The book's tutorial proves this.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from invlib._inputs import Array, Mask
 
 _BATCH = 4096
 _MOST_STEPS = 200
+_FIRST_TERMS = np.array([[1], [1 / 2], [1 / 2], [1 / 3], [0], [0]])
 
 
 class Items(NamedTuple):
@@ -56,12 +58,14 @@ class Optima(NamedTuple):
     backlog: Array
 
 
-def solve(items: Items) -> Optima:
+def solve(items: Items, progress: Callable[[int], None] | None = None) -> Optima:
     """Solve items for which ordering, keeping and waiting all cost something."""
     results = np.empty((len(Optima._fields), len(items.shape)))
     with np.errstate(all="ignore"):
         # Batches that fit in the processor's cache run several times faster.
         for start in range(0, len(items.shape), _BATCH):
+            if progress:
+                progress(start)
             batch = slice(start, start + _BATCH)
             results[:, batch] = _solve_batch(items.take(batch))
     return Optima(*results)
@@ -91,22 +95,26 @@ def _solve_batch(items: Items) -> Array:
         low, high = np.where(miss < 0, log_time, low), np.where(miss < 0, high, log_time)
         hopeless = capped & (miss <= 0)
         done = (np.abs(miss) < 1e-12) | (high - low < 1e-14 * (1 + np.abs(log_time))) | hopeless
-        if done.any():
+        if finished := done.any():
             never[rows[done & capped]] = True
             found = np.array([time, wait, level, spoiled, backlog])[:, done]
             results[:, rows[done]] = np.where(np.isfinite(miss[done]), found, np.nan)
+            if done.all():
+                break
 
-        # Let the exposure Θ grow only so fast, since the area is exponential in it.
-        log_time = log_time + np.minimum(step, np.log1p(1 + 1 / exposure) / active.shape)
+        # A long step down could underflow, and the area is exponential in the exposure Θ.
+        log_time = log_time + step.clip(-20, np.log1p(1 + 1 / exposure) / active.shape)
+        trusted = (low < log_time) & (log_time < high)
         # Newton's method can cycle around the corner where the level reaches the lost margin.
-        cycling = (step_count >= 8 and step_count % 2 == 1) & (low > -np.inf) & (high - low < 1)
-        trusted = (low < log_time) & (log_time < high) & ~cycling
-        log_time = np.where(trusted, log_time, np.where(low > -np.inf, (low + high) / 2, high - 5))
-        if done.any():
+        if step_count >= 8 and step_count % 2:
+            trusted &= high - low > 1
+        if not trusted.all():
+            middle = np.where(low > -np.inf, (low + high) / 2, high - 5)
+            log_time = np.where(trusted, log_time, middle)
+        if finished:
             rows, active = rows[~done], active.take(~done)
             log_time, low, high = log_time[~done], low[~done], high[~done]
     results[:, never] = np.array([0, np.inf, 0, 0, 0])[:, None]
-    results[2, never] = items.lost_margin[never]
     return results
 
 
@@ -123,12 +131,7 @@ def _longest_log_time(items: Items) -> Array:
 
 def _stocked(items: Items, time: Array, exposure: Array) -> tuple[Array, Array, Array, Array]:
     """κ(t), t κ′(t), the area between κ(t) and κ, and the units spoiled."""
-    sums = np.empty((6, time.size))
-    # Most items need few terms, so a few that need many are summed apart.
-    for group in exposure <= 1, ~(exposure <= 1):
-        if group.any():
-            sums[:, group] = _series(exposure[group], items.shape[group])
-    flat, flat_area, sloped, sloped_area, spoiled, spoil_area = sums
+    flat, flat_area, sloped, sloped_area, spoiled, spoil_area = _series(exposure, items.shape)
     holding, slope = items.holding * time, items.holding_slope * time**2
     level = items.spoil_cost * np.expm1(exposure) + holding * flat + slope * sloped
     rise = items.shape * exposure * (level + items.spoil_cost) + holding + slope
@@ -136,26 +139,27 @@ def _stocked(items: Items, time: Array, exposure: Array) -> tuple[Array, Array, 
     return level, rise, area, time * spoiled
 
 
-def _series(exposure: Array, shape: Array) -> list[Array]:
+def _series(exposure: Array, shape: Array) -> Array:
     """Power series in Θ, summed to full precision. Every term is positive, so none cancel.
 
     A term of κ that goes as t^p adds p / (p + 1) of itself, times t, to the area.
     """
-    most = float(np.fmin(exposure.max(), 800))
-    n = np.arange(1.0, 10 + most + 9 * np.sqrt(most))[:, None]
+    most = min(800.0, float(exposure.max()))
+    if most > 1 and (mild := exposure <= 1).any():
+        # Most items need few terms, so those that need many are summed apart.
+        sums = np.empty((6, exposure.size))
+        for group in mild, ~mild:
+            sums[:, group] = _series(exposure[group], shape[group])
+        return sums
+    n = np.arange(1.0, 10 + most + 9 * most**0.5)[:, None]
     power = n * shape
     ratio = exposure * shape
-    flat = np.cumprod(ratio / (power + 1), axis=0)
-    sloped = np.cumprod(ratio / (power + 2), axis=0) / 2
-    spoiling = np.cumprod(exposure / n, axis=0) / (power + 1)
-    return [
-        1 + flat.sum(axis=0),
-        1 / 2 + (flat - flat / (power + 2)).sum(axis=0),
-        1 / 2 + sloped.sum(axis=0),
-        1 / 3 + (sloped - sloped / (power + 3)).sum(axis=0),
-        spoiling.sum(axis=0),
-        (spoiling * power).sum(axis=0),
-    ]
+    flat = (ratio / (power + 1)).cumprod(axis=0)
+    sloped = (ratio / (power + 2)).cumprod(axis=0) / 2
+    spoiling = (exposure / n).cumprod(axis=0) / (power + 1)
+    flat_area, sloped_area = flat - flat / (power + 2), sloped - sloped / (power + 3)
+    terms = np.array([flat, flat_area, sloped, sloped_area, spoiling, spoiling * power])
+    return np.asarray(_FIRST_TERMS + terms.sum(axis=1))
 
 
 def _short(items: Items, level: Array) -> tuple[Array, Array, Array]:

@@ -9,7 +9,7 @@ from invlib._cycles import Cycle
 from invlib._inputs import Array, check_number
 from invlib.phases import present_span
 from invlib.policy import Policy
-from invlib.rates import Function, Rate, RateLike, as_rate
+from invlib.rates import Constant, Function, Linear, Rate, RateLike, as_rate
 from invlib.supply import RentedStore
 
 __all__ = ["Costs"]
@@ -59,6 +59,8 @@ class Costs:
 def holding_rate(store: Costs | RentedStore) -> Rate:
     """The holding cost as a function of age, its slope included."""
     level = as_rate("holding", store.holding)
+    if isinstance(level, Constant):
+        return Linear(level.rate, store.holding_slope)
     return Function(lambda age: level(age) + store.holding_slope * age, level.kinks)
 
 

@@ -98,4 +98,4 @@ def format_cell(value: object, style: str) -> str:
 
 
 def _looks_numeric(text: str) -> bool:
-    return not text.strip("0123456789.,+−%e×")
+    return text == "inf" or not text.strip("0123456789.,+−%e×")

@@ -1,0 +1,110 @@
+"""Time invlib beside the solver that a user would write, on one catalogue, in one run.
+
+Usage: python benchmarks/speed.py [--million]   (Linux or macOS)
+"""
+
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.optimize import minimize
+
+from invlib import plan
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from random_catalogues import model_for, random_catalogue, reference_for
+
+# A child's peak memory would include what it inherits from this process, so a lean one measures.
+MEASURE = """import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(time.perf_counter() - start, peak / 1e6 * (1 if sys.platform == "darwin" else 1024))"""
+
+
+def baseline(row):
+    """solve_ivp at rtol 1e-9 inside Nelder–Mead, started from the classical cycle."""
+    item = reference_for(row)
+
+    def end_state(slopes, start, end):
+        return solve_ivp(slopes, (start, end), [0, 0], rtol=1e-9, atol=1e-12).y[:, -1]
+
+    def cost_rate(logs):
+        stocked, cycle = math.exp(logs[0]), np.exp(logs).sum()
+
+        def waiting(t, state):
+            stays = item.stays(cycle - t)
+            lost = item.lost_sale_cost * item.demand(t) * (1 - stays)
+            return [item.demand(t) * stays, item.backlog_cost * state[0] + lost]
+
+        # Stop just short of age 0, where the decay rate may be infinite.
+        opening, kept = end_state(
+            lambda t, y: item.draining(max(t, 1e-300), y), stocked, 1e-16 * stocked
+        )
+        backlog, short = end_state(waiting, stocked, cycle) if cycle > stocked else (0, 0)
+        return (item.order + item.unit * (opening + backlog) + kept + short) / cycle
+
+    guess = min(math.sqrt(2 * row.order_cost / (row.demand * row.holding_cost)), row.shelf_life)
+    start = np.log([guess, guess / 5][: 1 + (row.backlog_cost > 0)])
+    simplex = np.vstack([start, start - 0.2 * np.eye(start.size)])
+    # Placing the times to 1e-4 puts the cost within 1e-8, the accuracy that invlib promises.
+    options = {"xatol": 1e-4, "fatol": np.inf, "initial_simplex": simplex}
+    return minimize(cost_rate, start, method="Nelder-Mead", options=options).fun
+
+
+def timed(work, repeats):
+    """The median time, and the result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return np.median(times), result
+
+
+def whole_command(size):
+    with tempfile.TemporaryDirectory() as folder:
+        items, output = Path(folder, "items.csv"), Path(folder, "plan.csv")
+        random_catalogue(size, seed=0).to_csv(items, index=False)
+        command = [sys.executable, "-m", "invlib", "plan", items, "-o", output]
+        return map(
+            float, subprocess.check_output([sys.executable, "-c", MEASURE, *command]).split()
+        )
+
+
+def main():
+    catalogue = random_catalogue(100_000, seed=0)
+    batch_time, plans = timed(lambda: plan(catalogue), 5)
+    # The baseline cannot tell that an item is not worth stocking, so it is spared those.
+    stocked = catalogue[plans.status == "ok"]
+    sample = stocked.groupby(stocked.index % 3).head(10)
+    rows, plans = [row for _, row in sample.iterrows()], plans.loc[sample.index]
+    policies = zip(rows, plans.stockout_time, plans.cycle, strict=True)
+    true = np.array([reference_for(row).cost_rate(*policy) for row, *policy in policies])
+
+    slow, slow_costs = timed(lambda: [baseline(row) for row in rows], 1)
+    models = [model_for(row) for row in rows]
+    single, single_costs = timed(lambda: [model.solve().cost_rate for model in models], 9)
+
+    def report(name, seconds, count, remark):
+        ratio = slow / len(rows) / (seconds / count)
+        print(f"{name:<28}{1e6 * seconds / count:>11,.1f} µs an item{ratio:>9,.0f} ×   {remark}")
+
+    def error(costs):
+        return f"cost within {np.abs(np.array(costs) / true - 1).max():.0e}"
+
+    report("baseline", slow, len(rows), error(slow_costs))
+    report("Model.solve", single, len(rows), error(single_costs))
+    report("plan, 100,000 in memory", batch_time, len(catalogue), error(plans.cost_rate))
+    for size in [100_000, 1_000_000][: 1 + ("--million" in sys.argv)]:
+        seconds, megabytes = whole_command(size)
+        report(f"command, {size:,} rows", seconds, size, f"{seconds:.1f} s, {megabytes:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,84 @@
+"""The catalogue's columns, and how a header is matched to them."""
+
+import re
+from difflib import SequenceMatcher
+from math import inf, nan
+from typing import NamedTuple
+
+from invlib.errors import CatalogueError
+
+
+class Column(NamedTuple):
+    """What a column of numbers may hold. It is required if it has no default."""
+
+    default: float | None
+    minimum: float = 0.0
+    above_minimum: bool = False
+    may_be_infinite: bool = False
+
+
+NUMBERS = {
+    "demand": Column(None, above_minimum=True),
+    "order_cost": Column(None, above_minimum=True),
+    "holding_cost": Column(None),
+    "holding_slope": Column(0.0),
+    "unit_cost": Column(0.0),
+    "decay_rate": Column(nan),
+    "decay_shape": Column(1.0, above_minimum=True),
+    "shelf_life": Column(nan, above_minimum=True, may_be_infinite=True),
+    "salvage": Column(0.0, minimum=-inf),
+    "backlog_cost": Column(inf, may_be_infinite=True),
+    "impatience": Column(0.0),
+    "lost_sale_cost": Column(nan),
+}
+REQUIRED = ["item", *(name for name, column in NUMBERS.items() if column.default is None)]
+
+
+def _letters(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading[:200].casefold())
+
+
+_BY_LETTERS = {_letters(name): name for name in ["item", *NUMBERS]}
+
+
+def count_known(headings: list[str]) -> int:
+    """How many of the catalogue's columns a row names."""
+    return len(_BY_LETTERS.keys() & map(_letters, headings))
+
+
+def match_header(headings: list[str]) -> tuple[dict[str, int], dict[str, str]]:
+    """Find each column's position. Also map each other heading to what it resembles, if anything.
+
+    A near miss of a column that is absent is an error, since its default would be used instead.
+    """
+    positions: dict[str, int] = {}
+    others, problems = [], []
+    for position, heading in enumerate(headings):
+        name = _BY_LETTERS.get(_letters(heading))
+        if name in positions:
+            problems.append(f"the column {name} appears twice")
+        elif name:
+            positions[name] = position
+        elif heading.strip():
+            others.append(heading.strip())
+    ignored, suspected = {}, set()
+    for heading in others:
+        likeness, name = max((_likeness(heading, key), name) for key, name in _BY_LETTERS.items())
+        if likeness >= 0.8 and name not in positions:
+            suspected.add(name)
+            problems.append(
+                f"the column {heading!r} looks like {name}: correct its name, or give it a "
+                "clearly different one to have it ignored"
+            )
+        ignored[heading] = name if likeness >= 0.7 else ""
+    missing = [name for name in REQUIRED if name not in positions and name not in suspected]
+    problems += [f"the column {name} is missing" for name in missing]
+    if problems:
+        raise CatalogueError(problems)
+    return positions, ignored
+
+
+def _likeness(heading: str, known: str) -> float:
+    letters = _letters(heading)
+    # "shelf life (days)" is a near miss too.
+    return max(SequenceMatcher(None, letters, known).ratio(), 0.8 * (known in letters))

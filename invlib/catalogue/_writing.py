@@ -1,0 +1,99 @@
+"""Write a plan as CSV, as xlsx, or as a table for the terminal."""
+
+import csv
+import math
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TextIO, TypeAlias
+
+from invlib.errors import CatalogueError
+
+Plan: TypeAlias = dict[str, Any]
+Progress: TypeAlias = Callable[[int], None]
+
+_PIECE = 20_000
+_SHEET_ROWS = 1_048_575
+
+
+def save(plan: Plan, path: Path, progress: Progress) -> None:
+    """Write beside `path` and then rename, so that an old file stays whole until the new one is."""
+    is_workbook, target = path.suffix.lower() == ".xlsx", path.resolve()
+    is_stream = path.exists() and not path.is_file()
+    draft = path if is_stream else target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
+    try:
+        if is_workbook:
+            _write_xlsx(plan, draft, progress)
+        else:
+            with draft.open("w", encoding="utf-8", newline="") as file:
+                write_csv(plan, file, progress)
+        if not is_stream:
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+    finally:
+        if not is_stream:
+            draft.unlink(missing_ok=True)
+
+
+def write_csv(plan: Plan, file: TextIO, progress: Progress) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    # The csv module quotes a carriage return only if it is part of the line ending.
+    careful = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    writer.writerow(plan)
+    for names, statuses, *numbers in _pieces(plan, progress):
+        texts = ([f"{value:.12g}" for value in column] for column in numbers)
+        rows = zip(names, statuses, *texts, strict=True)
+        (careful if "\r" in "".join(names) else writer).writerows(rows)
+
+
+def write_table(plan: Plan, file: TextIO) -> None:
+    # A name must not be able to move the cursor.
+    names = [name if name.isprintable() else repr(name) for name in plan["item"]]
+    columns = [["item", *names], ["status", *plan["status"]]]
+    for heading, values in list(plan.items())[2:]:
+        is_share = heading in ("waste_share", "fill_rate")
+        columns.append([heading, *(f"{v:.1%}" if is_share else _readable(v) for v in values)])
+    widths = [max(map(len, column)) for column in columns]
+    for row in zip(*columns, strict=True):
+        cells = zip(row, "<<>>>>>>", widths, strict=True)
+        print("  ".join(f"{text:{side}{width}}" for text, side, width in cells), file=file)
+
+
+def _readable(value: float) -> str:
+    if math.isinf(value):
+        return "never"
+    return f"{value:,.0f}" if value >= 999.95 or value == 0 else f"{value:#.4g}"
+
+
+def _write_xlsx(plan: Plan, path: Path, progress: Progress) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    if len(plan["item"]) > _SHEET_ROWS:
+        raise CatalogueError([f"a sheet holds only {_SHEET_ROWS:,} items; write CSV instead"])
+    for name in plan["item"]:
+        if ILLEGAL_CHARACTERS_RE.search(name) or len(name) > 32_767:
+            raise CatalogueError([f"a sheet cannot hold the name {name[:40]!r}; write CSV instead"])
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("plan")
+    sheet.freeze_panes = "A2"
+    for letter in "ABCDEFGH":
+        sheet.column_dimensions[letter].width = 28 if letter == "A" else 15
+    sheet.append(list(plan))
+    for piece in _pieces(plan, progress):
+        for name, status, cycle, *numbers in zip(*piece, strict=True):
+            cell = WriteOnlyCell(sheet, name)
+            # Without this, a name that begins with = would be stored as a formula.
+            cell.data_type, cell.number_format = "s", "@"
+            sheet.append([cell, status, "inf" if math.isinf(cycle) else cycle, *numbers])
+    book.save(path)
+
+
+def _pieces(plan: Plan, progress: Progress) -> Iterator[list[list[Any]]]:
+    names, *arrays = plan.values()
+    for start in range(0, len(names), _PIECE):
+        progress(start)
+        piece = slice(start, start + _PIECE)
+        yield [names[piece], *(array[piece].tolist() for array in arrays)]
