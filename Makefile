@@ -1,12 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/installed
+PDF := inventory-models-for-deteriorating-goods.pdf
 # Notebooks start their kernel with whichever `python` comes first on the path.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 # The matrices here are small, and threads only fight over them.
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: install book test lint accept lab clean
+.PHONY: install book pdf test lint accept lab clean
 
 install: $(READY)
 
@@ -18,6 +19,14 @@ $(READY): requirements.txt pyproject.toml
 
 book: $(READY)
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
+
+# Needs XeLaTeX and latexmk. It has its own build folder, since print leaves out folded code.
+pdf: $(READY)
+	@command -v xelatex >/dev/null && command -v latexmk >/dev/null || \
+		{ echo "make pdf needs XeLaTeX and latexmk; see book/project.md" >&2; exit 1; }
+	$(BIN)/jupyter-book build . --all --warningiserror --builder latex --path-output _build/print
+	$(MAKE) -C _build/print/_build/latex LATEXMKOPTS="-silent -halt-on-error"
+	cp _build/print/_build/latex/$(PDF) _build/$(PDF)
 
 # A notebook's cells share a kernel, so each file stays on one worker.
 test: $(READY)

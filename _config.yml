@@ -14,9 +14,29 @@ execute:
 parse:
   myst_enable_extensions: [colon_fence, dollarmath]
 
+latex:
+  latex_engine: xelatex
+  use_jupyterbook_latex: false
+  latex_documents:
+    targetname: inventory-models-for-deteriorating-goods.tex
+
 sphinx:
-  extra_extensions: [sphinx-mathjax-offline]
+  extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
+  local_extensions:
+    finishing: book/_ext
   config:
+    autodoc_default_options: {members: true}
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_ivar: true
+    default_role: code
+    toc_object_entries: false
+    latex_elements:
+      papersize: a4paper
+      extraclassoptions: oneside
+      printindex: ""
+      fvset: \fvset{fontsize=\footnotesize}
+    latex_domain_indices: false
     html_static_path: [book/_static]
     html_css_files: [book.css]
     myst_heading_anchors: 3

@@ -22,7 +22,9 @@ parts:
       - file: notebooks/yoghurt
   - caption: Reference
     chapters:
+      - file: book/notation
       - file: book/catalogue
       - file: book/solver
+      - file: book/api
       - file: book/project
       - file: book/bibliography

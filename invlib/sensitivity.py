@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-__all__ = ["changed", "one_at_a_time", "parse"]
+__all__ = ["changed", "one_at_a_time"]
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _CHANGE = re.compile(rf"(\w+) *(?:= *([+-]?{_NUMBER})|([+-]{_NUMBER}) *%)")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-__all__ = ["equations", "show"]
+__all__ = ["equations", "format_cell", "show"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,7 +81,7 @@ def equations(pairs: Mapping[str, tuple[Any, Any]], *, differing: Collection[str
 
 
 def format_cell(value: object, style: str) -> str:
-    """One cell as text."""
+    """One cell as `show` would print it, given a format `style` such as ``".2f"``."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if not isinstance(value, Real):

@@ -1,4 +1,33 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+def missing(reason):
+    (pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def browser():
+    names = "chromium", "chromium-browser", "google-chrome"
+    path = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
+    if not path:
+        missing("browser tests not run: put chromium on the path, or its location in CHROMIUM")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@pytest.fixture(scope="session")
+def site(browser):
+    """The built book's folder."""
+    folder = Path(__file__).parents[1] / "_build/html"
+    if not (folder / "index.html").exists():
+        missing("browser tests of the book not run: build it first, with `make book`")
+    return folder

@@ -1,16 +1,11 @@
 """Drive the explorer that the notebook stores in a browser, with no book around it."""
 
-import shutil
 from pathlib import Path
 
 import nbformat
 import pytest
-from playwright.sync_api import sync_playwright
 
 NOTEBOOK = Path(__file__).parents[1] / "notebooks" / "explorer.ipynb"
-CHROMIUM = shutil.which("chromium")
-
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs chromium on the path")
 
 VISIT_EVERY_SETTING = """root => {
   const visit = ([slider, ...rest]) => {
@@ -26,14 +21,12 @@ VISIT_EVERY_SETTING = """root => {
 
 
 @pytest.fixture
-def page():
+def page(browser):
     """A phone-sized page with two explorers, as when JupyterLab shows an output twice."""
     cells = nbformat.read(NOTEBOOK, as_version=4).cells
     outputs = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
     (html,) = (output["text/html"] for output in outputs if "text/html" in output)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM)
-        page = browser.new_page(viewport={"width": 375, "height": 800}, offline=True)
+    with browser.new_page(viewport={"width": 375, "height": 800}, offline=True) as page:
         errors = []
         page.on("pageerror", lambda error: errors.append(error))
         page.on("console", lambda message: errors.append(message.text))

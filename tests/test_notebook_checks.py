@@ -113,6 +113,7 @@ def test_every_printed_table_has_a_stored_ledger(printed):
 
 def test_a_failing_cell_fails_the_build(tmp_path):
     shutil.copy(ROOT / "_config.yml", tmp_path)
+    shutil.copytree(ROOT / "book", tmp_path / "book")
     (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: chapter\n", encoding="utf-8")
     cells = [nbformat.v4.new_markdown_cell("# Title"), nbformat.v4.new_code_cell("1 / 0")]
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}

@@ -1,0 +1,47 @@
+"""A Sphinx extension with the book's finishing touches for the web and for print."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from sphinx.application import Sphinx
+
+SOURCE_FILES = ["*.md", "*.toml", "*.txt", "*.yml", "*.cff", "LICENSE", "Makefile"]
+SOURCE_FOLDERS = ["benchmarks", "book", "invlib", "notebooks", "tests"]
+
+
+def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
+    """Jupyter Book adds this unused script twice, which raises an error on every page."""
+    scripts = context["script_files"]
+    scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}".lower()]
+
+
+def pack_source(app: Sphinx, error: Exception | None) -> None:
+    """Put the source beside the pages, so that a reader can run any notebook with its data."""
+    if error or app.builder.format != "html":
+        return
+    root = Path(app.srcdir)
+    patterns = [*SOURCE_FILES, *(f"{folder}/**/*" for folder in SOURCE_FOLDERS)]
+    names = sorted(path.relative_to(root) for pattern in patterns for path in root.glob(pattern))
+    target = Path(app.outdir, "source.zip")
+    with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        for name in names:
+            if not any(part.startswith((".", "__pycache__")) for part in name.parts):
+                archive.write(root / name, "deteriorating-goods" / name)
+
+
+def fit_for_print(app: Sphinx, tree: nodes.document) -> None:
+    """Paper cannot fold, so leave out the code that the web folds away."""
+    if app.builder.format != "latex":
+        return
+    for cell in list(tree.findall(nodes.container)):
+        if "tag_hide-input" in cell["classes"]:
+            cell.children = [c for c in cell.children if "cell_input" not in c["classes"]]
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("html-page-context", drop_thebe, priority=900)
+    app.connect("build-finished", pack_source)
+    app.connect("doctree-read", fit_for_print)
+    return {"parallel_read_safe": True}

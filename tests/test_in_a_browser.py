@@ -1,0 +1,109 @@
+"""Read the built book in headless Chromium, from its files and with no network."""
+
+import re
+import zipfile
+from functools import cache
+from html import unescape
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+from urllib.request import url2pathname
+
+import pytest
+from playwright.sync_api import expect
+
+ROOT = Path(__file__).parents[1]
+PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text(encoding="utf-8"))
+
+# Anything wider than the screen must sit in a box that scrolls by itself.
+SPILLING = """() => {
+  const scrolls = box => ["auto", "scroll"].includes(getComputedStyle(box).overflowX);
+  const article = document.querySelector("article.bd-article");
+  const boxed = box => box !== article && (scrolls(box) || boxed(box.parentElement));
+  return [...article.querySelectorAll(":not(mjx-assistive-mml *, mjx-assistive-mml)")]
+    .filter(box => box.getBoundingClientRect().right > innerWidth + 1 && !boxed(box.parentElement))
+    .map(box => box.outerHTML.slice(0, 120));
+}"""
+PROSE = """() => {
+  const copy = document.querySelector("article.bd-article").cloneNode(true);
+  copy.querySelectorAll("pre, code, .sig, script, style, mjx-container").forEach(box => box.remove());
+  return copy.textContent;
+}"""
+
+
+@pytest.fixture
+def visit(browser, site):
+    """Open a page, and fail afterwards if it made an outside request or met any error."""
+    context, faults = browser.new_context(offline=True), []
+    context.on("request", lambda r: re.match("file:|data:", r.url) or faults.append(r.url))
+    context.on("requestfailed", lambda request: faults.append(f"failed: {request.url}"))
+    context.on("weberror", lambda failure: faults.append(str(failure.error)))
+
+    def visit(name, width=1280):
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto((site / f"{name}.html").as_uri())
+        page.evaluate("() => window.MathJax?.startup?.promise?.then(() => 0)")
+        return page
+
+    yield visit
+    context.close()
+    assert faults == []
+
+
+@cache
+def anchors(path):
+    return {unescape(name) for name in re.findall(r' id="([^"]*)"', path.read_text("utf-8"))}
+
+
+def is_broken(link):
+    parts = urlsplit(link)
+    path, anchor = Path(url2pathname(parts.path)), unquote(parts.fragment)
+    return not path.exists() or bool(anchor and anchor not in anchors(path))
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_on_a_phone(visit, name):
+    page = visit(name, width=360)
+    page.evaluate("document.querySelectorAll('article details').forEach(d => d.open = true)")
+
+    assert page.locator("article .math:not(:has(mjx-container))").count() == 0
+    assert page.locator("mjx-merror, [data-mjx-error], mjx-mtext[style*='red']").count() == 0
+    assert not re.search(r"\$|\\\(|\*\*|\{\w+\}`", page.evaluate(PROSE))
+
+    images = page.locator("article img").evaluate_all(
+        "all => all.map(i => [i.naturalWidth, i.alt])"
+    )
+    assert all(width and len(alt.split()) > 4 for width, alt in images)
+    links = page.locator("a[href]").evaluate_all("all => all.map(a => a.href)")
+    assert [link for link in links if link.startswith("file:") and is_broken(link)] == []
+
+    assert page.evaluate(SPILLING) == []
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_search_finds_a_chapter(browser, site):
+    with browser.new_page(offline=True) as page:
+        page.goto((site / "book/index.html").as_uri())
+        page.keyboard.press("Control+k")
+        page.keyboard.type("warehouses\n")
+        found = page.locator("#search-results").get_by_role("link", name="Two warehouses")
+        expect(found.first).to_be_visible()
+
+
+def test_the_explorer_responds(visit):
+    page = visit("notebooks/explorer")
+    results, picture = page.locator(".explorer-results"), page.locator(".explorer svg").first
+    numbers, drawing = results.inner_text(), picture.inner_html()
+    page.locator(".explorer input[name=alpha]").press("Home")
+    assert results.inner_text() != numbers
+    assert picture.inner_html() != drawing
+
+
+def test_the_source_download_has_what_the_notebooks_read(site):
+    packed = {name.partition("/")[2] for name in zipfile.ZipFile(site / "source.zip").namelist()}
+    needed = [
+        *ROOT.glob("notebooks/[!._]*/**/*.*"),
+        *ROOT.glob("invlib/**/*.py"),
+        ROOT / "Makefile",
+    ]
+    assert {path.relative_to(ROOT).as_posix() for path in needed} <= packed

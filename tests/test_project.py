@@ -1,0 +1,72 @@
+"""Rules for the package and the notebooks that no single test of behaviour would notice."""
+
+import ast
+import importlib
+import inspect
+import re
+import sys
+import tomllib
+from pathlib import Path
+
+import nbformat
+import pytest
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+PUBLIC = ["decay", "demand", "figures", "ledger", "phases", "rates", "sensitivity", "shortage"]
+PUBLIC += ["simulation", "tables"]
+
+
+def test_the_dependencies_are_what_the_package_imports():
+    imported = set()
+    for path in ROOT.glob("invlib/**/*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imported.update(alias.name.split(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.split(".")[0])
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    declared = {line.split(">")[0].replace("-", "_") for line in project["dependencies"]}
+    assert {name.lower() for name in imported - sys.stdlib_module_names} == declared | {"invlib"}
+
+
+def describe(name, thing):
+    """One line for a public name, and one for each of its methods."""
+    if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Exception)):
+        return [name]
+    signature = inspect.signature(thing)
+    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+    lines = [f"{name}{inspect.Signature(bare)}"]
+    for member, value in vars(thing).items() if inspect.isclass(thing) else ():
+        if not member.startswith("_") and (
+            inspect.isfunction(value) or isinstance(value, property)
+        ):
+            lines += describe(f"{name}.{member}", value)
+    return lines
+
+
+def public_surface():
+    modules = [
+        importlib.import_module(name) for name in ["invlib", *(f"invlib.{n}" for n in PUBLIC)]
+    ]
+    return [
+        line
+        for module in modules
+        for name in module.__all__
+        for line in describe(f"{module.__name__}.{name}", getattr(module, name))
+    ]
+
+
+def test_the_public_surface_changes_only_on_purpose():
+    # Released names and arguments must stay, so this list may only grow.
+    assert public_surface() == (ROOT / "tests/public_surface.txt").read_text("utf-8").splitlines()
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_reads_cleanly_outside_the_book(path):
+    cells = nbformat.read(path, as_version=4).cells
+    prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    assert not re.search(r"\{[\w:-]+\}`|^(```|:::)\{|^\(\S+\)=", prose, flags=re.MULTILINE)
+    assert "make lab" in prose
+    assert f"notebooks/{path.stem}\n" in (ROOT / "_toc.yml").read_text(encoding="utf-8")
+    assert not re.search(r"/(home|Users)/|site-packages", path.read_text(encoding="utf-8"))
