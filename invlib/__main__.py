@@ -99,7 +99,7 @@ def _plan(options: argparse.Namespace, status: "_Status") -> None:
     catalogue, decimal = _reading.read(source, options.encoding, status.say, reading)
     size = len(catalogue.names)
     plan = plan_catalogue(
-        catalogue, options.decimal or decimal, partial(status.count, "solving", size)
+        catalogue, options.decimal or decimal, status.say, partial(status.count, "solving", size)
     )
     writing = partial(status.count, "writing", size)
     if target:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -63,13 +64,26 @@ def call_on_arrays(function: Callable[..., Any], *arrays: Array) -> Array:
 
     def one(*numbers: float) -> float:
         try:
-            result = function(*map(float, numbers))
-        except (ArithmeticError, ValueError):
+            result = function(*map(np.float64, numbers))
+        except (ArithmeticError, LookupError, ValueError):
             return math.nan
         return math.nan if isinstance(result, complex) else float(result)
 
     with np.errstate(all="ignore"):
-        try:
-            return np.broadcast_to(np.asarray(function(*arrays), dtype=float), arrays[0].shape)
-        except (ArithmeticError, TypeError, ValueError):
-            return np.asarray(np.vectorize(one, otypes=[float])(*arrays))
+        # A real fault in the function shows again below, when it gets single numbers.
+        with suppress(Exception):
+            values = np.asarray(function(*arrays), dtype=float)
+            if values.shape == arrays[0].shape:
+                return values
+            # One number back is a constant only if the arguments are ignored, and not summed up.
+            return np.full(arrays[0].shape, float(function(*(_Untouchable() for _ in arrays))))
+        return np.asarray(np.vectorize(one, otypes=[float])(*arrays))
+
+
+class _Untouchable:
+    """Stands in for an argument, and makes any arithmetic or comparison on it fail."""
+
+    def __eq__(self, other: object = None) -> bool:
+        raise TypeError
+
+    __bool__ = __eq__

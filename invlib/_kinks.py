@@ -14,9 +14,10 @@ _SMOOTH = 1e-11
 
 
 def find_kinks(function: Callable[[Array], Array]) -> tuple[float, ...]:
-    """Return the earliest kinks between 1e-9 and 1e9.
+    """Return the earliest kinks and narrow peaks between 1e-9 and 1e9.
 
-    A missed kink cannot spoil a result: the integral across it fails its convergence check.
+    An integral across a missed kink fails its convergence check. But a blip that lasts under
+    0.2% of the time at which it comes can slip between the samples of both.
     """
 
     def roughness(low: Array, high: Array) -> Array:
@@ -31,7 +32,7 @@ def find_kinks(function: Callable[[Array], Array]) -> tuple[float, ...]:
         return np.asarray(np.abs(function(np.linspace(low, high, 9))).max(0))
 
     # The odd factor keeps round numbers, where people put kinks, off the edges.
-    edges = 1.0137 * 2.0 ** np.arange(-30, 31)
+    edges = 1.0137 * 2.0 ** np.linspace(-30, 30, 60 * 64 + 1)
     low, high = edges[:-1], edges[1:]
     kinks = np.empty(0)
     for _ in range(MOST_KINKS):
@@ -48,7 +49,19 @@ def find_kinks(function: Callable[[Array], Array]) -> tuple[float, ...]:
         low, high = np.append(low[real], after[real]), np.append(before[real], high[real])
         wanted = (low < high) & (low < (kinks[-1] if kinks.size == MOST_KINKS else np.inf))
         low, high = low[wanted], high[wanted]
-    return tuple(kinks.tolist())
+    return tuple(np.union1d(kinks, _peaks(function, kinks))[:MOST_KINKS].tolist())
+
+
+def _peaks(function: Callable[[Array], Array], kinks: Array) -> Array:
+    """Bracket where a smooth function bends far more than elsewhere in that doubling of time."""
+    times = np.outer(2.0 ** np.arange(-30, 30), np.geomspace(0.995, 2.01, 1024))
+    values = function(times)
+    with np.errstate(all="ignore"):
+        bends = np.nan_to_num(np.abs(np.diff(values, 4) / values[:, 2:-2]), posinf=0.0)
+    explained = ((times[:, :1] <= kinks) & (kinks <= times[:, -1:])).any(axis=1)
+    usable = (np.isfinite(values) & (np.abs(values) > 1e-200)).all(axis=1) & ~explained
+    narrow = usable & (bends.max(axis=1) > np.maximum(1e-9, 1e4 * np.median(bends, axis=1)))
+    return np.outer(times[narrow, bends[narrow].argmax(axis=1) + 2], [0.97, 1.03]).ravel()
 
 
 def _zoom(

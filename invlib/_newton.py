@@ -93,3 +93,32 @@ def is_bowl(landscape: Landscape, point: Array, value: float, free: Mask) -> boo
     nudges = reach[:, None] * np.eye(point.size)[free]
     rise = landscape(point + nudges) + landscape(point - nudges) - 2 * value
     return bool((np.abs(rise / (bends * reach**2) - 1) < 0.9).all())
+
+
+def polish_rough(landscape: Landscape, value: float, point: Array) -> tuple[float, Array]:
+    """Improve on a point where Newton's method stuck at a corner or a jump."""
+    from scipy.optimize import minimize
+
+    def restart(start: Array, size: float) -> tuple[float, Array]:
+        simplex = start + size * np.eye(start.size + 1, start.size)
+        options = {"initial_simplex": simplex, "xatol": 1e-13, "fatol": np.inf}
+        with np.errstate(all="ignore"):
+            found = minimize(
+                lambda z: landscape(z[None])[0], start, method="Nelder-Mead", options=options
+            )
+        return float(found.fun), found.x.clip(-LIMIT, LIMIT)
+
+    offsets = np.linspace(-2, 2, 2001)[:, None]
+    for _ in range(8):
+        ends = [restart(point, 0.1)]
+        # A sawtooth has a well for each tooth, so try the lowest few nearby.
+        for axis in np.eye(point.size):
+            line = landscape(point + offsets * axis)
+            wells = 1 + np.flatnonzero((line[1:-1] < line[:-2]) & (line[1:-1] < line[2:]))
+            lowest = wells[line[wells].argsort()[:3]]
+            ends += [restart(point + offsets[well] * axis, -1e-3) for well in lowest]
+        best = min(ends, key=lambda end: end[0])
+        if best[0] >= value - 1e3 * ROUNDING * abs(value):
+            break
+        value, point = best
+    return value, point

@@ -34,8 +34,8 @@ class Grid:
         edges = np.sort(np.array([start, *cuts, end]).T)[..., None]
         low, high = edges[:, :-1], edges[:, 1:]
         nodes, self._weights, self._running = _rule(order)
-        # Written with expm1 so that a short piece far from zero keeps its digits.
-        span = np.where(high > low, -np.expm1(np.log1p((low - high) / high) / _POWER), 0.0)
+        # Written so that both a very short piece and a very long one keep their digits.
+        span = np.where(high > low, -np.expm1(-np.log1p((high - low) / low) / _POWER), 0.0)
         drop = span * (1 - nodes)
         root = 1 - drop
         self.times: Array = high * root**_POWER
@@ -87,7 +87,10 @@ def _refine_batch(compute: Callable[..., list[Array]], cases: Array) -> Array:
     for order in _ORDERS[1:]:
         finer = np.array(compute(order, *cases[:, pending]))
         sizes = np.abs(finer)
-        allowed = _TOLERANCE * (sizes + 1e-3 * sizes.max(axis=0))
+        if order == _ORDERS[-1]:
+            # A total that is negligible beside the others may never settle, as just past a kink.
+            sizes += 1e-3 * sizes.max(axis=0)
+        allowed = _TOLERANCE * sizes
         agree = (np.abs(finer - results[:, pending]) <= allowed).all(axis=0)
         finite = np.isfinite(finer).all(axis=0)
         results[:, pending] = np.where(finite, finer, np.inf)

@@ -199,14 +199,17 @@ class Model:
         advice = "Set max_cycle to search only shorter cycles"
         if "price" in policy:
             advice = "Perhaps no price pays; or narrow the Pricing, or set max_cycle"
-        further = {name: 1.01 * policy[name] for name in ("stockout_time", "cycle")}
+        if self.costs.order == 0 and "approaches 0" in message:
+            return f"{message}, because order is 0"
         try:
-            beyond = self.evaluate(**policy | further)
+            for stretch in 0.9, 1.01:
+                times = {name: stretch * policy[name] for name in ("stockout_time", "cycle")}
+                near = self.evaluate(**policy | times)
+                if self.production and near.production_time > 0.8 * near.cycle:
+                    return f"no optimum: {trend} as runs grow longer, so never stop. {advice}"
         except (ArithmeticError, ValueError) as error:
             return f"{message}: {error}. {advice}"
-        if self.costs.order == 0 and "inf" not in message:
-            return f"{message}, because order is 0"
-        if beyond.lost > 1e3 * beyond.order_quantity:
+        if near.lost > 1e3 * near.order_quantity:
             return f"{message}. {_DO_NOT_STOCK}"
         return f"{message}. {advice}"
 

@@ -2,7 +2,8 @@
 
 The search scans a grid that spans 24 orders of magnitude on an unbounded side, then runs
 Newton's method from the best hollows. That is strong evidence of a global optimum, not proof:
-a well narrower than the grid can be missed.
+a well narrower than the grid can be missed. Where the objective is not smooth at its optimum,
+Nelder–Mead takes over, with fewer digits and less assurance.
 """
 
 from collections.abc import Callable, Mapping
@@ -12,7 +13,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from invlib._inputs import Array, Mask, call_on_arrays, check_number
-from invlib._newton import LIMIT, ROUNDING, descend, is_bowl
+from invlib._newton import LIMIT, ROUNDING, descend, is_bowl, polish_rough
 from invlib.errors import NoOptimumError
 
 __all__ = ["Optimum", "maximise", "minimise"]
@@ -153,12 +154,11 @@ class _Search:
         count = (_LINE_POINTS, 57, 21, 11, 7, 5)[len(axes) - 1]
         grid = np.stack(np.meshgrid(*(self.ticks(i, count) for i in axes), indexing="ij"), -1)
         values = self.landscape(grid.reshape(-1, len(axes))).reshape(grid.shape[:-1])
-        if np.isinf(values).all():
-            # Let the objective's own error through, if it has one.
-            self.call(*map(float, self.variables(np.zeros(len(axes)))))
-            raise ValueError("objective is not finite anywhere within bounds")
-        value, point = self.best_from(list(grid[_hollows(values)]))
+        value, point = self.best_from(list(grid[_hollows(values)]) or [self.any_feasible()])
         found = self.classify(value, point)
+        if found.status != "none" and not found.second_order:
+            value, point = polish_rough(self.landscape, value, point)
+            found = self.classify(value, point)
         if found.status != "none" or len(axes) == 1:
             return found
         # Far out, the objective is too flat to show a shallow well nearer in. So look for one
@@ -172,14 +172,27 @@ class _Search:
                     profile.append(descend(self.landscape, start, np.array(axes) != axis))
         return self.classify(*self.best_from([min(profile, key=lambda end: end[0])[1]]))
 
+    def lines_through(self, point: Array) -> Array:
+        axes = range(point.size)
+        return np.vstack([self.along(point, i, self.ticks(i, _LINE_POINTS)) for i in axes])
+
+    def any_feasible(self) -> Array:
+        """Look more finely, for an objective that is finite nowhere on the grid."""
+        middle = np.zeros(len(self.names))
+        lines = self.lines_through(middle)
+        values = self.landscape(lines)
+        if np.isinf(values).all():
+            # Let the objective's own error through, if it has one.
+            self.call(*map(float, self.variables(middle)))
+            raise ValueError("objective is not finite at any point tried; try tighter bounds")
+        return np.asarray(lines[values.argmin()])
+
     def best_from(self, starts: list[Array]) -> tuple[float, Array]:
         """Descend from each start, then again while a line through the best has a lower point."""
         ends = [descend(self.landscape, start, self.everything) for start in starts]
         value, point = min(ends, key=lambda end: end[0])
         for _ in range(10):
-            lines = np.vstack(
-                [self.along(point, i, self.ticks(i, _LINE_POINTS)) for i in range(point.size)]
-            )
+            lines = self.lines_through(point)
             values = self.landscape(lines)
             if values.min() >= value - _TIE * abs(value):
                 break
@@ -195,7 +208,7 @@ class _Search:
         free: Mask = np.isfinite(pinned)
         limits = {n: x for n, x in self.named(pinned).items() if not free[self.names.index(n)]}
         endless = {name: x for name, x in limits.items() if np.isinf(x)}
-        if endless or self.landscape(pinned[None])[0] > no_worse:
+        if endless or (limits and self.landscape(pinned[None])[0] > no_worse):
             trend = " and ".join(f"{n} approaches {x:g}" for n, x in (endless or limits).items())
             return self.no_optimum(f"as {trend}", value, point)
         if (pinned != point).any():
@@ -203,7 +216,8 @@ class _Search:
         second_order = True
         if free.any():
             nudges = 1e-4 * np.eye(point.size)[free]
-            if np.isinf(self.landscape(point + np.vstack([nudges, -nudges]))).any():
+            around = self.landscape(point + np.vstack([nudges, -nudges]))
+            if np.isinf(around).any() or abs(value) > 1e6 * np.abs(around).max():
                 return self.no_optimum("up to where it is no longer finite", value, point)
             second_order = is_bowl(self.landscape, point, value, free)
         if not limits:

@@ -49,6 +49,8 @@ class PartialBacklog:
         check_number("lost_sale_cost", self.lost_sale_cost)
         if self.stays is not None and self.impatience is None:
             staying = as_rate("stays", self.stays)
+            if not 0 <= (at_once := staying(1e-12)) <= 1:
+                raise ValueError(f"stays is {at_once:g}, but a probability lies between 0 and 1")
         elif self.stays is None and (impatience := self.impatience) is not None:
             check_number("impatience", impatience)
             staying = Function(lambda wait: np.exp(-impatience * wait), kinks=())

@@ -192,3 +192,23 @@ def test_a_pipe_gets_utf8_in_any_locale(tmp_path):
     locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     command = [sys.executable, "-m", "invlib", "plan", tmp_path / "items.csv"]
     assert "crème,ok".encode() in subprocess.check_output(command, env=os.environ | locale)
+
+
+def test_the_right_sheet_merged_cells_and_a_nameless_column(run):
+    def edit(sheet):
+        sheet.merge_cells("E2:E3")
+        sheet.parent.worksheets[0].append(["item", "demand", "week"])
+        old = sheet.parent.create_sheet("Old", 0)
+        old.append([*CLEAN.split()[0].split(","), "salvage"])
+        old.sheet_state = "hidden"
+
+    rows = [CLEAN.split()[0].split(","), ["a", 9, 9, 1, 0.5, "x"], ["b", 9, 9, 1]]
+    _, output, messages = run(workbook(rows, edit))
+    assert output == run(f"{HEADER},shelf_life\na,9,9,1,0.5\nb,9,9,1,0.5")[1]
+    assert "only the sheet 'Sheet1'" in messages and "column number 6" in messages
+
+
+def test_a_stray_separator_is_caught_though_the_last_cell_is_empty(run):
+    status, _, messages = run(f"{HEADER},notes\na,1,200,25,1,\nb,5,25,1,\n")
+    assert status == 1
+    assert "row 2: has more cells" in messages and "row 3" not in messages

@@ -25,7 +25,7 @@ SPILLING = """() => {
 }"""
 PROSE = """() => {
   const copy = document.querySelector("article.bd-article").cloneNode(true);
-  copy.querySelectorAll("pre, code, .sig, script, style, mjx-container").forEach(box => box.remove());
+  copy.querySelectorAll("pre, code, .sig, script, style, mjx-container").forEach(b => b.remove());
   return copy.textContent;
 }"""
 

@@ -214,3 +214,40 @@ def test_no_optimum_names_its_cause(changes, cause):
 def test_bad_input_names_the_argument(mistake, error, cause):
     with pytest.raises(error, match=cause):
         mistake()
+
+
+@given(st.integers(1, 363))
+def test_a_one_day_promotion_is_found_on_any_day_of_the_year(day):
+    promoted = Model(demand=lambda t: 100 + 900 * ((day <= t) & (t < day + 1)), costs=COSTS)
+    assert promoted.evaluate(cycle=365).order_quantity == pytest.approx(37400, rel=1e-10)
+
+
+@given(st.floats(10, 50))
+def test_a_smooth_narrow_peak_is_found(day):
+    promoted = Model(demand=lambda t: 100 + np.exp(-(((t - day) / 0.2) ** 2)), costs=COSTS)
+    extra = promoted.evaluate(cycle=60).order_quantity - 6000
+    assert extra == pytest.approx(0.2 * math.sqrt(math.pi), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("function", "total"),
+    [
+        (lambda t: np.min([100 + 20 * t, 100 + 30 * t]), 240),
+        (lambda t: [100, 110, 120][int(t)], 210),
+        (lambda t: 100, 200),
+    ],
+)
+def test_functions_that_do_not_map_arrays_to_arrays(function, total):
+    assert Model(demand=function, costs=COSTS).evaluate(cycle=2).order_quantity == pytest.approx(
+        total
+    )
+
+
+@pytest.mark.parametrize(
+    "customers",
+    [shortage.Backlog(0.5), shortage.PartialBacklog(cost=2, lost_sale_cost=4, impatience=2)],
+)
+def test_putting_off_a_dear_purchase_for_ever_is_no_optimum(customers):
+    costs = Costs(order=50, holding=1, unit=5, discount_rate=0.1)
+    with pytest.raises(NoOptimumError, match="approaches inf"):
+        Model(demand=100, shortage=customers, costs=costs).solve()

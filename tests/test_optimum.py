@@ -53,6 +53,7 @@ def test_one_variable_on_a_bound_and_one_free():
         (lambda x: 1 + 1 / x, "x approaches inf"),
         (lambda x: -x, "x approaches inf"),
         (lambda x: np.log(x), "x approaches 0"),
+        (lambda x: 1 / (x - 0.3), "no longer finite"),
         (lambda x: np.where(x < 2, -x, np.nan), "no longer finite"),
         (lambda x: (1 + (x - 1) ** 2) * np.exp(-x / 10), "x approaches inf"),
     ],
@@ -83,10 +84,24 @@ def test_a_flat_minimum_fails_the_second_order_check(objective):
         (lambda x: x, {"x": 1}, ValueError, "bounds of x"),
         (lambda x: x, [(0, 1)], ValueError, "bounds must map"),
         (lambda x: x, {"y": (0, 1)}, TypeError, "'y'"),
-        (lambda x: math.nan, {"x": (0, 1)}, ValueError, "not finite anywhere"),
+        (lambda x: math.nan, {"x": (0, 1)}, ValueError, "not finite at any point"),
         (lambda x: math.sqrt(-1), {"x": (0, 1)}, ValueError, "domain|nonnegative"),
     ],
 )
 def test_bad_input(objective, bounds, error, cause):
     with pytest.raises(error, match=cause):
         minimise(objective, bounds)
+
+
+@pytest.mark.parametrize(
+    ("objective", "bounds", "least"),
+    [
+        (lambda x, y: np.maximum(50 / x + y, 2 * x + 30 / y), POSITIVE, 10 + 30**0.5),
+        (lambda x, y: 10 * abs(x - 2 * y) + (x + y - 4) ** 2 + 1, (0, 10), 1),
+        (lambda x: 1000 * (500 + 300 * np.ceil(x / 200)) / x + x / 2, POSITIVE, 2500),
+        (lambda x: np.sum([50 / x, x]), (0.1, 20), 200**0.5),
+    ],
+)
+def test_corners_jumps_and_sums_over_lists(objective, bounds, least):
+    names = objective.__code__.co_varnames
+    assert minimise(objective, dict.fromkeys(names, bounds)).value == pytest.approx(least, 1e-8)

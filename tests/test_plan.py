@@ -111,6 +111,7 @@ def test_index_order_and_names_are_kept_and_the_input_is_not_touched():
         ({"demand": 1e300, "unit_cost": 1e300}, "row 0: its numbers are too large"),
         ({"shelf_lfe": 3}, "the column 'shelf_lfe' looks like shelf_life"),
         ({"Shelf life (days)": 3}, "the column 'Shelf life (days)' looks like shelf_life"),
+        ({"backorder_cost": 3}, "the column 'backorder_cost' looks like backlog_cost"),
         ({"Demand": 3}, "the column demand appears twice"),
     ],
 )
@@ -124,3 +125,20 @@ def test_each_problem_is_named_once(changes, problem):
 def test_a_near_miss_beside_the_real_column_gets_a_warning():
     with pytest.warns(UserWarning, match="shelf_lfe"):
         assert plan_one(shelf_life=3, shelf_lfe=4, supplier="A").status == "ok"
+
+
+def test_text_cells_show_their_own_decimal_mark():
+    found = plan_one(demand=100, order_cost="25,50", holding_cost="1,250")
+    assert found.order_quantity == pytest.approx((2 * 25.5 * 100 / 1.25) ** 0.5)
+    with pytest.raises(CatalogueError, match="could mean"):
+        plan_one(demand="1,300")
+
+
+def test_accounting_formats():
+    plain = plan_one(decay_rate=1, salvage=-0.5, unit_cost=0)
+    assert plan_one(decay_rate=1, salvage="($0.50)", unit_cost=" $-   ").equals(plain)
+
+
+def test_impatience_with_no_shortages_gets_a_warning():
+    with pytest.warns(UserWarning, match="without a backlog_cost"):
+        assert plan_one(impatience=1, lost_sale_cost=0).fill_rate == 1

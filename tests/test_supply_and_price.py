@@ -179,3 +179,17 @@ def test_the_best_price_for_constant_elasticity_has_a_closed_form():
     costs = Costs(order=8, holding=0.225, unit=3)
     best = Model(demand=1, costs=costs, price=Pricing(response=lambda p: 5000 / p**2)).solve()
     assert best.price == pytest.approx(6 / (1 - np.sqrt(2 * 8 * 0.225 / 5000)), rel=1e-8)
+
+
+def test_a_narrow_range_of_feasible_prices_is_found():
+    def best(**limits):
+        price = Pricing(response=lambda p: 1000 - 10 * p, **limits)
+        costs = Costs(order=50, holding=1, unit=80)
+        return Model(demand=1, costs=costs, price=price, production=Production(rate=300)).solve()
+
+    assert best().price == pytest.approx(best(lowest=80, highest=100).price, rel=1e-8)
+
+
+def test_a_machine_that_should_never_stop():
+    with pytest.raises(NoOptimumError, match="never stop"):
+        replace(EOQ, decay=5, production=Production(rate=1310)).solve()

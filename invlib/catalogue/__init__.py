@@ -51,7 +51,8 @@ def plan(items: "pd.DataFrame") -> "pd.DataFrame":
     catalogue = Catalogue()
     catalogue.extend(items.index, {n: cells(n, items.iloc[:, at]) for n, at in positions.items()})
     try:
-        return pd.DataFrame(plan_catalogue(catalogue, decimal="."), index=items.index)
+        found = plan_catalogue(catalogue, catalogue.decimal_mark(expect_point=True), warnings.warn)
+        return pd.DataFrame(found, index=items.index)
     except CatalogueError as error:
         if "item" in positions and items.iloc[:, positions["item"]].isna().any():
             error.add_note("pandas reads an item named NA as empty, unless keep_default_na=False")

@@ -1,11 +1,17 @@
 """The catalogue's columns, and how a header is matched to them."""
 
 import re
+from collections.abc import Iterator
 from difflib import SequenceMatcher
+from itertools import islice
 from math import inf, nan
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from invlib.errors import CatalogueError
+
+Rows: TypeAlias = Iterator[tuple[int, list[str]]]
+
+_HEADER_WITHIN = 100
 
 
 class Column(NamedTuple):
@@ -41,9 +47,24 @@ def _letters(heading: str) -> str:
 _BY_LETTERS = {_letters(name): name for name in ["item", *NUMBERS]}
 
 
+# Other names that people give these columns. Each counts as a near miss.
+_SYNONYMS = {
+    "backlog_cost": ["backordercost", "shortagecost"],
+    "decay_rate": ["deteriorationrate", "spoilagerate"],
+    "order_cost": ["setupcost"],
+    "unit_cost": ["purchasecost", "purchaseprice", "costprice"],
+}
+_RESEMBLED = _BY_LETTERS | {word: name for name, words in _SYNONYMS.items() for word in words}
+
+
 def count_known(headings: list[str]) -> int:
     """How many of the catalogue's columns a row names."""
     return len(_BY_LETTERS.keys() & map(_letters, headings))
+
+
+def find_header(rows: Rows) -> list[str]:
+    """Skip any title, and return the header, or nothing if there is none."""
+    return next((cells for _, cells in islice(rows, _HEADER_WITHIN) if count_known(cells) > 1), [])
 
 
 def match_header(headings: list[str]) -> tuple[dict[str, int], dict[str, str]]:
@@ -63,14 +84,14 @@ def match_header(headings: list[str]) -> tuple[dict[str, int], dict[str, str]]:
             others.append(heading.strip())
     ignored, suspected = {}, set()
     for heading in others:
-        likeness, name = max((_likeness(heading, key), name) for key, name in _BY_LETTERS.items())
+        likeness, name = max((_likeness(heading, key), name) for key, name in _RESEMBLED.items())
         if likeness >= 0.8 and name not in positions:
             suspected.add(name)
             problems.append(
                 f"the column {heading!r} looks like {name}: correct its name, or give it a "
                 "clearly different one to have it ignored"
             )
-        ignored[heading] = name if likeness >= 0.7 else ""
+        ignored[heading] = name if likeness >= 0.7 and name != "item" else ""
     missing = [name for name in REQUIRED if name not in positions and name not in suspected]
     problems += [f"the column {name} is missing" for name in missing]
     if problems:

@@ -13,7 +13,7 @@ from invlib._inputs import Array
 _PLAIN = re.compile(r"[-+0-9.,eE\n]*")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|\+?inf(inity)?", re.ASCII)
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?!\2)([.,]\d*)?", re.ASCII)
-_CURRENCY = re.compile(r"^([-+]?)[$€£¥₹] ?| ?[$€£¥₹]$")
+_CURRENCY = re.compile(r"^([-+]?)[$€£¥₹] *| *[$€£¥₹]$")
 _DOUBTFUL = r"[-+]?[1-9]\d{0,2}([.,])\d{3}$"
 _DOUBTFUL_CELL = re.compile(f"^{_DOUBTFUL}", re.MULTILINE)
 _DECIMAL_CELLS = {
@@ -55,7 +55,7 @@ class NumberColumn:
                     text = f"{values[row]:.3f}".replace(".", mark)
                     self.bad[row] = (
                         f"{text} could mean {values[row]:g} or {values[row] * 1000:.0f}; "
-                        "say which mark is decimal with --decimal . or --decimal ,"
+                        "rewrite it, or give the command --decimal . or --decimal ,"
                     )
                 values[rows] = np.nan
             elif mark != decimal:
@@ -83,15 +83,19 @@ class NumberColumn:
     def _tidy(self, row: int, cell: str) -> str:
         """Strip a cell down to a plain number, or record why that cannot be done."""
         text = cell.translate(_LOOKALIKES).strip().lower()
+        # In accounting formats, brackets mean minus and a lone dash after the currency means 0.
+        text = re.sub(r"^([$€£¥₹]?) *\((.+)\)$", r"-\1\2", text)
         bare = _CURRENCY.sub(r"\1", text) or text
+        if bare == "-" != text:
+            return "0"
         if not bare or _NUMBER.fullmatch(bare):
             return bare
         if grouped := _GROUPED.fullmatch(bare):
             whole, separator, fraction = grouped.groups("")
             self.decimal_marks.update(fraction[:1] or {".": ",", ",": "."}.get(separator, ""))
             return f"{whole.replace(separator, '')}{fraction}e0"
-        advice = "write 5% as 0.05" if text.endswith("%") else "leave a cell empty for its default"
-        self.bad[row] = f"{cell[:40]!r} is not a number ({advice})"
+        advice = "; write 5% as 0.05" if text.endswith("%") else ""
+        self.bad[row] = f"{cell[:40]!r} is not a number{advice}"
         return ""
 
 

@@ -31,6 +31,14 @@ class Catalogue:
         for name in cells.keys() - {"item"}:
             self.numbers[name].extend(cells[name])
 
+    def decimal_mark(self, expect_point: bool) -> str | None:
+        """The decimal mark that the numbers show, if they agree on one."""
+        columns = self.numbers.values()
+        marks = set[str]().union(*(column.decimal_marks for column in columns))
+        if not marks and expect_point and not any(column.doubtful[","] for column in columns):
+            return "."
+        return marks.pop() if len(marks) == 1 else None
+
 
 class _Problems:
     """Collects what is wrong, so that all of it can be reported at once."""
@@ -63,7 +71,10 @@ class _Problems:
 
 
 def plan_catalogue(
-    catalogue: Catalogue, decimal: str | None, progress: Callable[[int], None] | None = None
+    catalogue: Catalogue,
+    decimal: str | None,
+    note: Callable[[str], None],
+    progress: Callable[[int], None] | None = None,
 ) -> dict[str, Any]:
     """Return the output's columns, or raise a `CatalogueError` with every problem."""
     problems = _Problems(catalogue)
@@ -73,6 +84,9 @@ def plan_catalogue(
     with np.errstate(all="ignore"):
         items = _as_items(given, problems)
         problems.raise_if_any()
+        if (idle := np.flatnonzero((items.impatience > 0) & ~items.may_lose_sales)).size:
+            first = catalogue.labels[idle[0]]
+            note(f"impatience does nothing without a backlog_cost, as in row {first}")
         best = _steady.solve(items, progress)
         never = best.shortage_time == np.inf
         cycle = best.stockout_time + best.shortage_time
