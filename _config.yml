@@ -29,11 +29,17 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_use_ivar: true
+    napoleon_use_param: false
+    napoleon_attr_annotations: false
     default_role: code
     toc_object_entries: false
     latex_elements:
       papersize: a4paper
       extraclassoptions: oneside
+      preamble: |
+        \usepackage{etoolbox}
+        \AtBeginEnvironment{longtable}{\footnotesize}
+        \AtBeginEnvironment{tabulary}{\small\renewcommand{\arraystretch}{1.25}}
       printindex: ""
       fvset: \fvset{fontsize=\footnotesize}
     latex_domain_indices: false

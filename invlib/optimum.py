@@ -41,8 +41,10 @@ class Optimum:
         The status in words, with the variables concerned.
     second_order
         Whether the Hessian is definite, with the right sign, in the variables not on a bound.
-    last_point, last_value
+    last_point
         Where the search ended, whatever the status.
+    last_value
+        The objective there.
     """
 
     status: Status

@@ -28,8 +28,12 @@ class Policy:
         t₁, when the shelf becomes empty.
     order_quantity
         Units bought in a cycle, those for waiting customers included.
-    spoiled, backlog, lost
-        Units in a cycle that spoil, are served late, and are never sold.
+    spoiled
+        Units that spoil in a cycle.
+    backlog
+        Units of demand that are served late.
+    lost
+        Units of demand that are never served.
     waste_share
         Spoiled over bought.
     fill_rate
@@ -43,10 +47,16 @@ class Policy:
         `cost_rate` split into ``order``, ``purchase`` (of the units that are sold),
         ``spoilage`` (their purchase less their salvage), ``holding``, ``backlog`` and
         ``lost_sales``.
-    price, revenue_rate, profit_rate
-        None unless the model has a price.
-    production_time, restart_time
-        When production stops and starts again. None unless the model has production.
+    price
+        The selling price. It and the next two are None unless the model has one.
+    revenue_rate
+        Sales per unit time, levelled like `cost_rate`.
+    profit_rate
+        `revenue_rate` less `cost_rate`.
+    production_time
+        When production stops. It and the next are None unless the model has production.
+    restart_time
+        When production starts again.
     rented_until
         When the rented store is empty: 0 if it is not used, and None if there is none.
     """

@@ -38,6 +38,14 @@ def fit_for_print(app: Sphinx, tree: nodes.document) -> None:
     for cell in list(tree.findall(nodes.container)):
         if "tag_hide-input" in cell["classes"]:
             cell.children = [c for c in cell.children if "cell_input" not in c["classes"]]
+    # Otherwise each section of the front page would be printed as a chapter.
+    if app.env.docname == app.config.root_doc:
+        page = next(tree.findall(nodes.section))
+        title, *body = page.children
+        contents = [part for part in body if isinstance(part, nodes.compound)]
+        text = [part for part in body if part not in contents]
+        page[:] = [title, nodes.section("", nodes.title("", "Introduction"), *text), *contents]
+        tree.set_id(page[1])
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
