@@ -40,8 +40,9 @@ lint: $(READY)
 accept: $(READY)
 	$(BIN)/python tests/accept.py $(NOTEBOOKS)
 
+# Serving the whole project lets the notebooks' links into book/ work.
 lab: $(READY)
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks
 
 clean:
 	rm -rf _build

@@ -24,7 +24,10 @@ sphinx:
   extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   local_extensions:
     finishing: book/_ext
+  recursive_update: true
   config:
+    # The side bar already has a search box.
+    html_theme_options: {navbar_persistent: []}
     autodoc_default_options: {members: true}
     autodoc_member_order: bysource
     autodoc_typehints: none
@@ -41,6 +44,7 @@ sphinx:
         \AtBeginEnvironment{longtable}{\footnotesize}
         \AtBeginEnvironment{tabulary}{\small\renewcommand{\arraystretch}{1.25}}
       printindex: ""
+      tableofcontents: \renewcommand{\contentsname}{Contents}\sphinxtableofcontents
       fvset: \fvset{fontsize=\footnotesize}
     latex_domain_indices: false
     html_static_path: [book/_static]
