@@ -154,6 +154,9 @@ class _Search:
     def run(self) -> Optimum:
         axes = range(len(self.names))
         count = (_LINE_POINTS, 57, 21, 11, 7, 5)[len(axes) - 1]
+        if len(axes) == 2 and np.isfinite(list(self.bounds.values())).all():
+            # A finite box is covered as finely with fewer ticks.
+            count = 41
         grid = np.stack(np.meshgrid(*(self.ticks(i, count) for i in axes), indexing="ij"), -1)
         values = self.landscape(grid.reshape(-1, len(axes))).reshape(grid.shape[:-1])
         value, point = self.best_from(list(grid[_hollows(values)]) or [self.any_feasible()])
