@@ -4,7 +4,9 @@ import os
 import signal
 import subprocess
 import sys
+from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import openpyxl
 import pytest
@@ -212,3 +214,12 @@ def test_a_stray_separator_is_caught_though_the_last_cell_is_empty(run):
     status, _, messages = run(f"{HEADER},notes\na,1,200,25,1,\nb,5,25,1,\n")
     assert status == 1
     assert "row 2: has more cells" in messages and "row 3" not in messages
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_slow_run_shows_progress_on_a_terminal_only(run, monkeypatch, terminal):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    monkeypatch.setattr("invlib.__main__.time", SimpleNamespace(monotonic=count().__next__))
+    messages = run(CLEAN, "-o", "plan.csv")[2]
+    assert ("solving 0 of 3 items" in messages) == terminal
+    assert messages.rpartition("\r")[2] == ""
