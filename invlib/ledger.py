@@ -236,8 +236,8 @@ class Ledger:
 def store(table: pd.DataFrame, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write a table of results to a CSV file, or check it against the one that is there.
 
-    A file that agrees to 1e-7 is left untouched. One that differs is an error, unless you pass
-    `overwrite` or set the environment variable ``INVLIB_ACCEPT=1``.
+    A file that agrees to a relative 1e-7, or an absolute 1e-9, is left untouched. One that differs
+    is an error, unless you pass `overwrite` or set the variable ``INVLIB_ACCEPT=1``.
     """
     path = Path(path)
     if path.exists():

@@ -201,15 +201,17 @@ class Model:
             advice = "Perhaps no price pays; or narrow the Pricing, or set max_cycle"
         if self.costs.order == 0 and "approaches 0" in message:
             return f"{message}, because order is 0"
+        further = {name: 1.01 * policy[name] for name in ("stockout_time", "cycle")}
         try:
-            for stretch in 0.9, 1.01:
-                times = {name: stretch * policy[name] for name in ("stockout_time", "cycle")}
-                near = self.evaluate(**policy | times)
-                if self.production and near.production_time > 0.8 * near.cycle:
-                    return f"no optimum: {trend} as runs grow longer, so never stop. {advice}"
+            beyond = self.evaluate(**policy | further)
         except (ArithmeticError, ValueError) as error:
+            # A long run ends where decay is too strong to integrate, which is no fault of a rate.
+            if self.production and isinstance(error, ArithmeticError):
+                last = self._evaluate(policy, strict=False)
+                if not last.production_time < 0.8 * last.cycle:
+                    return f"no optimum: {trend} as runs grow longer, so never stop. {advice}"
             return f"{message}: {error}. {advice}"
-        if near.lost > 1e3 * near.order_quantity:
+        if beyond.lost > 1e3 * beyond.order_quantity:
             return f"{message}. {_DO_NOT_STOCK}"
         return f"{message}. {advice}"
 

@@ -1,6 +1,7 @@
 """Production, a second store and pricing, each against its own route through the ODE solver."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -193,3 +194,28 @@ def test_a_narrow_range_of_feasible_prices_is_found():
 def test_a_machine_that_should_never_stop():
     with pytest.raises(NoOptimumError, match="never stop"):
         replace(EOQ, decay=5, production=Production(rate=1310)).solve()
+
+
+def test_a_bad_rate_is_named_even_when_the_machine_hardly_stops():
+    broken = replace(
+        EOQ, decay=lambda t: np.where(t < 0.1, 0, np.nan), production=Production(rate=1310)
+    )
+    with pytest.raises(NoOptimumError, match="decay is nan"):
+        broken.solve()
+
+
+@pytest.mark.parametrize("seed", [0, 10])
+@pytest.mark.parametrize("supply", ["production", "rented"])
+def test_the_optimum_of_each_supply_agrees_with_the_ode_route(seed, supply):
+    model, ref, scale = random_model(seed)
+    if supply == "production":
+        model = replace(model, production=Production(multiple=2.5))
+        cost_rate = partial(produced_cost_rate, ref, lambda t: 2.5 * ref.demand(t))
+    else:
+        capacity, dear = 0.3 * model.solve().order_quantity, 2 * ref.holding(0)
+        model = replace(model, rented=RentedStore(own_capacity=capacity, holding=dear))
+        rented = replace(ref, holding=lambda t: dear, decay=lambda t: 0)
+        cost_rate = partial(rented_cost_rate, ref, rented, capacity)
+    best = model.solve(max_cycle=5 * scale)
+    times = [best.stockout_time, best.cycle - best.stockout_time][: 1 + bool(model.shortage)]
+    assert np.abs(distance_to_optimum(lambda t1, w=0: cost_rate(t1, t1 + w), times)).max() < 1e-7
