@@ -1,4 +1,4 @@
-"""Time invlib beside the solver that a user would write, on one catalogue, in one run.
+"""Time invlib beside the solver that a user would write, on six models and a catalogue, in one run.
 
 Usage: python benchmarks/speed.py [--million]   (Linux or macOS)
 """
@@ -8,9 +8,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import six_models
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 
@@ -77,7 +79,21 @@ def whole_command(size):
         )
 
 
-def main():
+def searched_models():
+    ratios = []
+    for name, (model, loss_rate, start) in six_models.MODELS.items():
+        slow, loss = timed(partial(six_models.baseline, loss_rate, start), 5)
+        fast, best = timed(model.solve, 15)
+        gap = abs((best.cost_rate - (best.revenue_rate or 0)) / loss - 1)
+        ratios.append(slow / fast)
+        print(
+            f"{name:<16}{1e3 * fast:>6.1f} ms against {1e3 * slow:>4.0f} ms{ratios[-1]:>7.1f} ×   "
+            f"the two agree within {gap:.0e}"
+        )
+    print(f"{'geometric mean':<41}{np.exp(np.log(ratios).mean()):>7.1f} ×\n")
+
+
+def steady_items():
     catalogue = random_catalogue(100_000, seed=0)
     batch_time, plans = timed(lambda: plan(catalogue), 5)
     # The baseline cannot tell that an item is not worth stocking, so it is spared those.
@@ -107,4 +123,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    searched_models()
+    steady_items()

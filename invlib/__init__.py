@@ -4,15 +4,25 @@ The modules for writing chapters (`figures`, `ledger`, `sensitivity`, `simulatio
 are imported only when you ask for them, so that start-up is quick.
 """
 
-from invlib import decay, demand, phases, rates, shortage
+from typing import TYPE_CHECKING
+
+from invlib import _short_paths
 from invlib.catalogue import plan
-from invlib.costs import Costs
 from invlib.errors import CatalogueError, ConvergenceError, NoOptimumError
-from invlib.model import Model
-from invlib.optimum import Optimum, maximise, minimise
-from invlib.policy import Policy, Solution
-from invlib.pricing import Pricing
-from invlib.supply import Production, RentedStore
+from invlib.solving import phases
+from invlib.solving.choice import choose
+from invlib.solving.model import Model
+from invlib.solving.optimum import Optimum, maximise, minimise
+from invlib.solving.policy import Policy, Solution
+from invlib.stating import decay, demand, rates, shortage
+from invlib.stating.costs import Costs
+from invlib.stating.pricing import Pricing
+from invlib.stating.supply import Production, RentedStore
+
+if TYPE_CHECKING:
+    from invlib.chapter import figures, ledger, sensitivity, simulation, tables  # noqa: F401
+
+_short_paths.install()
 
 __all__ = [
     "CatalogueError",
@@ -26,6 +36,7 @@ __all__ = [
     "Production",
     "RentedStore",
     "Solution",
+    "choose",
     "decay",
     "demand",
     "maximise",

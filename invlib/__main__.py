@@ -25,6 +25,7 @@ columns of ITEMS (use one unit of time throughout):
   decay_rate      a share exp(-rate * t^shape) survives to age t    0
   decay_shape                                                       1
   shelf_life      age by which half has spoiled, instead of decay_rate
+  expiry          age past which nothing is sold                    none
   salvage         per spoiled unit; negative for a disposal fee     0
   backlog_cost    per unit per unit time of waiting                 no shortages
   impatience      a share exp(-impatience * wait) of customers stay 0

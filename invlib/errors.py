@@ -2,11 +2,27 @@
 
 
 class NoOptimumError(ValueError):
-    """No policy is best: the objective keeps improving toward a limit it never reaches."""
+    """No policy is best: the objective keeps improving toward a limit it never reaches.
+
+    `reason` is one of the codes on the solver's page, and `place` is where the search ended.
+    """
+
+    def __init__(
+        self, *message: object, reason: str = "limit", place: dict[str, float] | None = None
+    ) -> None:
+        super().__init__(*message)
+        self.reason, self.place = reason, place or {}
 
 
 class ConvergenceError(ArithmeticError):
-    """An integral or a search did not reach the promised accuracy."""
+    """Something could not be computed to the promised accuracy, so an optimum may well exist.
+
+    If it happened in a search, `place` holds the decisions at which it did.
+    """
+
+    def __init__(self, *message: object, place: dict[str, float] | None = None) -> None:
+        super().__init__(*message)
+        self.place = place or {}
 
 
 class CatalogueError(ValueError):

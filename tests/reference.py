@@ -1,10 +1,13 @@
 """The cost of a cycle by stepping its differential equations. It shares no code with invlib."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+
+TOLERANCE = 3e-14
 
 
 def step(slopes, start, end, state, kinks=()):
@@ -18,7 +21,9 @@ def step(slopes, start, end, state, kinks=()):
             return 4 * root**3 * np.array(slopes(min(max(root**4, inside[0]), inside[1]), state))
 
         span = first**0.25, last**0.25
-        result = solve_ivp(in_root, span, state, method="DOP853", rtol=3e-14, atol=1e-16)
+        result = solve_ivp(
+            in_root, span, state, method="DOP853", rtol=TOLERANCE, atol=TOLERANCE / 300
+        )
         assert result.success, result.message
         state = result.y[:, -1]
     return state
@@ -66,6 +71,48 @@ class Reference:
         backlog, short = self.wait_until(stockout_time, cycle)
         bought = self.unit * (opening + backlog * self.worth(cycle))
         return (self.order + bought + kept + short) / self.span(cycle)
+
+
+def root(function, low, high):
+    return brentq(function, low, high, xtol=1e-300, rtol=TOLERANCE / 3)
+
+
+def produced_cost_rate(ref, output, stockout_time, cycle):
+    def making(time, state):
+        bought = ref.unit * output(time) * ref.worth(time)
+        rise = output(time) - ref.demand(time) - ref.decay(time) * state[0]
+        return [rise, bought + ref.keeping(time, state[0])]
+
+    def clearing(time, state):
+        cost = ref.worth(time) * (ref.unit * output(time) + ref.backlog_cost * state[0])
+        return [ref.demand(time) - output(time), -cost]
+
+    def stocked(stop):
+        rising = step(making, 0, stop, [0.0, 0.0], ref.kinks)
+        return rising, step(ref.draining, stockout_time, stop, [0.0, 0.0], ref.kinks)
+
+    def short(restart):
+        cleared = step(clearing, cycle, restart, [0.0, 0.0], ref.kinks)
+        return ref.wait_until(stockout_time, restart), cleared
+
+    total = ref.order
+    for pair, low, high in (stocked, 0, stockout_time), (short, stockout_time, cycle):
+        if low < high:
+            switch = root(lambda time, pair=pair: np.subtract(*pair(time))[0], low, high)
+            total += sum(state[1] for state in pair(switch))
+    return total / ref.span(cycle)
+
+
+def rented_cost_rate(ref, rented, capacity, stockout_time, cycle):
+    def own(until):
+        selling = step(ref.draining, stockout_time, until, [0.0, 0.0], ref.kinks)
+        return step(replace(ref, demand=lambda t: 0).draining, until, 0, selling, ref.kinks)
+
+    until = root(lambda t: own(t)[0] - capacity, 0, stockout_time) if own(0)[0] > capacity else 0
+    opening, kept = np.add(own(until), step(rented.draining, until, 0, [0.0, 0.0], ref.kinks))
+    backlog, short = ref.wait_until(stockout_time, cycle)
+    bought = ref.unit * (opening + backlog * ref.worth(cycle))
+    return (ref.order + bought + kept + short) / ref.span(cycle)
 
 
 def distance_to_optimum(objective, point, size=5e-4):

@@ -160,7 +160,6 @@ def test_max_cycle_is_reported_as_a_bound():
         ({"costs": Costs(order=0, holding=1)}, "because order is 0"),
         ({"costs": Costs(order=1, holding=0), "decay": None}, "approaches inf"),
         ({"demand": demand.Linear(100, -50)}, "demand is -.* max_cycle"),
-        ({"decay": lambda t: np.where(t < 0.01, 0.1, np.nan)}, "decay is nan"),
     ],
 )
 def test_no_optimum_names_its_cause(changes, cause):

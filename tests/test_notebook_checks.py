@@ -13,7 +13,7 @@ import pytest
 
 from accept import accept
 from invlib import figures
-from invlib._plotted import plotted
+from invlib.chapter._plotted import plotted
 from notebook_checks import differences
 
 ROOT = Path(__file__).parents[1]

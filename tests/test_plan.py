@@ -142,3 +142,41 @@ def test_accounting_formats():
 def test_impatience_with_no_shortages_gets_a_warning():
     with pytest.warns(UserWarning, match="without a backlog_cost"):
         assert plan_one(impatience=1, lost_sale_cost=0).fill_rate == 1
+
+
+@pytest.mark.parametrize("index", ITEMS.index[:30])
+def test_an_expiry_agrees_with_a_global_search(index):
+    row = ITEMS.loc[index]
+    expiry = (0.05, 0.6, 3)[index // 3 % 3] * (plan(ITEMS).stockout_time[index] or row.shelf_life)
+    found = plan(ITEMS.loc[[index]].assign(expiry=expiry)).iloc[0]
+    searched = replace(model_for(row), demand=lambda t: row.demand, expiry=expiry)
+    if found.status == "do_not_stock":
+        with pytest.raises(NoOptimumError, match="do not stock"):
+            searched.solve()
+    else:
+        best = searched.solve()
+        expected = [getattr(best, name) for name in FIGURES]
+        assert list(found[FIGURES]) == pytest.approx(expected, rel=1e-7)
+
+
+def test_an_expiry_makes_free_keeping_solvable():
+    found = plan_one(holding_cost=0, expiry=2)
+    assert (found.cycle, found.cost_rate) == pytest.approx((2, 8 / 2))
+
+
+def test_an_empty_expiry_changes_nothing():
+    assert plan(ITEMS.assign(expiry=np.nan)).equals(plan(ITEMS))
+
+
+@pytest.mark.parametrize(
+    "column", [{"Expiry": "2027-01-05"}, {"expiry": "5 Jan 27"}, {"Expiry date": 46000}]
+)
+def test_a_column_of_expiry_dates_is_noted_and_ignored(column):
+    with pytest.warns(UserWarning, match="ignored the column"):
+        assert plan_one(**column).equals(plan_one())
+
+
+@pytest.mark.parametrize("expiry", [0, -1, "3 days", "1.5 weeks"])
+def test_a_bad_expiry_is_refused(expiry):
+    with pytest.raises(CatalogueError, match="row 0, expiry"):
+        plan_one(expiry=expiry)

@@ -30,6 +30,35 @@ def test_the_dependencies_are_what_the_package_imports():
     assert {name.lower() for name in imported - sys.stdlib_module_names} == declared | {"invlib"}
 
 
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("invlib"):
+            yield from (f"{node.module}.{alias.name}".split(".")[1:] for alias in node.names)
+
+
+MAY_IMPORT = {"stating": [], "solving": ["stating"], "catalogue": ["solving"], "chapter": []}
+
+
+@pytest.mark.parametrize("job", MAY_IMPORT)
+def test_imports_run_one_way(job):
+    used = {name[0] for path in ROOT.glob(f"invlib/{job}/**/*.py") for name in imports(path)}
+    assert used <= {job, *MAY_IMPORT[job], "_inputs", "errors"}
+
+
+def test_the_numerics_know_nothing_of_their_callers():
+    paths = ROOT.glob("invlib/solving/_numerics/*.py")
+    used = {name[1] for path in paths for name in imports(path) if name[0] == "solving"}
+    assert used == {"_numerics", "policy"}
+
+
+@pytest.mark.parametrize(
+    "name", [*PUBLIC, "costs", "model", "optimum", "policy", "pricing", "supply"]
+)
+def test_a_short_path_is_the_module_itself(name):
+    module = importlib.import_module(f"invlib.{name}")
+    assert module is sys.modules[module.__name__] is getattr(sys.modules["invlib"], name)
+
+
 def describe(name, thing):
     """One line for a public name, and one for each of its methods."""
     if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Exception)):
@@ -46,14 +75,12 @@ def describe(name, thing):
 
 
 def public_surface():
-    modules = [
-        importlib.import_module(name) for name in ["invlib", *(f"invlib.{n}" for n in PUBLIC)]
-    ]
+    modules = {n: importlib.import_module(n) for n in ["invlib", *(f"invlib.{n}" for n in PUBLIC)]}
     return [
         line
-        for module in modules
+        for path, module in modules.items()
         for name in module.__all__
-        for line in describe(f"{module.__name__}.{name}", getattr(module, name))
+        for line in describe(f"{path}.{name}", getattr(module, name))
     ]
 
 

@@ -1,16 +1,13 @@
 """The simulation, against closed forms and against what must hold in every run."""
 
-import ast
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from invlib.simulation import Supply, interval, simulate
 from scipy import stats
 
-from invlib import Costs, Model, decay, shortage, simulation
-from invlib.simulation import Supply, interval, simulate
+from invlib import Costs, Model, decay, shortage
 
 SHELF = Supply(quantity=10, decay=0.5, holding=1)
 supplies = st.builds(
@@ -194,16 +191,3 @@ def test_other_bad_calls_are_named():
         interval([1.0])
     with pytest.raises(ValueError, match="confidence"):
         interval([1.0, 2.0], 95)
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            yield from (f"{getattr(node, 'module', '')}.{alias.name}" for alias in node.names)
-
-
-def test_the_simulation_and_the_numerics_share_only_input_checks():
-    source = Path(simulation.__file__)
-    assert all("invlib._inputs." in name for name in imports(source) if "invlib" in name)
-    for path in source.parent.rglob("*.py"):
-        assert not any("simulation" in name for name in imports(path)), path

@@ -5,56 +5,22 @@ from functools import partial
 
 import numpy as np
 import pytest
-from scipy.optimize import brentq
 
-from invlib import Costs, Model, NoOptimumError, Pricing, Production, RentedStore, shortage
+from invlib import (
+    ConvergenceError,
+    Costs,
+    Model,
+    NoOptimumError,
+    Pricing,
+    Production,
+    RentedStore,
+    shortage,
+)
 from random_models import random_model
-from reference import distance_to_optimum, step
+from reference import distance_to_optimum, produced_cost_rate, rented_cost_rate, step
 
 EOQ = Model(demand=1300, costs=Costs(order=8, holding=0.225))
 SEEDS = range(0, 105, 8)
-
-
-def root(function, low, high):
-    return brentq(function, low, high, xtol=1e-300, rtol=1e-14)
-
-
-def produced_cost_rate(ref, output, stockout_time, cycle):
-    def making(time, state):
-        bought = ref.unit * output(time) * ref.worth(time)
-        rise = output(time) - ref.demand(time) - ref.decay(time) * state[0]
-        return [rise, bought + ref.keeping(time, state[0])]
-
-    def clearing(time, state):
-        cost = ref.worth(time) * (ref.unit * output(time) + ref.backlog_cost * state[0])
-        return [ref.demand(time) - output(time), -cost]
-
-    def stocked(stop):
-        rising = step(making, 0, stop, [0.0, 0.0], ref.kinks)
-        return rising, step(ref.draining, stockout_time, stop, [0.0, 0.0], ref.kinks)
-
-    def short(restart):
-        cleared = step(clearing, cycle, restart, [0.0, 0.0], ref.kinks)
-        return ref.wait_until(stockout_time, restart), cleared
-
-    total = ref.order
-    for pair, low, high in (stocked, 0, stockout_time), (short, stockout_time, cycle):
-        if low < high:
-            switch = root(lambda time, pair=pair: np.subtract(*pair(time))[0], low, high)
-            total += sum(state[1] for state in pair(switch))
-    return total / ref.span(cycle)
-
-
-def rented_cost_rate(ref, rented, capacity, stockout_time, cycle):
-    def own(until):
-        selling = step(ref.draining, stockout_time, until, [0.0, 0.0], ref.kinks)
-        return step(replace(ref, demand=lambda t: 0).draining, until, 0, selling, ref.kinks)
-
-    until = root(lambda t: own(t)[0] - capacity, 0, stockout_time) if own(0)[0] > capacity else 0
-    opening, kept = np.add(own(until), step(rented.draining, until, 0, [0.0, 0.0], ref.kinks))
-    backlog, short = ref.wait_until(stockout_time, cycle)
-    bought = ref.unit * (opening + backlog * ref.worth(cycle))
-    return (ref.order + bought + kept + short) / ref.span(cycle)
 
 
 def some_policy(model, scale):
@@ -200,7 +166,7 @@ def test_a_bad_rate_is_named_even_when_the_machine_hardly_stops():
     broken = replace(
         EOQ, decay=lambda t: np.where(t < 0.1, 0, np.nan), production=Production(rate=1310)
     )
-    with pytest.raises(NoOptimumError, match="decay is nan"):
+    with pytest.raises(ConvergenceError, match="decay is nan"):
         broken.solve()
 
 

@@ -32,6 +32,7 @@ NUMBERS = {
     "decay_rate": Column(nan),
     "decay_shape": Column(1.0, above_minimum=True),
     "shelf_life": Column(nan, above_minimum=True, may_be_infinite=True),
+    "expiry": Column(inf, above_minimum=True, may_be_infinite=True),
     "salvage": Column(0.0, minimum=-inf),
     "backlog_cost": Column(inf, may_be_infinite=True),
     "impatience": Column(0.0),
@@ -85,7 +86,8 @@ def match_header(headings: list[str]) -> tuple[dict[str, int], dict[str, str]]:
     ignored, suspected = {}, set()
     for heading in others:
         likeness, name = max((_likeness(heading, key), name) for key, name in _RESEMBLED.items())
-        if likeness >= 0.8 and name not in positions:
+        # Stored catalogues have columns such as "expiry date", and must keep opening.
+        if likeness >= 0.8 and name not in positions and name != "expiry":
             suspected.add(name)
             problems.append(
                 f"the column {heading!r} looks like {name}: correct its name, or give it a "

@@ -45,6 +45,10 @@ class NumberColumn:
         self.pieces.append(values)
         self.size += len(values)
 
+    @property
+    def has_no_numbers(self) -> bool:
+        return all(np.isnan(piece).all() for piece in self.pieces)
+
     def values(self, decimal: str | None) -> Array:
         """All the numbers, now that the file's `decimal` mark is known, or known to be unclear."""
         values = np.concatenate([[], *self.pieces])

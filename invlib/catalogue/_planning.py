@@ -1,5 +1,6 @@
 """Check a catalogue's rows, and solve them."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -7,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from invlib import _steady
 from invlib._inputs import Array, Mask
 from invlib.catalogue._columns import NUMBERS
 from invlib.catalogue._numbers import NumberColumn
 from invlib.errors import CatalogueError
+from invlib.solving._numerics import steady
 
 MOST_PROBLEMS = 200
+_DATE = re.compile(r"\d[-/]\d|\d\.\d+\.\d|\d{4}|\d[- ][A-Za-z]{3}[- ]\d")
 
 
 @dataclass
@@ -80,6 +82,10 @@ def plan_catalogue(
     problems = _Problems(catalogue)
     unnamed = np.array([not name.strip() for name in catalogue.names], dtype=bool)
     problems.add(unnamed, "item", "is empty")
+    expiry = catalogue.numbers.get("expiry")
+    if expiry and any(map(_DATE.search, expiry.bad.values())) and expiry.has_no_numbers:
+        note("ignored the column expiry: it holds dates, and a limit on age must be a number")
+        del catalogue.numbers["expiry"]
     given = {name: _read_column(catalogue, name, decimal, problems) for name in NUMBERS}
     with np.errstate(all="ignore"):
         items = _as_items(given, problems)
@@ -87,7 +93,7 @@ def plan_catalogue(
         if (idle := np.flatnonzero((items.impatience > 0) & ~items.may_lose_sales)).size:
             first = catalogue.labels[idle[0]]
             note(f"impatience does nothing without a backlog_cost, as in row {first}")
-        best = _steady.solve(items, progress)
+        best = steady.solve(items, progress)
         never = best.shortage_time == np.inf
         cycle = best.stockout_time + best.shortage_time
         bought = best.stockout_time + best.spoiled + best.backlog
@@ -129,16 +135,17 @@ def _read_column(
     return np.where(np.isnan(values), np.nan if rule.default is None else rule.default, values) + 0
 
 
-def _as_items(given: dict[str, Array], problems: _Problems) -> _steady.Items:
+def _as_items(given: dict[str, Array], problems: _Problems) -> steady.Items:
     rate, life, shape = given["decay_rate"], given["shelf_life"], given["decay_shape"]
     by_life = np.log(np.log(2)) - shape * np.log(life)
-    items = _steady.Items(
+    items = steady.Items(
         order_per_demand=given["order_cost"] / given["demand"],
         holding=given["holding_cost"],
         holding_slope=given["holding_slope"],
         spoil_cost=given["unit_cost"] - given["salvage"],
         log_decay=np.where(np.isnan(life), np.log(np.nan_to_num(rate)), by_life),
         shape=shape,
+        expiry=given["expiry"],
         backlog_cost=given["backlog_cost"],
         impatience=given["impatience"],
         lost_margin=given["lost_sale_cost"] - given["unit_cost"],
@@ -151,7 +158,7 @@ def _as_items(given: dict[str, Array], problems: _Problems) -> _steady.Items:
             "is empty, but is required when impatience is above 0",
         ),
         "holding_cost": (
-            items.keeping_is_free,
+            items.keeping_is_free & (items.expiry == np.inf),
             "is 0 and spoilage costs nothing either, so no order is too large",
         ),
         "backlog_cost": (

@@ -15,6 +15,7 @@ from invlib._inputs import Array, Mask
 
 _BATCH = 4096
 _MOST_STEPS = 200
+_DO_NOT_STOCK = np.array([[0], [np.inf], [0], [0], [0]])
 _FIRST_TERMS = np.array([[1], [1 / 2], [1 / 2], [1 / 3], [0], [0]])
 
 
@@ -27,6 +28,7 @@ class Items(NamedTuple):
     spoil_cost: Array  # unit cost less salvage
     log_decay: Array
     shape: Array
+    expiry: Array
     backlog_cost: Array  # infinite for no shortages
     impatience: Array
     lost_margin: Array  # lost-sale cost less unit cost
@@ -59,7 +61,7 @@ class Optima(NamedTuple):
 
 
 def solve(items: Items, progress: Callable[[int], None] | None = None) -> Optima:
-    """Solve items for which ordering, keeping and waiting all cost something."""
+    """Solve items for which ordering and waiting cost something, and keeping too or it ends."""
     results = np.empty((len(Optima._fields), len(items.shape)))
     with np.errstate(all="ignore"):
         # Batches that fit in the processor's cache run several times faster.
@@ -68,6 +70,8 @@ def solve(items: Items, progress: Callable[[int], None] | None = None) -> Optima
                 progress(start)
             batch = slice(start, start + _BATCH)
             results[:, batch] = _solve_batch(items.take(batch))
+            if (cut := start + np.flatnonzero(results[0, batch] > items.expiry[batch])).size:
+                results[:, cut] = _solve_at_expiry(items.take(cut))
     return Optima(*results)
 
 
@@ -75,7 +79,8 @@ def _solve_batch(items: Items) -> Array:
     """Newton's method on log(area) against log(stock-out time), kept within a bracket."""
     results = np.full((len(Optima._fields), len(items.shape)), np.nan)
     never = items.may_lose_sales & (items.lost_margin <= 0)
-    rows = np.flatnonzero(~never)
+    results[0, items.keeping_is_free] = np.inf
+    rows = np.flatnonzero(~never & ~items.keeping_is_free)
     active = items.take(rows)
     high = _longest_log_time(active)
     low = np.full(rows.size, -np.inf)
@@ -114,8 +119,26 @@ def _solve_batch(items: Items) -> Array:
         if finished:
             rows, active = rows[~done], active.take(~done)
             log_time, low, high = log_time[~done], low[~done], high[~done]
-    results[:, never] = np.array([0, np.inf, 0, 0, 0])[:, None]
-    return results
+    return np.where(never, _DO_NOT_STOCK, results)
+
+
+def _solve_at_expiry(items: Items) -> Array:
+    """The shelf empties at the expiry, so λ alone is free. The area is convex in it, and rises."""
+    time = items.expiry
+    exposure = np.exp(items.log_decay + items.shape * np.log(time))
+    last_sale, _, area, spoiled = _stocked(items, time, exposure)
+    ceiling = np.where(items.may_lose_sales, items.lost_margin, np.inf)
+    level = np.minimum(last_sale + (items.order_per_demand - area) / time, ceiling)
+    for _ in range(_MOST_STEPS):
+        wait, wait_area, backlog = _short(items, level)
+        step = (area + time * (level - last_sale) + wait_area - items.order_per_demand) / (
+            time + wait
+        )
+        if not (moving := step > 1e-14 * level).any():
+            break
+        level = np.where(moving, level - step, level)
+    results = np.where(moving, np.nan, [time, wait, level, spoiled, backlog])
+    return np.where(level == ceiling, _DO_NOT_STOCK, results)
 
 
 def _longest_log_time(items: Items) -> Array:

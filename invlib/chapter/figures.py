@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from invlib._plotted import plotted
-from invlib.sensitivity import parse
+from invlib.chapter._plotted import plotted
+from invlib.chapter.sensitivity import parse
 
 __all__ = ["COLOURS", "READINGS", "contours", "mark", "new", "sensitivity", "show", "surface"]
 

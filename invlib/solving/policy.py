@@ -1,6 +1,6 @@
 """What a model reports about a policy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,7 +46,7 @@ class Policy:
     components
         `cost_rate` split into ``order``, ``purchase`` (of the units that are sold),
         ``spoilage`` (their purchase less their salvage), ``holding``, ``backlog`` and
-        ``lost_sales``.
+        ``lost_sales``. A model with an ``overhead`` has that too.
     price
         The selling price. It and the next two are None unless the model has one.
     revenue_rate
@@ -85,7 +85,7 @@ class Policy:
         return [(name, _describe(values)) for name, values in rows]
 
     def __repr__(self) -> str:
-        return "\n".join(f"{name:<16}{text}" for name, text in self._rows())
+        return "\n".join(f"{name:<15} {text}" for name, text in self._rows())
 
     def _repr_markdown_(self) -> str:
         rows = "".join(f"| {name} | {text} |\n" for name, text in self._rows())
@@ -94,14 +94,19 @@ class Policy:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Solution(Policy):
-    """The best `Policy`. Its `status` and `second_order` are those of an `Optimum`."""
+    """The best `Policy`. Its `status` and `second_order` are those of an `Optimum`.
+
+    From `choose`, `choices` holds the best value of each of its decisions.
+    """
 
     status: str
     second_order: bool
+    choices: dict[str, float] = field(default_factory=dict)
 
     def _rows(self) -> list[tuple[str, str]]:
         check = "holds" if self.second_order else "fails"
-        return [*super()._rows(), ("status", self.status), ("second_order", check)]
+        chosen = [(name, _describe(x)) for name, x in self.choices.items() if name != "cycle"]
+        return [*chosen, *super()._rows(), ("status", self.status), ("second_order", check)]
 
 
 def _describe(values: Values) -> str:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from invlib._inputs import check_number
-from invlib.rates import RateLike, as_rate
+from invlib.stating.rates import RateLike, as_rate
 
 __all__ = ["Production", "RentedStore"]
 
@@ -15,7 +15,7 @@ class Production:
     A cycle starts with an empty shelf and the machine running. After a shortage the machine
     restarts in time to clear the backlog by the end of the cycle, and runs on into the next one,
     so there is one set-up for each cycle. Impatient customers judge their wait by the restart.
-    Decay and holding cost follow the cycle's clock, not each unit's age.
+    Decay, holding cost and expiry follow the cycle's clock, not each unit's age.
 
     Parameters
     ----------

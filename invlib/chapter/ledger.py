@@ -16,8 +16,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from invlib import tables
 from invlib._inputs import check_number
+from invlib.chapter import tables
 
 __all__ = ["Ledger", "matches", "read_printed", "store"]
 

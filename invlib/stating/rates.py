@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from invlib._inputs import Array, call_on_arrays, check_number
-from invlib._kinks import find_kinks
+from invlib.stating._kinks import find_kinks
 
 __all__ = ["Constant", "Function", "Linear", "Piecewise", "Rate"]
 
@@ -119,9 +119,11 @@ class Piecewise(Rate):
         return f"Piecewise(stages={self._stages}, changes={list(self._changes)})"
 
     def _at(self, time: Array) -> Array:
-        stage = np.searchsorted(self._changes, time, side="right")
-        within = [stage == index for index in range(len(self._stages))]
-        return np.piecewise(time, within, self._stages)
+        current, values = np.searchsorted(self._changes, time, side="right"), np.empty(time.shape)
+        for index, stage in enumerate(self._stages):
+            if (within := current == index).any():
+                values[within] = stage(time[within])
+        return values
 
     @property
     def kinks(self) -> tuple[float, ...]:

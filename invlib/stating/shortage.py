@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from invlib._inputs import check_number
-from invlib.rates import Function, Rate, as_rate
+from invlib.stating.rates import Function, Rate, as_rate
 
 __all__ = ["Backlog", "PartialBacklog"]
 

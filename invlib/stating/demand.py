@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from invlib._inputs import Array, check_number
-from invlib.rates import Constant, Linear, Rate
+from invlib.stating.rates import Constant, Linear, Rate
 
 __all__ = ["Constant", "Exponential", "Linear", "Ramp"]
 

@@ -1,0 +1,1 @@
+"""Writing a chapter: ledgers, tables, figures and checks that owe nothing to the solver."""

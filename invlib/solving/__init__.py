@@ -1,0 +1,1 @@
+"""Solving a model: what a policy costs, and which policy is best."""

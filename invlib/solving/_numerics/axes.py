@@ -1,0 +1,141 @@
+"""Turn a model's decisions into a box to search, with ticks around the model's own scales."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from invlib._inputs import Array
+from invlib.solving._numerics.accounts import Decisions, demand_scale
+from invlib.solving._numerics.cycles import Cycle
+from invlib.solving._numerics.produced import ProducedCycle
+from invlib.solving._numerics.search import Axis
+from invlib.stating.pricing import Pricing
+
+_TIMES = 2.0 ** np.arange(-60, 60, 0.5)
+# Ticks are natural logarithms of multiples of the typical value.
+_OUTWARD = np.array([*np.arange(0.2, 3.1, 0.2), *np.arange(3.5, 7.1, 0.5), 8, 9, 10, 12, 15, 19])
+_FINE = np.concatenate([-_OUTWARD[::-1], [0], _OUTWARD])
+_NEAR = _FINE[np.abs(_FINE) < 3.1]
+_COARSE = np.array([-12, -6, -4, *np.arange(-3, 0.6, 0.5), 1.2, 2, 4, 7, 12, 19])
+_SPARSE = np.array([-9, -3, -1, -0.3, 0, 0.3, 1, 3, 9])
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What restricts the times of a policy. The cycle and the stocked share may be held fixed."""
+
+    expiry: float
+    max_cycle: float
+    cycle: float | None
+    stocked_share: float | None
+
+    @property
+    def longest_cycle(self) -> float:
+        by_expiry = self.expiry / self.stocked_share if self.stocked_share else np.inf
+        return self.cycle or min(self.max_cycle, by_expiry)
+
+    def decisions(self, **variables: Any) -> Decisions:
+        """The policy at a point of the box."""
+        if self.stocked_share is not None:
+            cycle = self.cycle or variables["cycle"]
+            stockout_time = np.minimum(self.stocked_share * cycle, self.expiry)
+        else:
+            stockout_time = variables["stockout_time"]
+            cycle = self.cycle or stockout_time + variables.get("shortage_time", 0)
+            if (share := variables.get("shortage_share")) is not None:
+                cycle = np.maximum((1 - share) * stockout_time + share * self.max_cycle, cycle)
+        price = np.asarray(variables["price"]) if "price" in variables else None
+        return Decisions(np.asarray(stockout_time), np.asarray(cycle), price)
+
+
+@np.errstate(all="ignore")
+def search_axes(run: Cycle, limits: Limits) -> dict[str, Axis]:
+    axes, scale, longest = {}, 1.0, limits.longest_cycle
+    if isinstance(run.model.price, Pricing):
+        price_axis, scale = _price_axis(run, run.model.price)
+    time = _time_scale(run, scale)
+    # Past this time, discounting has left nothing to tell policies apart.
+    horizon = max(45 / run.discount_rate, 100 * time) if run.discount_rate else np.inf
+    around = partial(_around, horizon=horizon)
+    if limits.stocked_share is None:
+        last = min(limits.expiry, longest)
+        axes["stockout_time"] = around(0, last, time, _FINE, marks=run.kinks)
+        if longest == np.inf:
+            axes["shortage_time"] = around(0, np.inf, time, _COARSE)
+        elif limits.cycle is None:
+            # The shortage, as a share of the longest that would fit.
+            axes["shortage_share"] = around(0, 1, time / longest, _COARSE)
+    elif limits.cycle is None:
+        axes["cycle"] = around(0, longest, time, _FINE, marks=run.kinks)
+    if isinstance(run.model.price, Pricing):
+        axes["price"] = price_axis
+    return axes
+
+
+def _around(
+    low: float,
+    high: float,
+    typical: float,
+    ticks: Array,
+    line: Array = _NEAR,
+    marks: tuple[float, ...] = (),
+    horizon: float = np.inf,
+) -> Axis:
+    def coordinate(value: Any) -> Any:
+        return np.log(value - low) - (np.log(high - value) if high < np.inf else 0)
+
+    centre = coordinate(typical if typical < high else (low + high) / 2)
+    kinks = coordinate(np.array([mark for mark in marks if low < mark < high]))
+    # On a finite range, the ticks also have to cover the top.
+    top = np.arange(-2.0, 3) if high < np.inf and centre < -3 else np.empty(0)
+    reach = (
+        (centre - 32, min(centre + 20, np.log(horizon)))
+        if high == np.inf
+        else (min(centre, 0) - 32, 32)
+    )
+    scan, line = (np.concatenate([centre + x, top, kinks]) for x in (ticks, line))
+    return Axis(low, high, np.unique(scan.clip(*reach)), line.clip(*reach), reach)
+
+
+def _time_scale(run: Cycle, scale: float) -> float:
+    """Roughly when keeping stock has cost as much as an order, or most of it has spoiled."""
+    costs = run.model.costs
+    decay, holding = (np.abs(curve(_TIMES)) for curve in run.store)
+    keeping = holding + decay * (costs.unit - costs.salvage) + costs.unit * costs.discount_rate
+    kept = scale * np.abs(run.demand(_TIMES)) * keeping * _TIMES**2 / 2
+    late = (kept > (costs.order or np.inf)) | (decay * _TIMES > 3)
+    return float(_TIMES[late.argmax()]) if late.any() else 1.0
+
+
+def _price_axis(run: Cycle, pricing: Pricing) -> tuple[Axis, float]:
+    """An axis over the prices that can be met, and the demand scale where the margin is best."""
+    whole, unit = Axis.blind(pricing.lowest, pricing.highest, 901, 0), run.model.costs.unit
+    prices = np.union1d(whole.value(whole.ticks), unit * (1 + np.geomspace(1e-6, 1, 60)))
+    prices = prices[(pricing.lowest < prices) & (prices < pricing.highest)]
+    most = np.inf
+    if isinstance(run, ProducedCycle) and not run.multiple:
+        most = np.fmin(run.output(_TIMES[0]) / np.abs(run.demand(_TIMES[0])), np.inf)
+    scales = demand_scale(pricing, prices)
+    if not (scales < most).any():
+        return replace(whole, ticks=_SPARSE, line=_FINE), 1.0
+    best = int(np.where(scales < most, (prices - unit) * scales, -np.inf).argmax())
+    # Whether it is better to sell next to nothing is settled by argument, not by the search.
+    possible = np.flatnonzero((scales < most) & (scales > 1e-15 * scales[best]))
+    first, last = possible[[0, -1]]
+    low = prices[first - 1] if first else pricing.lowest
+    high = prices[last + 1] if last + 1 < prices.size else pricing.highest
+    if first and scales[first - 1] >= most:
+        from scipy.optimize import brentq
+
+        def shortfall(price: float) -> float:
+            return float(demand_scale(pricing, np.asarray(price)) - most)
+
+        low = brentq(shortfall, low, prices[first], xtol=1e-300) * (1 - 1e-14)
+    if best in (first, last):
+        # At an end of the range, a price says nothing of the width of the peak.
+        best = possible[
+            np.abs(prices[possible] - min(2 * (low or unit or 1), (low + high) / 2)).argmin()
+        ]
+    return _around(low, high, prices[best], _SPARSE, _FINE), float(scales[best])

@@ -1,0 +1,171 @@
+"""Find a model's best policy: directly if the model is steady, and otherwise by a search."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from invlib._inputs import Array
+from invlib.errors import NoOptimumError
+from invlib.solving._numerics import steady
+from invlib.solving._numerics.accounts import Accounts, Decisions
+from invlib.solving._numerics.axes import Limits, search_axes
+from invlib.solving._numerics.cycles import Cycle
+from invlib.solving._numerics.diagnosis import (
+    ADVICE,
+    UNBOUNDED,
+    has_faded,
+    policy_fault,
+    search_fault,
+)
+from invlib.solving._numerics.quadrature import ORDERS, ROUGH_ORDER
+from invlib.solving._numerics.search import Ending, Search
+from invlib.solving.policy import Solution
+from invlib.stating.decay import as_weibull
+from invlib.stating.rates import Constant
+from invlib.stating.shortage import Backlog, PartialBacklog
+
+
+class Outcome(NamedTuple):
+    """The best policy's accounts, or the error that says why not, and the least loss reached."""
+
+    loss_rate: float
+    result: Accounts | Exception
+    status: str = "none"
+    second_order: bool = False
+
+    def solution(self) -> Solution:
+        if isinstance(self.result, Exception):
+            raise self.result
+        best = vars(self.result.policy())
+        return Solution(**best, status=self.status, second_order=self.second_order)
+
+
+def find_best(run: Cycle, limits: Limits) -> Outcome:
+    if outcome := _solve_if_steady(run, limits):
+        return outcome
+    problem = _Problem(run, limits)
+    ending, accounts = problem.ending, None
+    if -UNBOUNDED < ending.value < np.inf and problem.axes:
+        for corner in _corners(problem):
+            if corner.loss_rate <= ending.value + 1e-12 * abs(ending.value):
+                stockout_time, cycle, _ = corner.decisions
+                bound = stockout_time in (0, limits.expiry) or cycle == limits.max_cycle
+                ending, accounts = Ending(float(corner.loss_rate), ending.point), corner
+        if not (
+            accounts
+            or ending.second_order
+            or has_faded(run, limits.decisions(**ending.point).cycle)
+        ):
+            ending = problem.search.polished(ending)
+    if error := search_fault(run, limits, ending):
+        return Outcome(ending.value, error)
+    if accounts:
+        return _found(run, accounts, bool(bound), second_order=False)
+    return _found(run, problem.price(ending), bool(ending.bounds), ending.second_order)
+
+
+def _found(run: Cycle, accounts: Accounts, on_bound: bool, second_order: bool) -> Outcome:
+    if not np.isfinite(accounts.loss_rate):
+        return Outcome(np.inf, policy_fault(run, accounts.decisions))
+    status = "bound" if on_bound else "interior"
+    return Outcome(float(accounts.loss_rate), accounts, status, second_order)
+
+
+class _Problem:
+    """One search of one model."""
+
+    def __init__(self, run: Cycle, limits: Limits) -> None:
+        self.run, self.limits, self.axes = run, limits, search_axes(run, limits)
+        # The search checks its best policy at full accuracy, and that work is kept.
+        self._checked: Accounts | None = None
+        if not self.axes:
+            self.ending = Ending(float(np.fmin(self._loss_rate(None), np.inf)), {}, True)
+            return
+        orders = ORDERS[0], ROUGH_ORDER, *ORDERS[1:-1], None
+        forms = (partial(self._loss_rate, order) for order in orders)
+        self.search = Search(self.axes, *forms)
+        self.ending = self.search.run()
+
+    def price(self, ending: Ending) -> Accounts:
+        decisions = self.limits.decisions(**ending.point)
+        if self._checked and self._checked.decisions == decisions:
+            return self._checked
+        return Accounts(self.run, decisions)
+
+    def _loss_rate(self, order: int | None, *variables: Array) -> Array:
+        decisions = self.limits.decisions(**dict(zip(self.axes, variables, strict=True)))
+        accounts = Accounts(self.run, decisions, order)
+        if not order and not accounts.loss_rate.ndim:
+            self._checked = accounts
+        return np.where(accounts.loss_rate > -np.inf, accounts.loss_rate.clip(-UNBOUNDED), np.nan)
+
+
+def _corners(problem: _Problem) -> Iterator[Accounts]:
+    """Where demand jumps the cost has a crease that stops Newton's method. Search along each."""
+    run, limits = problem.run, problem.limits
+    ends = [limits.decisions(**point) for point in problem.search.stuck]
+    creases = {
+        (name, kink)
+        for end, kink in product(ends, run.kinks)
+        for name, time in [("max_cycle", end.cycle), ("expiry", end.stockout_time)]
+        if abs(time / kink - 1) < 1e-4 and kink < getattr(limits, name) and time != limits.cycle
+    }
+    for name, kink in sorted(creases):
+        along = _Problem(run, replace(limits, **{name: kink}))
+        if not along.ending.is_optimum or not along.ending.second_order:
+            continue
+        best = along.price(along.ending)
+        stockout_time, cycle, price = best.decisions
+        # Try just past the crease too: both times later, then each alone if the share is free.
+        moves = [[1, 1, 0], [1, 0, 1]] if limits.stocked_share is None else [[1], [1]]
+        later = 1 + 1e-6 * np.array(moves)
+        cycles = np.minimum(cycle * later[1], limits.longest_cycle)
+        stocked = np.minimum(stockout_time * later[0], np.minimum(cycles, limits.expiry))
+        beyond = Accounts(run, Decisions(stocked, cycles, price)).loss_rate
+        if (
+            kink in (stockout_time, cycle)
+            and not (beyond < best.loss_rate - 1e-13 * np.abs(beyond)).any()
+        ):
+            yield best
+
+
+def _solve_if_steady(run: Cycle, limits: Limits) -> Outcome | None:
+    """Solve the common case that needs no search. Return None for any other."""
+    model, costs, demand = run.model, run.model.costs, run.demand.rate
+    customers, weibull = model._customers or Backlog(np.inf), as_weibull(run.store.decay.rate)
+    impatience, lost_sale_cost = (
+        (customers.impatience, customers.lost_sale_cost)
+        if isinstance(customers, PartialBacklog)
+        else (0.0, 0.0)
+    )
+    held = (
+        limits.cycle
+        or limits.max_cycle < np.inf
+        or (run.queue and limits.stocked_share is not None)
+    )
+    if held or type(run) is not Cycle or model.price is not None or costs.discount_rate:
+        return None
+    if callable(costs.holding) or not weibull or impatience is None or costs.order == 0:
+        return None
+    if not isinstance(demand, Constant):
+        return None
+    numbers = [
+        *(costs.order / demand.rate, costs.holding, costs.holding_slope),
+        *(costs.unit - costs.salvage, np.log(weibull.alpha) if weibull.alpha else -np.inf),
+        *(weibull.beta, limits.expiry, customers.cost, impatience, lost_sale_cost - costs.unit),
+    ]
+    item = steady.Items(*np.array(numbers, dtype=float)[:, None])
+    if (item.keeping_is_free & (item.expiry == np.inf)) or item.waiting_is_free:
+        return None
+    stocked, short = (column[0, ...] for column in steady.solve(item)[:2])
+    if short == np.inf:
+        error = NoOptimumError(f"no optimum. {ADVICE['do_not_stock']}", reason="do_not_stock")
+        return Outcome(costs.overhead + demand.rate * lost_sale_cost, error)
+    if not 0 < stocked + short < np.inf:
+        return None
+    accounts = Accounts(run, Decisions(stocked, np.asarray(stocked + short)))
+    return _found(run, accounts, bool(stocked == limits.expiry), second_order=True)

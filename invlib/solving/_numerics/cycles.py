@@ -1,0 +1,101 @@
+"""A cycle with one instant delivery into one store, which the other kinds of cycle extend.
+
+Totals are for the model's demand as given. Where a price multiplies demand by `scale`, the supply
+is divided by it instead, and the accounts scale the totals back up.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from invlib._inputs import Array
+from invlib.solving._numerics.quadrature import ROUGH_ORDER, Grid, Totals, merged
+from invlib.solving._numerics.stretches import Curve, Queue, Store, Stretch, added, run_down
+from invlib.stating.description import Description
+
+
+class Cycle:
+    def __init__(self, model: Description, *more_curves: Curve) -> None:
+        costs = model.costs
+        self.model, self.discount_rate = model, costs.discount_rate
+        self.demand = Curve("demand", model.demand)
+        self.store = Store(
+            Curve("decay", 0.0 if model.decay is None else model.decay),
+            Curve("holding", costs.holding, costs.holding_slope),
+        )
+        self.queue = model._customers and Queue(self.demand, model._customers, self.discount_rate)
+        self.curves = [self.demand, *self.store, *more_curves]
+        self.kinks = merged(*(curve.kinks for curve in self.curves))
+
+    def grid(self, order: int, start: Any, end: Any) -> Grid:
+        return Grid.between(order, start, end, self.kinks)
+
+    def sell(self, order: int, start: Any, end: Array, store: Store | None = None) -> Stretch:
+        """The stock that meets demand from `start`, and is gone at `end`."""
+        grid = self.grid(order, start, end)
+        return run_down(grid, store or self.store, self.demand.on(grid))
+
+    def stocked(self, order: int, stockout_time: Array, scale: Array) -> Totals:
+        """The totals up to the stock-out."""
+        return self.delivered(self.sell(order, 0.0, stockout_time))
+
+    def delivered(self, *stretches: Stretch) -> Totals:
+        """The totals for stock that is all bought at time 0."""
+        found = added(*(stretch.totals(self.discount_rate) for stretch in stretches))
+        return found | {"bought_to_sell": found["flow"], "bought_to_spoil": found["spoiled"]}
+
+    def short(self, order: int, stockout_time: Array, cycle: Array, scale: Array) -> Totals:
+        """The totals after the stock-out."""
+        if not self.queue:
+            return {"backlog": np.zeros(cycle.shape)}
+        found = self.queue.totals(order, stockout_time, cycle, cycle)
+        # Waiting customers are served from the next order, and it is paid for on arrival.
+        late = found["backlog"] * np.exp(-self.discount_rate * cycle)
+        return found | {"present_flow": late, "bought_to_sell": late}
+
+    def stock(
+        self, order: int, times: Array, stockout_time: Array, cycle: Array, scale: Array
+    ) -> Totals:
+        """The level in the ``own`` store, less any backlog, and in a ``rented`` one."""
+        own = self.sell(order, np.minimum(times, stockout_time), stockout_time).opening
+        return {"own": own - self.backlog(order, stockout_time, times, cycle), "rented": 0.0}
+
+    def backlog(self, order: int, start: Array, until: Array, delivery: Array) -> Any:
+        if not self.queue:
+            return 0.0
+        return self.queue.totals(order, start, until.clip(start, delivery), delivery)["backlog"]
+
+    def objection(self, cycle: Array, scale: Array) -> str | None:
+        """Why this kind of cycle cannot be run for so long, if it cannot."""
+        return None
+
+
+def switching_time(
+    excess: Callable[[Array], tuple[Array, Array]],
+    first: Any,
+    guess: Array,
+    last: Array,
+    order: int,
+) -> Array:
+    """Where a rising `excess`, given with its slope, crosses zero; `first` if it starts above.
+
+    This is Newton's method from a `guess`, kept within a bracket.
+    """
+    tolerance, most_steps = (1e-3, 8) if order == ROUGH_ORDER else (1e-6, 60)
+    time = np.where((first <= guess) & (guess <= last), guess, last)
+    low, high = np.asarray(-np.inf), np.asarray(np.inf)
+    for _ in range(most_steps):
+        value, slope = excess(time)
+        low, high = np.where(value < 0, time, low), np.where(value >= 0, time, high)
+        target = np.minimum(
+            np.maximum(np.where(value == 0, time, time - value / slope), first), last
+        )
+        trusted = (target == time) | ((low < target) & (target < high))
+        target = np.where(trusted, target, (np.maximum(low, first) + np.minimum(high, last)) / 2)
+        room = np.minimum(target - first, last - target)
+        moving = (np.abs(target - time) > tolerance * room + 1e-15 * last) & ~np.isnan(value)
+        time = np.where(np.isnan(value), np.nan, target)
+        if not moving.any():
+            break
+    return np.where(moving, np.nan, time)

@@ -1,0 +1,158 @@
+"""Say why a policy has no cost, or why a search found no optimum."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from invlib._inputs import Array, call_on_arrays
+from invlib.errors import ConvergenceError, NoOptimumError
+from invlib.solving._numerics.accounts import Accounts, Decisions, demand_scale
+from invlib.solving._numerics.axes import Limits
+from invlib.solving._numerics.cycles import Cycle
+from invlib.solving._numerics.quadrature import ORDERS, Grid
+from invlib.solving._numerics.search import Axis, Ending, describe
+from invlib.solving._numerics.stretches import Curve, present_span
+from invlib.stating.pricing import Pricing
+
+# A search stops at a profit this large, rather than crawl on to an overflow.
+UNBOUNDED = 1e60
+_SHORTEN = "Set max_cycle to search only shorter cycles"
+ADVICE = {
+    "do_not_stock": "Losing every sale is cheaper than any cycle: do not stock",
+    "never_stop": "Producing non-stop pays best, so never stop the machine, or set max_cycle",
+    "no_price_pays": "No price pays: selling next to nothing loses least",
+    "free_orders": "Shorter cycles are always cheaper, because order is 0",
+    "free_stock": f"Keeping stock costs nothing. {_SHORTEN}",
+    "price_limit": "Narrow the range of the Pricing",
+    "range_ends": _SHORTEN,
+    "limit": _SHORTEN,
+}
+
+
+class RangeEnds(ValueError):
+    """The model itself ends here, as where demand turns negative."""
+
+
+class Undefined(ConvergenceError, ValueError):
+    """A search could not go on, because one of the model's functions gave no number."""
+
+
+@np.errstate(all="ignore")
+def stretch_fault(
+    ranges: Iterable[tuple[Curve, float, float]], start: float, end: float, total: float
+) -> Exception:
+    """Why the `total` from `start` to `end` is not finite, given each curve's range of times."""
+    names = []
+    for curve, first, last in ranges:
+        times = Grid.between(ORDERS[-1], first, last, curve.kinks).times.ravel()
+        values = np.broadcast_to(curve(times), times.shape)
+        bad = ~(np.isfinite(values) & (values >= 0) & (values <= curve.most)) & (first < last)
+        if bad.any():
+            value, time = values[bad][0], times[bad][0]
+            rule = "finite and at least 0" if curve.most == np.inf else "between 0 and 1"
+            kind = RangeEnds if np.isfinite(value) else ValueError
+            return kind(f"{curve.name} is {value:.4g} at time {time:.4g}; it must be {rule}")
+        names.append(curve.name)
+    stretch, culprits = f"from time {start:.4g} to {end:.4g}", " or ".join(dict.fromkeys(names))
+    if np.isinf(total):
+        return OverflowError(f"the totals {stretch} overflow: {culprits} is too large for so long")
+    return ConvergenceError(
+        f"the integrals {stretch} do not converge: {culprits} is too steep or too rough. "
+        "If it has many jumps, list them with rates.Function(f, kinks=[...])"
+    )
+
+
+@np.errstate(all="ignore")
+def policy_fault(run: Cycle, decisions: Decisions) -> Exception:
+    """Why one policy has no finite cost."""
+    stockout_time, cycle, price = decisions
+    accounts = Accounts(run, decisions)
+    if isinstance(run.model.price, Pricing) and price is not None and np.isnan(accounts.scale):
+        value = call_on_arrays(run.model.price.response, price)
+        text = f"response is {value:.4g} at price {price:.6g}; it must be finite and above 0"
+        return RangeEnds(text) if np.isfinite(value) else ValueError(text)
+    if objection := run.objection(cycle, accounts.scale):
+        return RangeEnds(objection)
+    stocked, end = float(stockout_time), float(cycle)
+    if not np.isfinite(total := accounts.totals["flow"]):
+        return stretch_fault([(curve, 0, stocked) for curve in run.curves], 0, stocked, total)
+    if run.queue and not np.isfinite(total := accounts.totals["backlog"]):
+        ranges = [(run.demand, stocked, end), (run.queue.stays, 0, end - stocked)]
+        return stretch_fault(ranges, stocked, end, total)
+    if np.isfinite(accounts.loss_rate):
+        return ConvergenceError(f"the integrals up to time {end:.4g} only just converge")
+    return OverflowError("cost_rate overflows: costs are too large or cycle is too short")
+
+
+@np.errstate(all="ignore")
+def search_fault(run: Cycle, limits: Limits, ending: Ending) -> Exception | None:
+    """The error for a search that found no optimum or could not compute one, if either is so."""
+    model, costs = run.model, run.model.costs
+    trend = "cost_rate keeps falling" if model.price is None else "profit_rate keeps rising"
+    last = limits.decisions(**ending.point)
+    place = {name: float(x) for name, x in last._asdict().items() if x is not None}
+
+    def no_optimum(reason: str, how: str = "") -> NoOptimumError:
+        story = f"no optimum: {trend} {how}" if how else "no optimum"
+        return NoOptimumError(f"{story}. {ADVICE[reason]}", reason=reason, place=place)
+
+    if ending.value == np.inf:
+        return policy_fault(run, last)
+    if ending.value <= -UNBOUNDED:
+        reason = "price_limit" if "price" in ending.limits else "limit"
+        return no_optimum(reason, ending.trend if ending.limits else f"past {UNBOUNDED:g}")
+    if isinstance(model.price, Pricing) and _can_sell_nothing(model.price, last.price):
+        idle = costs.overhead + costs.order / present_span(
+            limits.longest_cycle, costs.discount_rate
+        )
+        gave_up = not ending.is_optimum and ending.value > idle - 1e-6 * costs.order / last.cycle
+        if ending.value > idle or gave_up:
+            return no_optimum("no_price_pays", "as sales shrink to nothing")
+    if not ending.limits and not ending.second_order and has_faded(run, last.cycle):
+        return no_optimum("limit", "as cycle approaches inf, since later demand counts for nothing")
+    if ending.is_optimum:
+        return None
+    policy = Accounts(run, last).policy()
+    if ending.wall is not None:
+        cause = policy_fault(run, limits.decisions(**ending.wall))
+        if isinstance(cause, RangeEnds):
+            return no_optimum("range_ends", f"up to where {cause}")
+        if isinstance(cause, OverflowError) and not _keeping_cost(policy.components):
+            return no_optimum("free_stock", "as cycle approaches inf")
+        kind = Undefined if isinstance(cause, ValueError) else ConvergenceError
+        return kind(
+            f"could not compute past {describe(place)}, where {trend}: {cause}", place=place
+        )
+    if costs.order == 0 and 0 in ending.limits.values() and "price" not in ending.limits:
+        return no_optimum("free_orders", ending.trend)
+    if policy.lost > 1e3 * policy.order_quantity:
+        return no_optimum("do_not_stock", ending.trend)
+    if model.production and np.inf in ending.limits.values():
+        idle_time = policy.restart_time - policy.production_time
+        if idle_time < 1e-2 * policy.cycle:
+            return no_optimum("never_stop", "as runs grow longer")
+    if list(ending.limits) == ["price"] and np.isfinite(edge := ending.limits["price"]):
+        cause = policy_fault(run, last._replace(price=np.asarray(edge)))
+        return no_optimum("price_limit", f"{ending.trend}, where {cause}")
+    if "price" in ending.limits:
+        return no_optimum("price_limit", ending.trend)
+    return no_optimum("limit" if _keeping_cost(policy.components) else "free_stock", ending.trend)
+
+
+@np.errstate(all="ignore")
+def has_faded(run: Cycle, cycle: Array) -> bool:
+    """Whether demand has died away, or been discounted away, by the end of so long a cycle."""
+    times = cycle * 0.5 ** np.arange(-20, 40)
+    weights = np.abs(run.demand(times)) * np.exp(-run.discount_rate * times) * times
+    weights = np.nan_to_num(weights)
+    return bool(weights[:22].max() < 1e-15 * weights.max())
+
+
+def _keeping_cost(components: dict[str, float]) -> float:
+    return components["holding"] + components["spoilage"]
+
+
+def _can_sell_nothing(pricing: Pricing, price: Array | None) -> bool:
+    axis = Axis.blind(pricing.lowest, pricing.highest, 225, 0)
+    scales = call_on_arrays(pricing.response, axis.value(axis.ticks))
+    return bool((scales < 1e-9 * demand_scale(pricing, price)).any())

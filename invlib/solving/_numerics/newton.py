@@ -1,0 +1,161 @@
+"""Newton's method for a function known only by its values."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from invlib._inputs import Array, Mask
+
+# Takes one point per row, and gives infinity where it is undefined.
+Landscape: TypeAlias = Callable[[Array], Array]
+
+ROUNDING = 4 * float(np.finfo(float).eps)
+_ALL_STEPS = 0.125 * 0.5 ** np.arange(22)
+_USUAL_STEPS = _ALL_STEPS[2:7]
+_STRIDES = np.append(1.0, 0.5 ** np.array([*range(-4, 8), *range(8, 30, 2)]))[:, None]
+
+
+class Spot(NamedTuple):
+    """A point, and the derivatives there. Entries that drown in their own error are zero."""
+
+    value: float
+    point: Array
+    gradient: Array
+    hessian: Array
+    quadratic: bool = False  # whether the Hessian describes the function close by
+    smooth: bool = False  # whether long steps met no kink and no wall
+    walled: bool = False  # whether a very short step leads to where there is no value
+    settled: bool = True
+
+    @property
+    def is_bowl(self) -> bool:
+        bends = self.hessian.diagonal()
+        if not (self.quadratic and (bends > 0).all()):
+            return False
+        return bool(np.linalg.eigvalsh(self.hessian / np.outer(bends, bends) ** 0.5)[0] > 1e-9)
+
+
+@cache
+def _directions(free: tuple[bool, ...]) -> tuple[Array, Any]:
+    axes = np.eye(len(free))[list(free)]
+    rows, columns = np.triu_indices(len(axes), 1)
+    return np.vstack([axes, axes[rows] + axes[columns]]), (rows, columns)
+
+
+def survey(landscape: Landscape, point: Array, free: Mask, thorough: bool = False) -> Spot:
+    """Differentiate along the `free` coordinates, with the step that gives most digits."""
+    directions, (rows, columns) = _directions(tuple(free))
+    count = len(directions) - len(rows)
+    for steps in [_USUAL_STEPS[:, None], _ALL_STEPS[:, None]][thorough:]:
+        offsets = (steps[..., None] * directions).reshape(-1, point.size)
+        values = landscape(point + np.vstack([np.zeros(point.size), offsets, -offsets]))
+        value, (ahead, behind) = float(values[0]), values[1:].reshape(2, len(steps), -1)
+        noise = ROUNDING * abs(value) / steps
+        differences = (ahead - value + behind - value) / steps**2
+        slopes, doubt = _extrapolate((ahead - behind)[:, :count] / (2 * steps), noise)
+        bends, _ = _extrapolate(differences, 4 * noise / steps)
+        own = bends[:count]
+        enough = 1e-9 * np.abs(own) + 1e-3 * np.abs(slopes) + 2 * noise[-1]
+        if value == np.inf or ((doubt <= enough).all() and values.max() < np.inf):
+            break
+    hessian = np.diag(own)
+    hessian[rows, columns] = hessian[columns, rows] = (bends[count:] - own[rows] - own[columns]) / 2
+    # Beside a corner, or a flat minimum such as that of x**4, the shortest clear step disagrees.
+    shortest = ((1e3 * noise < steps * own) & (steps > 1e-5)).sum(axis=0) - 1
+    nearby = differences[np.maximum(shortest, 0), np.arange(count)]
+    quadratic = bool((np.abs(nearby / own - 1) < 0.05).all())
+    downhill = np.where(slopes > 0, behind[:, :count], ahead[:, :count])
+    walled = bool(((downhill == np.inf) & (steps < 1e-4)).any())
+    return Spot(value, point, slopes, hessian, quadratic, len(steps) == len(_USUAL_STEPS), walled)
+
+
+def _extrapolate(estimates: Array, noise: Array) -> tuple[Array, Array]:
+    """Richardson's estimate, and its error. Long steps fail near kinks, short ones in noise."""
+    for factor in (4, 16, 64):
+        estimates = estimates[1:] + (estimates[1:] - estimates[:-1]) / (factor - 1)
+    errors = np.fmin(np.abs(estimates[1:] - estimates[:-1]) + noise[4:], np.inf)
+    best = errors.argmin(axis=0), np.arange(errors.shape[1])
+    chosen, error = estimates[1:][best], errors[best]
+    return np.where(np.abs(chosen) > error / 4, chosen, 0.0), error
+
+
+def descend(
+    landscape: Landscape,
+    point: Array,
+    free: Mask,
+    reach: Array,
+    most_steps: int = 500,
+    thorough: bool = False,
+) -> Spot:
+    """Walk downhill along the `free` coordinates, each within its column of `reach`.
+
+    A `thorough` descent ends with one more step, for which it tries every size of difference.
+    """
+    if not free.any():
+        return Spot(float(landscape(point[None])[0]), point, np.empty(0), np.empty((0, 0)))
+    spot, stalls, crawls, previous = survey(landscape, point, free), 0, 0, 0.0
+    floor, ceiling = np.where(free, reach, point)
+    for _ in range(most_steps):
+        value, point, gradient, hessian = spot[:4]
+        moving = np.where(gradient > 0, (point > floor)[free], (point < ceiling)[free])
+        if crawls == 20:
+            return spot._replace(quadratic=False)
+        if stalls == 3 or spot.walled or not gradient[moving].any():
+            return spot
+        bends, directions = np.linalg.eigh(hessian[moving][:, moving])
+        slopes, step = directions.T @ gradient[moving], np.zeros(point.size)
+        # Taking the size of each bend leads away from saddles; no step is longer than 2.
+        sizes = np.maximum(np.maximum(np.abs(bends), np.abs(slopes) / 2), 1e-300)
+        step[np.flatnonzero(free)[moving]] = -directions @ (slopes / sizes)
+        trials, length = (point + _STRIDES * step).clip(floor, ceiling), np.abs(step).max()
+        # Where each step is the square of the last, the next can be foreseen to be negligible.
+        if length < 1e-8 or (spot.smooth and length < 1e-5 and length**3 < 1e-10 * previous**2):
+            if thorough:
+                spot, thorough = survey(landscape, trials[0], free, thorough), False
+                continue
+            return spot._replace(value=value + float(gradient @ step[free]) / 2, point=trials[0])
+        noise, previous = 16 * ROUNDING * abs(value), length
+        ahead = survey(landscape, trials[0], free) if length < 0.6 else None
+        if ahead is None or ahead.value > value + noise:
+            values, previous = landscape(trials), 0.0
+            best = int(values.argmin()) if values.min() < value - noise else 0
+            if values[best] > value + 64 * noise:
+                return spot
+            # Along a crease, a wall or the end of its reach, a descent only crawls.
+            crawls += not (spot.smooth and moving.all())
+            ahead = survey(landscape, trials[best], free)
+        # Where values no longer tell points apart, the gradient still gains digits for a while.
+        stalls += ahead.value >= value - noise
+        spot = ahead
+    return spot._replace(settled=False)
+
+
+def polish_rough(landscape: Landscape, spot: Spot, reach: Array) -> Spot:
+    """Improve on a point where Newton's method stuck at a corner or a jump."""
+    from scipy.optimize import minimize
+
+    def restart(start: Array, size: float) -> tuple[float, Array]:
+        simplex = start + size * np.eye(start.size + 1, start.size)
+        options = {"initial_simplex": simplex, "xatol": 1e-13, "fatol": np.inf}
+        found = minimize(
+            lambda z: landscape(z[None])[0], start, method="Nelder-Mead", options=options
+        )
+        return float(found.fun), found.x.clip(*reach)
+
+    value, point = spot.value, spot.point.clip(*reach)
+    offsets = np.linspace(-2, 2, 2001)[:, None]
+    for _ in range(8):
+        ends = [restart(point, 0.1)]
+        # A sawtooth has a well for each tooth, so try the lowest few nearby.
+        for axis in np.eye(point.size):
+            line = landscape(point + offsets * axis)
+            wells = 1 + np.flatnonzero((line[1:-1] < line[:-2]) & (line[1:-1] < line[2:]))
+            lowest = wells[line[wells].argsort()[:3]]
+            ends += [restart(point + offsets[well] * axis, -1e-3) for well in lowest]
+        best = min(ends, key=lambda end: end[0])
+        if best[0] >= value - 1e3 * ROUNDING * abs(value):
+            break
+        value, point = best
+    return spot if value == spot.value else survey(landscape, point, np.isfinite(point))

@@ -1,0 +1,284 @@
+"""Search a box for the lowest point of a function, and report how the search ended."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from invlib._inputs import Array, Mask, check_number
+from invlib.errors import ConvergenceError
+from invlib.solving._numerics.newton import ROUNDING, Spot, descend, polish_rough
+
+Bounds: TypeAlias = Mapping[str, tuple[float, float]]
+Point: TypeAlias = dict[str, float]
+# Takes one array for each variable, and they broadcast together.
+Objective: TypeAlias = Callable[..., Array]
+
+_TIE = 100 * ROUNDING
+_MOST_STARTS = 6
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A variable's range, seen through a coordinate that puts its bounds at ±infinity.
+
+    The scan tries the coordinates in `ticks`, and lines through its best point those in `line`.
+    """
+
+    low: float
+    high: float
+    ticks: Array
+    line: Array
+    reach: tuple[float, float] = (-32.0, 32.0)
+
+    @classmethod
+    def blind(cls, low: float, high: float, count: int, line_count: int) -> "Axis":
+        """An axis for a variable of unknown size, which spans 24 orders of magnitude."""
+
+        def ticks(count: int) -> Array:
+            even = np.linspace(-1, 1, count)
+            # A half-line has no natural scale; other ranges deserve most ticks in their middle.
+            half_line = np.isinf(low) != np.isinf(high)
+            return np.asarray(28 * (even if half_line else np.sinh(4.5 * even) / np.sinh(4.5)))
+
+        return cls(low, high, ticks(count), ticks(line_count))
+
+    def value(self, coordinate: Any) -> Any:
+        low, high = self.low, self.high
+        if low == -np.inf:
+            return np.sinh(coordinate) if high == np.inf else high - np.exp(-coordinate)
+        if high == np.inf:
+            return low + np.exp(coordinate)
+        nearest = (high - low) / (1 + np.exp(np.abs(coordinate)))
+        return np.where(coordinate < 0, low + nearest, high - nearest)
+
+
+@dataclass(frozen=True)
+class Ending:
+    """Where a search ended. It found an optimum unless there are `limits` or a `wall`.
+
+    `bounds` are the variables that rest on a bound, and `limits` those that approach one without
+    reaching it. A `wall` is a point just beyond, where the objective is not finite.
+    """
+
+    value: float
+    point: Point
+    second_order: bool = False
+    bounds: Point = field(default_factory=dict)
+    limits: Point = field(default_factory=dict)
+    wall: Point | None = None
+
+    @property
+    def is_optimum(self) -> bool:
+        return not self.limits and self.wall is None
+
+    @property
+    def trend(self) -> str:
+        approaches = " and ".join(f"{name} approaches {x:g}" for name, x in self.limits.items())
+        return f"as {approaches}" if approaches else "up to where it is no longer finite"
+
+
+def check_bounds(bounds: Bounds, most: int) -> None:
+    if not isinstance(bounds, Mapping) or not 1 <= len(bounds) <= most:
+        raise ValueError(f"bounds must map 1 to {most} names to (lowest, highest) pairs")
+    for name, pair in bounds.items():
+        if np.shape(pair) != (2,):
+            raise ValueError(f"the bounds of {name} must be (lowest, highest), not {pair!r}")
+        check_number(f"the lower bound of {name}", pair[0], minimum=-np.inf, finite=False)
+        check_number(
+            f"the upper bound of {name}", pair[1], minimum=pair[0], strict=True, finite=False
+        )
+
+
+class Search:
+    """Scan a grid, descend from its hollows, and look along lines for a better well.
+
+    The scan may use a `rough` form of the objective. The last of any `finer` forms is trusted: it
+    checks the end of each descent, and while the two differ the next finer form takes over.
+    """
+
+    def __init__(
+        self,
+        axes: Mapping[str, Axis],
+        objective: Objective,
+        rough: Objective | None = None,
+        *finer: Objective,
+        thorough: bool = False,
+    ) -> None:
+        self.names, self.axes = list(axes), list(axes.values())
+        self.objective, self.rough, self.finer = objective, rough or objective, list(finer)
+        self.thorough = thorough
+        self.stuck: list[Point] = []  # where descents ended other than in a smooth bowl
+        self.reach = np.array([axis.reach for axis in self.axes]).T
+        self.everything = np.ones(len(axes), dtype=bool)
+
+    @np.errstate(all="ignore")
+    def run(self) -> Ending:
+        ticks = [axis.ticks for axis in self.axes]
+        heights = self._heights(self.rough, np.ix_(*ticks))
+        grid = np.stack(np.meshgrid(*ticks, indexing="ij"), -1)
+        middle = np.array([np.median(axis.ticks) for axis in self.axes])
+        nowhere = Spot(np.inf, middle, middle, middle)
+        self.best = self._follow_lines(self._try_hollows(grid, heights, nowhere))
+        if self.best.value == np.inf:
+            return Ending(np.inf, self._named(middle), wall=self._named(middle))
+        ending = self._classify(self.best)
+        if not ending.limits or len(self.axes) == 1:
+            return ending
+        # Far out, the objective is too flat to show a shallow well nearer in. So look for one
+        # with each runaway variable held in turn at a few of its ticks.
+        profile = [self.best]
+        for index in map(self.names.index, ending.limits):
+            others = np.arange(len(self.axes)) != index
+            for tick in range(0, len(ticks[index]), 4):
+                plane, values = grid.take(tick, index), heights.take(tick, index)
+                start = plane.reshape(-1, len(self.axes))[values.argmin()]
+                profile.append(descend(self._landscape, start, others, self.reach, most_steps=12))
+        inner = min(profile, key=lambda spot: spot.value)
+        if inner is self.best:
+            return ending
+        self.best = self._follow_lines(self._better(self.best, inner.point))
+        return self._classify(self.best)
+
+    @np.errstate(all="ignore")
+    def polished(self, ending: Ending) -> Ending:
+        """Improve on an optimum that fails the second-order check."""
+        if ending.second_order or not ending.is_optimum:
+            return ending
+        spot = polish_rough(self._landscape, self.best, self.reach)
+        return ending if spot is self.best else self._classify(spot)
+
+    def _heights(self, objective: Objective, coordinates: Any) -> Array:
+        values = objective(*map(Axis.value, self.axes, coordinates))
+        return np.where(np.isfinite(values), values, np.inf)
+
+    def _landscape(self, points: Array) -> Array:
+        return self._heights(self.objective, points.T)
+
+    def _named(self, point: Array) -> Point:
+        return dict(zip(self.names, map(float, map(Axis.value, self.axes, point)), strict=True))
+
+    def _along(self, point: Array, index: int, coordinates: Any) -> Array:
+        points = np.tile(point, (len(coordinates), 1))
+        points[:, index] = coordinates
+        return points
+
+    def _better(self, best: Spot, start: Array) -> Spot:
+        """The end of a descent from `start`, if that beats `best`."""
+        spot = descend(self._landscape, start, self.everything, self.reach, thorough=self.thorough)
+        if spot.value < np.inf and not spot.quadratic:
+            self.stuck.append(self._named(spot.point))
+        if self.finer and spot.value < best.value:
+            trusted = self.finer[-1]
+            checked = self._heights(trusted, spot.point)
+            if checked == np.inf:
+                # The descent rested on false values. Go back to where true ones can be had.
+                back = np.vstack([start - far * np.eye(start.size) for far in (0, 1, 3, 8, 16)])
+                heights = self._heights(trusted, back.T)
+                if heights.min() >= best.value:
+                    return best
+                self.objective, self.finer = trusted, []
+                return self._better(best, back[heights.argmin()])
+            if checked >= best.value:
+                return best
+            if abs(checked - spot.value) > 1e-11 * abs(spot.value):
+                self.objective = self.finer.pop(0)
+                return self._better(best, spot.point)
+        if not spot.settled:
+            place = self._named(spot.point)
+            raise ConvergenceError(f"the search was still moving at {describe(place)}", place=place)
+        return spot if spot.value + _TIE * abs(spot.value) < best.value else best
+
+    def _try_hollows(self, points: Array, heights: Array, best: Spot) -> Spot:
+        """Descend from each hollow that could beat `best`, by dipping as much as its sides rise."""
+        lowest, highest = heights.copy(), np.where(heights < np.inf, heights, -np.inf)
+        for index in range(heights.ndim):
+            for extreme, pick in (lowest, np.minimum), (highest, np.maximum):
+                rows = extreme.swapaxes(0, index)
+                pairs = pick(rows[1:], rows[:-1])
+                rows[1:] = pairs
+                rows[:-1] = pick(rows[:-1], pairs)
+        elsewhere = (points != best.point).any(axis=-1) | (best.value == np.inf)
+        hollow = (heights == lowest) & (heights < np.inf) & elsewhere
+        values, dips, starts = heights[hollow], (2 * heights - highest)[hollow], points[hollow]
+        order, tried = values.argsort(kind="stable"), [np.nan]
+        if self.finer and best.value == np.inf and order.size:
+            # Rough values mislead most far out, so begin with the hollow nearest the middle.
+            order = np.append(np.abs(starts - best.point).sum(axis=1).argmin(), order)
+        for index in order:
+            value, dip, start = values[index], dips[index], starts[index]
+            # A plateau counts once.
+            if (np.abs(np.subtract(tried, value)) <= 1e-9 * abs(value)).any():
+                continue
+            if dip + _TIE * abs(dip) < best.value:
+                tried.append(value)
+                if (
+                    best.value == np.inf
+                    or self._landscape(start[None])[0] - value + dip < best.value
+                ):
+                    best = self._better(best, start)
+            if len(tried) > _MOST_STARTS and best.value < np.inf:
+                break
+        return best
+
+    def _follow_lines(self, best: Spot) -> Spot:
+        for _ in range(10):
+            before, point = best, best.point
+            lines = [
+                self._along(point, i, np.union1d(axis.line, point[i]))
+                for i, axis in enumerate(self.axes)
+            ]
+            ends = np.cumsum([len(line) for line in lines])[:-1]
+            for line, heights in zip(
+                lines, np.split(self._landscape(np.vstack(lines)), ends), strict=True
+            ):
+                best = self._try_hollows(line, heights, best)
+            if best is before:
+                break
+        return best
+
+    def _classify(self, spot: Spot) -> Ending:
+        value, point = spot.value, spot.point
+        free: Mask = np.isfinite(point)
+        # The scan has looked far and wide, so a clear bowl that was checked needs no more probing.
+        clear = 1e-6 * abs(value) + 1e3 * np.abs(spot.gradient).max(initial=0)
+        checked = self.finer and free.all() and spot.smooth and spot.is_bowl
+        if checked and spot.hessian.diagonal().min() > clear:
+            return Ending(value, self._named(point), second_order=True)
+        moves = [-1e-4, 1e-4, -3.0, 3.0]
+        probes = np.array([
+            self._along(point, i, [*(point[i] + moves), *self.reach[:, i]])
+            for i in range(point.size)
+        ])  # fmt: skip
+        heights = self._landscape(probes.reshape(-1, point.size)).reshape(point.size, 3, 2)
+        near, further, ends = heights.transpose(1, 0, 2)
+        endless = np.isinf([[axis.low, axis.high] for axis in self.axes])
+        # Toward infinity a plateau is noisy, and its far end may be too far to compute.
+        ends = np.where(endless & (ends == np.inf), further, ends)
+        low, high = (ends <= value + np.where(endless, 1e-10, _TIE) * abs(value)).T
+        # With one variable on a bound, another may no longer matter.
+        low, high = low, high & ~(low & ~endless.any(axis=1) & ~free.all())
+        pinned = np.where(free & (low != high), np.where(high, np.inf, -np.inf), point)
+        held = {
+            n: x
+            for (n, x), z in zip(self._named(pinned).items(), pinned, strict=True)
+            if np.isinf(z)
+        }
+        if limits := {name: x for name, x in held.items() if np.isinf(x)}:
+            return Ending(value, self._named(point), limits=limits)
+        if (pinned != point).any():
+            if self._landscape(pinned[None])[0] > value + 2 * _TIE * abs(value):
+                return Ending(value, self._named(point), limits=held)
+            return self._classify(descend(self._landscape, pinned, np.isfinite(pinned), self.reach))
+        if free.any() and (
+            np.isinf(near[free]).any() or abs(value) > 1e6 * np.abs(near[free]).max()
+        ):
+            beyond = probes[free, :2].reshape(-1, point.size)[near[free].argmax()]
+            return Ending(value, self._named(point), wall=self._named(beyond))
+        second_order = not free.any() or spot.is_bowl
+        return Ending(value, self._named(point), second_order, bounds=held)
+
+
+def describe(point: Point) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in point.items())

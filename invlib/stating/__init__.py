@@ -1,0 +1,1 @@
+"""Stating a model: plain descriptions, checked as they are made."""
