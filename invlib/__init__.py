@@ -1,7 +1,6 @@
 """Exact inventory models for deteriorating goods.
 
-The modules for writing chapters (`figures`, `ledger`, `sensitivity`, `simulation` and `tables`)
-are imported only when you ask for them, so that start-up is quick.
+The modules for writing chapters are imported only on request, so that start-up is quick.
 """
 
 from typing import TYPE_CHECKING
@@ -20,7 +19,7 @@ from invlib.stating.pricing import Pricing
 from invlib.stating.supply import Production, RentedStore
 
 if TYPE_CHECKING:
-    from invlib.chapter import figures, ledger, sensitivity, simulation, tables  # noqa: F401
+    from invlib.chapter import figures, ledger, proof, sensitivity, simulation, tables  # noqa: F401
 
 _short_paths.install()
 

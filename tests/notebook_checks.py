@@ -26,6 +26,8 @@ def pytest_runtest_call(item):
     if any("invlib" not in picture["metadata"] for picture in stored + fresh):
         item.raise_cell_error("Show figures with invlib.figures.show, so that they can be checked.")
     for old, new in zip(stored, fresh, strict=True):
+        if faults := unseen(old) + unseen(new):
+            item.raise_cell_error("\n".join(["The figure does not show its data:", *faults]))
         if found := differences(data_of(old), data_of(new)):
             name = f"{item.path.stem}-cell-{item.cell_num}.png"
             report = item.config.rootpath / "_build" / "figure-changes" / name
@@ -46,6 +48,20 @@ def data_of(picture):
     return json.loads(picture["metadata"]["invlib"]["plotted"])
 
 
+def unseen(picture):
+    """What is wrong with a figure whatever is stored: it is blank, or a series is mostly hidden."""
+    pixels = imread(io.BytesIO(base64.b64decode(picture["data"]["image/png"])))
+    blank = (
+        ["  the picture is blank"] if (pixels != pixels[0, 0]).any(axis=-1).mean() < 0.005 else []
+    )
+    return blank + hidden(data_of(picture))
+
+
+def hidden(data):
+    shares = {name: float(share) for name, share in data["seen"].items()}
+    return [f"  {name}: {x:.0%} of it can be seen" for name, x in shares.items() if x < 0.5]
+
+
 def numbers(text):
     return np.array(text.split(), dtype=float)
 
@@ -59,6 +75,14 @@ def differences(old, new):
     for name, before in old["words"].items():
         if (after := new["words"].get(name, before)) != before:
             found[name] = f"the text was {before!r} and is now {after!r}"
+    for name, before in old["looks"].items():
+        after = new["looks"].get(name, before)
+        if "limits" in name:
+            was, now = numbers(before), numbers(after)
+            if np.abs(now - was).max() <= 0.01 * np.ptp(was):
+                continue
+        if after != before:
+            found[name] = f"was drawn with {before} and is now drawn with {after}"
     for name, text in old["series"].items():
         before, after = numbers(text), numbers(new["series"].get(name, text))
         if before.size != after.size:

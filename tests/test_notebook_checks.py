@@ -14,7 +14,7 @@ import pytest
 from accept import accept
 from invlib import figures
 from invlib.chapter._plotted import plotted
-from notebook_checks import differences
+from notebook_checks import differences, hidden
 
 ROOT = Path(__file__).parents[1]
 CELLS = [
@@ -124,3 +124,41 @@ def test_a_failing_cell_fails_the_build(tmp_path):
     result = subprocess.run([builder, "build", tmp_path], capture_output=True)
     assert result.returncode != 0
     assert b"ZeroDivisionError" in result.stdout + result.stderr
+
+
+HIDING = {
+    "pushed out of view": lambda axes: axes.set_ylim(100, 200),
+    "clipped": lambda axes: axes.set_xlim(1, 1.05),
+    "invisible": lambda axes: [a.set_visible(False) for a in axes.get_children()],
+    "transparent": lambda axes: [a.set_alpha(0) for a in axes.get_children()],
+    "panel hidden": lambda axes: axes.set_visible(False),
+    "cleared": lambda axes: axes.clear(),
+}
+
+
+@pytest.mark.parametrize("kind", PLOTS)
+@pytest.mark.parametrize("how", HIDING)
+def test_a_figure_that_hides_its_data_fails_whatever_is_stored(kind, how):
+    figure, axes = figures.new()
+    PLOTS[kind](axes, X**2 + Y)
+    assert not hidden(plotted(figure))
+    HIDING[how](figure.axes[0])
+    assert hidden(plotted(figure))
+
+
+@pytest.mark.parametrize("style", [{"color": "white"}, {"linewidth": 0}, {"linestyle": ""}])
+def test_a_line_with_no_ink_is_hidden(style):
+    figure, axes = figures.new()
+    axes.plot(X[0], **style)
+    assert hidden(plotted(figure))
+
+
+@pytest.mark.parametrize(
+    "change", [lambda axes: axes.set_ylim(top=1.9), lambda axes: axes.lines[0].set_zorder(-1)]
+)
+def test_a_little_clipping_or_a_buried_line_is_a_change(change):
+    figure, axes = figures.new()
+    axes.plot(X[0])
+    before = plotted(figure)
+    change(axes)
+    assert differences(before, plotted(figure))

@@ -14,7 +14,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 PUBLIC = ["decay", "demand", "figures", "ledger", "phases", "rates", "sensitivity", "shortage"]
-PUBLIC += ["simulation", "tables"]
+PUBLIC += ["simulation", "tables", "proof"]
 
 
 def test_the_dependencies_are_what_the_package_imports():
@@ -27,7 +27,9 @@ def test_the_dependencies_are_what_the_package_imports():
                 imported.add(node.module.split(".")[0])
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     declared = {line.split(">")[0].replace("-", "_") for line in project["dependencies"]}
-    assert {name.lower() for name in imported - sys.stdlib_module_names} == declared | {"invlib"}
+    # SymPy is imported only to show expressions that the caller made with it.
+    undeclared = {"invlib", "sympy"}
+    assert {name.lower() for name in imported - sys.stdlib_module_names} == declared | undeclared
 
 
 def imports(path):

@@ -14,10 +14,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import Annotation, Text
 
+from invlib.chapter._visibility import look, share_seen
+
 
 def plotted(figure: Figure) -> dict[str, dict[str, str]]:
-    """Name each series of numbers and each piece of text in a figure."""
-    series, words = {}, {}
+    """Name each series of numbers and each piece of text in a figure, and say how each shows."""
+    series, words, looks, seen = {}, {}, {}, {}
     for number, axes in enumerate(figure.axes, start=1):
         legend = axes.get_legend()
         texts = [text for text in axes.texts if text.get_gid() != "decoration"]
@@ -32,11 +34,17 @@ def plotted(figure: Figure) -> dict[str, dict[str, str]]:
         for position, artist in enumerate(artists, start=1):
             label = str(artist.get_label())
             name = label if label and not label.startswith("_") else type(artist).__name__
+            item = f"panel {number}, item {position} ({name})"
             for part, values in _numbers(artist, axes):
                 flat: Any = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan).ravel()
-                text = " ".join(f"{value:.7g}" for value in flat)
-                series[f"panel {number}, item {position} ({name}): {part}"] = text
-    return {"series": series, "words": words}
+                series[f"{item}: {part}"] = " ".join(f"{value:.7g}" for value in flat)
+            looks[item], seen[item] = look(artist), f"{share_seen(artist, axes):.3f}"
+        limits = [*axes.get_xlim(), *axes.get_ylim(), *getattr(axes, "get_zlim", tuple)()]
+        for part, pair in zip("xyz", np.reshape(limits, (-1, 2)), strict=False):
+            looks[f"panel {number}, limits: {part}"] = f"{pair[0]:.7g} {pair[1]:.7g}"
+        if axes.axison and not artists:
+            seen[f"panel {number}"] = "0"
+    return {"series": series, "words": words, "looks": looks, "seen": seen or {"the figure": "0"}}
 
 
 def _numbers(artist: Artist, axes: Axes) -> Iterator[tuple[str, Any]]:

@@ -15,7 +15,17 @@ from numpy.typing import ArrayLike
 from invlib.chapter._plotted import plotted
 from invlib.chapter.sensitivity import parse
 
-__all__ = ["COLOURS", "READINGS", "contours", "mark", "new", "sensitivity", "show", "surface"]
+__all__ = [
+    "COLOURS",
+    "READINGS",
+    "contours",
+    "mark",
+    "new",
+    "sensitivity",
+    "show",
+    "stock_and_cost",
+    "surface",
+]
 
 #: The Okabe–Ito palette, which colour-blind readers can tell apart.
 COLOURS = {
@@ -86,7 +96,7 @@ def contours(axes: Axes, x: ArrayLike, y: ArrayLike, z: ArrayLike, levels: Array
     lines = axes.contour(x, y, z, levels=heights, colors="#44525A", linewidths=0.6)
     # Labels cut the lines where fonts decide, so the check rests on the shaded bands.
     lines.set_gid("decoration")
-    for label in axes.clabel(lines, fmt="%g", fontsize=8, colors="k"):
+    for label in axes.clabel(lines, fmt="%.7g", fontsize=8, colors="k"):
         label.set_gid("decoration")
 
 
@@ -102,6 +112,31 @@ def surface(axes: Axes, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Any:
     solid.set_anchor("W")
     figure.get_layout_engine().set(wspace=0.1)
     return solid
+
+
+def stock_and_cost(
+    times: ArrayLike,
+    stock: ArrayLike,
+    surface: tuple[ArrayLike, ArrayLike, ArrayLike],
+    best: tuple[float, float],
+    *,
+    names: tuple[str, str, str],
+) -> Figure:
+    """Draw a policy's stock curve beside a map of its objective, with levels chosen to suit.
+
+    `surface` is x, y and the objective, which may be NaN. `names` names those three.
+    """
+    figure, (curve, landscape) = new(1, 2)
+    curve.axhline(0, color=COLOURS["guide"], linewidth=0.8)
+    curve.plot(times, stock, color=COLOURS["exact"])
+    curve.set(title="one cycle", xlabel="time", ylabel="stock (units)")
+    heights = np.nanquantile(np.asarray(surface[2], dtype=float), np.linspace(0.04, 0.96, 6))
+    digits = -int(np.floor(np.log10(np.diff(heights).min() + 1e-9 * np.abs(heights).max())))
+    contours(landscape, *surface, levels=np.unique(heights.round(digits)))
+    mark(landscape, *best, reading="exact")
+    landscape.set(xlabel=names[0], ylabel=names[1], title=names[2])
+    result: Figure = figure
+    return result
 
 
 def sensitivity(axes: Axes, readings: Mapping[str, pd.Series], name: str) -> None:

@@ -18,6 +18,7 @@ import pandas as pd
 
 from invlib._inputs import check_number
 from invlib.chapter import tables
+from invlib.chapter._paper_table import lay_out
 
 __all__ = ["Ledger", "matches", "read_printed", "store"]
 
@@ -215,6 +216,39 @@ class Ledger:
         alike = [key for key in KEYS[:2] if frame[key].nunique() == 1]
         frame = frame.drop(columns=alike).reset_index(drop=True)
         return tables.show(frame.rename(columns=lambda name: name.replace("_", " ")))
+
+    def table(
+        self,
+        source: str,
+        *,
+        headings: Mapping[str, str] | None = None,
+        labels: Mapping[str, Mapping[str, object]] | None = None,
+        beside: Sequence[str] = ("exact",),
+    ) -> tables.Text:
+        """One example or table in the paper's layout, each number followed by ours and a verdict.
+
+        Parameters
+        ----------
+        headings
+            ``{quantity: heading}``, in the order of the paper's columns.
+        labels
+            ``{row: {heading: cell}}``, for the columns that name each row in the paper.
+        beside
+            The readings to show for the same rows: ``"exact"``, ``"as printed"`` or ``"as run"``.
+        """
+        entries = self.to_frame()[self._select(source, None, None)]
+        headings = headings or {name: name for name in entries.quantity}
+        rows = list(entries.row.unique())
+        labels = labels or {row: {"": row} for row in rows}
+        for what, unknown in {
+            "headings must name each quantity": set(headings) ^ set(entries.quantity),
+            "labels must name each row": set(rows) - set(labels),
+            "beside must name readings": set(beside) - {r.replace("_", " ") for r in READINGS},
+        }.items():
+            if unknown:
+                raise ValueError(f"{what} of {source}, but see {sorted(unknown)}")
+        names = pd.DataFrame([labels[row] for row in rows], index=rows)
+        return lay_out(entries.set_index(KEYS[1:]), headings, names, beside)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """`store` the ledger at `path`."""

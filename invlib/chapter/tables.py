@@ -1,7 +1,8 @@
-"""Tables that read the same in JupyterLab, the book and the PDF."""
+"""Tables and equations that read the same in JupyterLab, the book and the PDF."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-__all__ = ["equations", "format_cell", "show"]
+__all__ = ["equations", "format_cell", "plain_errors", "show", "typeset"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,15 +70,57 @@ def equations(pairs: Mapping[str, tuple[Any, Any]], *, differing: Collection[str
     differing
         The labels that you claim differ. It is an error if others do, or if these do not.
     """
+    from invlib.chapter._typeset import pieces
+
     gaps = {label: (a - b).expand().simplify().factor() for label, (a, b) in pairs.items()}
     found = [label for label, gap in gaps.items() if gap != 0]
     if set(found) != set(differing):
         raise ValueError(f"differing is {list(differing)}, but those that differ are {found}")
     rows = [
-        {"equation": label, "printed − derived": gap._repr_latex_() if gap != 0 else "0: confirmed"}
+        {
+            "equation": label,
+            "printed − derived": _inline(pieces(gap)) if gap != 0 else "0: confirmed",
+        }
         for label, gap in gaps.items()
     ]
     return show(pd.DataFrame(rows))
+
+
+def typeset(*lines: tuple[Any, ...]) -> Text:
+    """Show SymPy expressions as equations that break to fit a phone or a printed page.
+
+    Each line is ``(label, left, right, ...)``, and its sides are joined by equals signs. The label
+    is text such as ``"(7)"``, and may be empty. A side is an expression, or LaTeX as text.
+    """
+    from invlib.chapter._typeset import pieces
+
+    paragraphs = []
+    for label, left, *others in lines:
+        found = pieces(left)
+        for side in others:
+            first, *rest = pieces(side)
+            found += [f"{{}}= {first}", *rest]
+        paragraphs.append(
+            _inline(found) + (f" \u2003**{label.replace(' ', chr(160))}**" if label else "")
+        )
+    return Text("\n\n".join(paragraphs))
+
+
+def _inline(parts: list[str]) -> str:
+    return " ".join(rf"$\displaystyle {part.strip()}$" for part in parts)
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """In a notebook, show what is wrong with a reader's inputs in place of a traceback."""
+    from IPython.display import display
+
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (ArithmeticError, TypeError, ValueError) as error:
+        publish: Any = display
+        publish(Text(f"**These inputs give no policy:** {error}"))
 
 
 def format_cell(value: object, style: str) -> str:
@@ -98,4 +141,4 @@ def format_cell(value: object, style: str) -> str:
 
 
 def _looks_numeric(text: str) -> bool:
-    return text == "inf" or not text.strip("0123456789.,+−%e×")
+    return text == "inf" or not text.strip("0123456789.,+−%e×✓†?\u00a0")

@@ -24,7 +24,8 @@ class Cycle:
             Curve("decay", 0.0 if model.decay is None else model.decay),
             Curve("holding", costs.holding, costs.holding_slope),
         )
-        self.queue = model._customers and Queue(self.demand, model._customers, self.discount_rate)
+        customers = model._customers
+        self.queue = Queue(self.demand, customers, self.discount_rate) if customers else None
         self.curves = [self.demand, *self.store, *more_curves]
         self.kinks = merged(*(curve.kinks for curve in self.curves))
 
