@@ -18,6 +18,8 @@ parts:
       - file: notebooks/shortcut
       - file: notebooks/explorer
       - file: notebooks/simulation
+      - file: notebooks/season
+      - file: notebooks/gallery
       - file: notebooks/check_a_paper
       - file: notebooks/yoghurt
   - caption: Reference

@@ -1,4 +1,4 @@
-"""Time invlib beside the solver that a user would write, on six models and a catalogue, in one run.
+"""Time invlib beside the solver that a user would write, in one run.
 
 Usage: python benchmarks/speed.py [--million]   (Linux or macOS)
 """
@@ -8,11 +8,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import six_models
+import searches
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 
@@ -81,8 +82,8 @@ def whole_command(size):
 
 def searched_models():
     ratios = []
-    for name, (model, loss_rate, start) in six_models.MODELS.items():
-        slow, loss = timed(partial(six_models.baseline, loss_rate, start), 5)
+    for name, (model, loss_rate, start) in (searches.SIX | searches.EXTRA).items():
+        slow, loss = timed(partial(searches.baseline, loss_rate, start), 5)
         fast, best = timed(model.solve, 15)
         gap = abs((best.cost_rate - (best.revenue_rate or 0)) / loss - 1)
         ratios.append(slow / fast)
@@ -90,7 +91,14 @@ def searched_models():
             f"{name:<16}{1e3 * fast:>6.1f} ms against {1e3 * slow:>4.0f} ms{ratios[-1]:>7.1f} ×   "
             f"the two agree within {gap:.0e}"
         )
-    print(f"{'geometric mean':<41}{np.exp(np.log(ratios).mean()):>7.1f} ×\n")
+    print(f"{'geometric mean of the first six':<41}{np.exp(np.log(ratios[:6]).mean()):>7.1f} ×\n")
+
+
+def seasons():
+    model = replace(searches.BASE, demand=lambda t: 500 + 200 * np.sin(t))
+    for length in 3, 33, 300:
+        seconds, found = timed(partial(model.schedule, length), 1)
+        print(f"a season of {len(found.orders):>4} orders{seconds:>7.2f} s")
 
 
 def steady_items():
@@ -124,4 +132,5 @@ def steady_items():
 
 if __name__ == "__main__":
     searched_models()
+    seasons()
     steady_items()

@@ -13,8 +13,11 @@ from invlib.solving.choice import choose
 from invlib.solving.model import Model
 from invlib.solving.optimum import Optimum, maximise, minimise
 from invlib.solving.policy import Policy, Solution
+from invlib.solving.schedule import Schedule
 from invlib.stating import decay, demand, rates, shortage
 from invlib.stating.costs import Costs
+from invlib.stating.credit import Credit
+from invlib.stating.display import Display
 from invlib.stating.pricing import Pricing
 from invlib.stating.supply import Production, RentedStore
 
@@ -27,6 +30,8 @@ __all__ = [
     "CatalogueError",
     "ConvergenceError",
     "Costs",
+    "Credit",
+    "Display",
     "Model",
     "NoOptimumError",
     "Optimum",
@@ -34,6 +39,7 @@ __all__ = [
     "Pricing",
     "Production",
     "RentedStore",
+    "Schedule",
     "Solution",
     "choose",
     "decay",

@@ -88,6 +88,7 @@ def test_a_very_long_run_has_a_closed_form(cycle):
     [
         (NON_STOP, "never_stop"),
         (replace(PLAIN, costs=replace(COSTS, order=0)), "free_orders"),
+        (replace(NON_STOP, production=None, costs=replace(COSTS, order=0)), "free_orders"),
         (replace(PLAIN, decay=0.5, costs=Costs(order=1, holding=0)), "free_stock"),
         (replace(PLAIN, demand=demand.Linear(100, -50)), "range_ends"),
         (replace(PLAIN, demand=demand.Exponential(100, -0.5)), "limit"),

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -10,25 +11,26 @@ from invlib.errors import ConvergenceError, NoOptimumError
 from invlib.solving._numerics.best import Outcome
 from invlib.solving._numerics.search import Axis, Bounds, Search, check_bounds, describe
 from invlib.solving.model import Model
-from invlib.solving.policy import Solution
+from invlib.solving.schedule import Schedule
 
 _TICKS = (57, 15, 7)
 
 
 def choose(
-    build: Callable[..., Model],
+    build: Callable[..., Model | Schedule],
     bounds: Bounds,
     *,
     max_cycle: float = np.inf,
     cycle: float | None = None,
     stocked_share: float | None = None,
-) -> Solution:
+) -> Any:
     """Find the best values of up to three of a model's inputs, together with its best policy.
 
     Parameters
     ----------
     build
-        Takes each decision as a keyword, and returns a `Model`. Values that it refuses with a
+        Takes each decision as a keyword, and returns a `Model`, for which you get a `Solution`.
+        If it returns a `Schedule`, you get the best of those. Values that it refuses with a
         `ValueError` are ruled out.
     bounds
         ``{name: (lowest, highest)}``. With a decision named ``cycle``, each model is solved at
@@ -50,28 +52,33 @@ def choose(
         raise ValueError("cycle is a decision, so limit it by its bounds and nowhere else")
 
     @cache
-    def attempt(*values: float) -> Outcome:
+    def attempt(*values: float) -> tuple[float, Outcome | Schedule | Exception]:
         choices = dict(zip(bounds, map(np.float64, values), strict=True))
         try:
             with np.errstate(all="ignore"):
-                model = build(**choices)
-            if not isinstance(model, Model):
-                raise TypeError(f"build must return a Model, not {model!r}")
-            return model._find_best(max_cycle, choices.get("cycle", cycle), stocked_share)
+                built = build(**choices)
+            if isinstance(built, Schedule):
+                if (max_cycle, choices.get("cycle", cycle), stocked_share) != (np.inf, None, None):
+                    raise TypeError("max_cycle, cycle and stocked_share do not apply to a schedule")
+                return built.cost if built.profit is None else -built.profit, built
+            if not isinstance(built, Model):
+                raise TypeError(f"build must return a Model or a Schedule, not {built!r}")
+            found = built._find_best(max_cycle, choices.get("cycle", cycle), stocked_share)
+            return found.loss_rate, found.result if isinstance(found.result, Exception) else found
         except (ArithmeticError, ValueError) as error:
-            return Outcome(np.inf, error)
+            return np.inf, error
 
-    loss_rates = np.vectorize(lambda *values: attempt(*values).loss_rate, otypes=[float])
+    loss_rates = np.vectorize(lambda *values: attempt(*values)[0], otypes=[float])
     axes = {n: Axis.blind(*pair, _TICKS[len(bounds) - 1], _TICKS[0]) for n, pair in bounds.items()}
     ending = Search(axes, loss_rates).run()
-    place, outcome = ending.point, attempt(*ending.point.values())
-    if isinstance(error := outcome.result, Exception):
-        error.args = (f"at {describe(place)}: {error}",)
-        if isinstance(error, NoOptimumError | ConvergenceError):
-            error.place |= place
-        raise error
+    place, outcome = ending.point, attempt(*ending.point.values())[1]
+    if isinstance(outcome, Exception):
+        outcome.args = (f"at {describe(place)}: {outcome}",)
+        if isinstance(outcome, NoOptimumError | ConvergenceError):
+            outcome.place |= place
+        raise outcome
     if not ending.is_optimum:
-        cause = attempt(*ending.wall.values()).result if ending.wall else None
+        cause = attempt(*ending.wall.values())[1] if ending.wall else None
         if isinstance(cause, ArithmeticError):
             raise ConvergenceError(
                 f"could not compute past {describe(place)}: {cause}", place=place
@@ -81,6 +88,8 @@ def choose(
         raise NoOptimumError(
             f"no optimum: the aim keeps improving {how}", reason=reason, place=place
         )
+    if isinstance(outcome, Schedule):
+        return replace(outcome, choices=place)
     return replace(
         outcome.solution(),
         choices=place,

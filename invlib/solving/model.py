@@ -14,10 +14,12 @@ from invlib.solving._numerics.axes import Limits
 from invlib.solving._numerics.best import Outcome, find_best
 from invlib.solving._numerics.cycles import Cycle
 from invlib.solving._numerics.diagnosis import policy_fault
+from invlib.solving._numerics.displayed import DisplayedCycle
 from invlib.solving._numerics.produced import ProducedCycle
 from invlib.solving._numerics.quadrature import converged
 from invlib.solving._numerics.rented import RentedCycle
 from invlib.solving.policy import Policy, Solution
+from invlib.solving.schedule import Schedule, plan_season
 from invlib.stating.description import Description
 from invlib.stating.pricing import Pricing
 
@@ -44,9 +46,13 @@ class Model(Description):
     production
         A `Production`, if goods do not arrive all at once.
     rented
-        A `RentedStore`, if the own store has a limit. It cannot be combined with `production`.
+        A `RentedStore`, if the own store has a limit.
     expiry
         The age past which nothing is sold, so the shelf is empty by then.
+    display
+        A `Display`, if the stock on hand draws custom.
+    credit
+        A `Credit`, if the supplier is paid late.
 
     Examples
     --------
@@ -66,6 +72,8 @@ class Model(Description):
             return ProducedCycle(self, self.production)
         if self.rented:
             return RentedCycle(self, self.rented)
+        if self.display:
+            return DisplayedCycle(self, self.display)
         return Cycle(self)
 
     def evaluate(
@@ -129,6 +137,31 @@ class Model(Description):
             If the search is led to policies whose cost cannot be computed.
         """
         return self._find_best(max_cycle, cycle, stocked_share).solution()
+
+    def schedule(
+        self, length: float, *, orders: int | None = None, ends: ArrayLike | None = None
+    ) -> Schedule:
+        """Find the best number of orders, and their times, for a season of this `length`.
+
+        Demand follows the calendar from time 0. Decay, holding and expiry follow the age of each
+        delivery. With shortages, each cycle opens with its shortage and ends empty. A season that
+        needs over 1,000 orders is refused.
+
+        Parameters
+        ----------
+        orders
+            Hold the number of orders.
+        ends
+            Hold the times at which the cycles end. The last is `length`.
+
+        Examples
+        --------
+        >>> from invlib import Costs
+        >>> season = Model(demand=lambda t: 900 * t, costs=Costs(order=9, holding=2)).schedule(1)
+        >>> len(season.orders), round(season.cost, 5)
+        (7, 125.26041)
+        """
+        return plan_season(self._run, length, orders, ends)
 
     def _find_best(self, max_cycle: float, cycle: float | None, share: float | None) -> Outcome:
         check_number("max_cycle", max_cycle, strict=True, finite=False)

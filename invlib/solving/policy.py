@@ -46,7 +46,8 @@ class Policy:
     components
         `cost_rate` split into ``order``, ``purchase`` (of the units that are sold),
         ``spoilage`` (their purchase less their salvage), ``holding``, ``backlog`` and
-        ``lost_sales``. A model with an ``overhead`` has that too.
+        ``lost_sales``. A model with an ``overhead`` has that too, and one with credit has
+        ``interest_charged`` and a negative ``interest_earned``.
     price
         The selling price. It and the next two are None unless the model has one.
     revenue_rate
@@ -96,7 +97,8 @@ class Policy:
 class Solution(Policy):
     """The best `Policy`. Its `status` and `second_order` are those of an `Optimum`.
 
-    From `choose`, `choices` holds the best value of each of its decisions.
+    The status is ``"corner"`` if the shelf empties just as a credit period ends. From `choose`,
+    `choices` holds the best value of each of its decisions.
     """
 
     status: str

@@ -6,6 +6,8 @@ from numbers import Real
 
 from invlib._inputs import check_number
 from invlib.stating.costs import Costs
+from invlib.stating.credit import Credit
+from invlib.stating.display import Display
 from invlib.stating.pricing import Pricing
 from invlib.stating.rates import Constant, RateLike
 from invlib.stating.shortage import Backlog, PartialBacklog, Shortage
@@ -16,8 +18,11 @@ _KINDS: dict[str, tuple[type, ...]] = {
     "shortage": (Backlog, PartialBacklog),
     "production": (Production,),
     "rented": (RentedStore,),
+    "display": (Display,),
+    "credit": (Credit,),
 }
-_CLASHES = [("production", "rented")]
+_CLASHES = [("production", other) for other in ("rented", "display", "credit")]
+_CLASHES += [("rented", "display")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +37,8 @@ class Description:
     production: Production | None = None
     rented: RentedStore | None = None
     expiry: float | None = None
+    display: Display | None = None
+    credit: Credit | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in _KINDS.items():
@@ -46,6 +53,10 @@ class Description:
         for first, second in _CLASHES:
             if getattr(self, first) and getattr(self, second):
                 raise ValueError(f"{first} and {second} cannot be combined")
+        if self.credit and self.costs.discount_rate:
+            raise ValueError(
+                "credit and discount_rate cannot be combined: both put a price on time"
+            )
         if isinstance(self.demand, Real | Constant) and self.demand in (0, Constant(0)):
             raise ValueError("demand must be above 0")
 

@@ -9,6 +9,7 @@ from invlib.solving._numerics.cycles import Cycle
 from invlib.solving._numerics.quadrature import Totals, converged
 from invlib.solving._numerics.stretches import added, present_span
 from invlib.solving.policy import Policy
+from invlib.stating.costs import Costs
 from invlib.stating.pricing import Pricing
 
 _NO_SHORTAGE = {"lost": 0.0, "backlog_cost": 0.0, "lost_sale_cost": 0.0}
@@ -31,6 +32,17 @@ def demand_scale(pricing: object, price: Array | None) -> Array:
     return np.where((scale > 0) & (scale < np.inf), scale, np.nan)
 
 
+def money(costs: Costs, totals: Totals) -> Totals:
+    return {
+        "purchase": costs.unit * totals["bought_to_sell"],
+        "spoilage": costs.unit * totals["bought_to_spoil"]
+        - costs.salvage * totals["present_spoiled"],
+        "holding": totals["holding_cost"],
+        "backlog": totals["backlog_cost"],
+        "lost_sales": totals["lost_sale_cost"],
+    }
+
+
 class Accounts:
     """Policies' costs, by quadrature of the given `order`, or else refined until it converges."""
 
@@ -49,14 +61,9 @@ class Accounts:
                 short = converged(run.short, stockout_time, cycle, scale)
             self.totals: Totals = added(stocked, _NO_SHORTAGE | short)
             totals, self.span = self.totals, present_span(cycle, costs.discount_rate)
-            self.per_scale = {
-                "purchase": costs.unit * totals["bought_to_sell"],
-                "spoilage": costs.unit * totals["bought_to_spoil"]
-                - costs.salvage * totals["present_spoiled"],
-                "holding": totals["holding_cost"],
-                "backlog": totals["backlog_cost"],
-                "lost_sales": totals["lost_sale_cost"],
-            }
+            self.per_scale = money(costs, totals)
+            if run.interest:
+                self.per_scale |= run.interest.components(totals, costs.unit, self.price)
             self.fixed = {"order": costs.order / self.span}
             if costs.overhead:
                 self.fixed["overhead"] = costs.overhead

@@ -55,7 +55,7 @@ def search_axes(run: Cycle, limits: Limits) -> dict[str, Axis]:
     axes, scale, longest = {}, 1.0, limits.longest_cycle
     if isinstance(run.model.price, Pricing):
         price_axis, scale = _price_axis(run, run.model.price)
-    time = _time_scale(run, scale)
+    time = float(time_scale(run, lambda times: scale * run.demand(times), run.model.costs.order))
     # Past this time, discounting has left nothing to tell policies apart.
     horizon = max(45 / run.discount_rate, 100 * time) if run.discount_rate else np.inf
     around = partial(_around, horizon=horizon)
@@ -99,14 +99,20 @@ def _around(
     return Axis(low, high, np.unique(scan.clip(*reach)), line.clip(*reach), reach)
 
 
-def _time_scale(run: Cycle, scale: float) -> float:
-    """Roughly when keeping stock has cost as much as an order, or most of it has spoiled."""
-    costs = run.model.costs
+def time_scale(run: Cycle, demand: Any, order_cost: float) -> Any:
+    """Roughly when keeping stock has cost as much as an order, or most of it has spoiled.
+
+    `demand` is a function of the time, or else an array of steady rates that each get an answer.
+    """
+    costs, credit = run.model.costs, run.model.credit
     decay, holding = (np.abs(curve(_TIMES)) for curve in run.store)
-    keeping = holding + decay * (costs.unit - costs.salvage) + costs.unit * costs.discount_rate
-    kept = scale * np.abs(run.demand(_TIMES)) * keeping * _TIMES**2 / 2
-    late = (kept > (costs.order or np.inf)) | (decay * _TIMES > 3)
-    return float(_TIMES[late.argmax()]) if late.any() else 1.0
+    interest = costs.discount_rate + (credit.charged if credit else 0)
+    kept = (holding + decay * (costs.unit - costs.salvage) + costs.unit * interest) * _TIMES**2 / 2
+    rates = np.abs(demand(_TIMES)) if callable(demand) else np.asarray(demand)[..., None]
+    late = (rates * kept > (order_cost or np.inf)) | (decay * _TIMES > 3)
+    return np.where(
+        late.any(axis=-1), _TIMES[late.argmax(axis=-1)], 1.0 if callable(demand) else np.inf
+    )
 
 
 def _price_axis(run: Cycle, pricing: Pricing) -> tuple[Axis, float]:

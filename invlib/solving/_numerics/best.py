@@ -1,6 +1,7 @@
 """Find a model's best policy: directly if the model is steady, and otherwise by a search."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -64,8 +65,31 @@ def find_best(run: Cycle, limits: Limits) -> Outcome:
     if error := search_fault(run, limits, ending):
         return Outcome(ending.value, error)
     if accounts:
-        return _found(run, accounts, bool(bound), second_order=False)
-    return _found(run, problem.price(ending), bool(ending.bounds), ending.second_order)
+        outcome = _found(run, accounts, bool(bound), second_order=False)
+    else:
+        outcome = _found(run, problem.price(ending), bool(ending.bounds), ending.second_order)
+    return _near_credit_period(run, limits, outcome) or outcome
+
+
+def _near_credit_period(run: Cycle, limits: Limits, outcome: Outcome) -> Outcome | None:
+    """Differences across the end of the period lose digits, so solve the smooth case before it."""
+    if not run.interest or isinstance(outcome.result, Exception):
+        return None
+    period = run.interest.credit.period
+    if not abs(outcome.result.decisions.stockout_time - period) < 1e-4 * period:
+        return None
+    smooth = copy(run)
+    smooth.interest = replace(run.interest, extended=True)
+    problem = _Problem(smooth, replace(limits, expiry=min(limits.expiry, 1.5 * period)))
+    stockout_time, cycle, price = problem.limits.decisions(**problem.ending.point)
+    if not -1e-3 < (past := stockout_time / period - 1) < 1e-8:
+        return None
+    if on_corner := past > -1e-8:
+        spare, stockout_time = cycle > stockout_time, np.asarray(period, dtype=float)
+        cycle = np.maximum(cycle * spare, period)
+    accounts = Accounts(run, Decisions(stockout_time, np.asarray(cycle), price))
+    found = _found(run, accounts, outcome.status == "bound", problem.ending.second_order)
+    return found._replace(status="corner") if on_corner and found.status == "interior" else found
 
 
 def _found(run: Cycle, accounts: Accounts, on_bound: bool, second_order: bool) -> Outcome:
@@ -147,7 +171,13 @@ def _solve_if_steady(run: Cycle, limits: Limits) -> Outcome | None:
         or limits.max_cycle < np.inf
         or (run.queue and limits.stocked_share is not None)
     )
-    if held or type(run) is not Cycle or model.price is not None or costs.discount_rate:
+    if (
+        held
+        or type(run) is not Cycle
+        or run.interest
+        or model.price is not None
+        or costs.discount_rate
+    ):
         return None
     if callable(costs.holding) or not weibull or impatience is None or costs.order == 0:
         return None

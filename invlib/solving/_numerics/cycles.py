@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from invlib._inputs import Array
+from invlib.solving._numerics.interest import Interest
 from invlib.solving._numerics.quadrature import ROUGH_ORDER, Grid, Totals, merged
 from invlib.solving._numerics.stretches import Curve, Queue, Store, Stretch, added, run_down
 from invlib.stating.description import Description
@@ -27,7 +28,9 @@ class Cycle:
         customers = model._customers
         self.queue = Queue(self.demand, customers, self.discount_rate) if customers else None
         self.curves = [self.demand, *self.store, *more_curves]
-        self.kinks = merged(*(curve.kinks for curve in self.curves))
+        self.interest = Interest(model.credit) if model.credit else None
+        periods = [model.credit.period] if model.credit else []
+        self.kinks = merged(periods, *(curve.kinks for curve in self.curves))
 
     def grid(self, order: int, start: Any, end: Any) -> Grid:
         return Grid.between(order, start, end, self.kinks)
@@ -44,6 +47,8 @@ class Cycle:
     def delivered(self, *stretches: Stretch) -> Totals:
         """The totals for stock that is all bought at time 0."""
         found = added(*(stretch.totals(self.discount_rate) for stretch in stretches))
+        if self.interest:
+            found = added(found, *map(self.interest.totals, stretches))
         return found | {"bought_to_sell": found["flow"], "bought_to_spoil": found["spoiled"]}
 
     def short(self, order: int, stockout_time: Array, cycle: Array, scale: Array) -> Totals:

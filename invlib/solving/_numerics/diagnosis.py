@@ -21,6 +21,7 @@ ADVICE = {
     "do_not_stock": "Losing every sale is cheaper than any cycle: do not stock",
     "never_stop": "Producing non-stop pays best, so never stop the machine, or set max_cycle",
     "no_price_pays": "No price pays: selling next to nothing loses least",
+    "display_pays": "Stock on display earns more than it costs to keep. Set max_cycle or expiry",
     "free_orders": "Shorter cycles are always cheaper, because order is 0",
     "free_stock": f"Keeping stock costs nothing. {_SHORTEN}",
     "price_limit": "Narrow the range of the Pricing",
@@ -98,6 +99,9 @@ def search_fault(run: Cycle, limits: Limits, ending: Ending) -> Exception | None
 
     if ending.value == np.inf:
         return policy_fault(run, last)
+    runaway = ending.value <= -UNBOUNDED or ending.wall or np.inf in ending.limits.values()
+    if runaway and model.display and model.price is not None and _display_pays(run, last):
+        return no_optimum("display_pays", "as orders grow")
     if ending.value <= -UNBOUNDED:
         reason = "price_limit" if "price" in ending.limits else "limit"
         return no_optimum(reason, ending.trend if ending.limits else f"past {UNBOUNDED:g}")
@@ -146,6 +150,12 @@ def has_faded(run: Cycle, cycle: Array) -> bool:
     weights = np.abs(run.demand(times)) * np.exp(-run.discount_rate * times) * times
     weights = np.nan_to_num(weights)
     return bool(weights[:22].max() < 1e-15 * weights.max())
+
+
+def _display_pays(run: Cycle, decisions: Decisions) -> bool:
+    """Whether most of a profit would go without the display."""
+    with_it, without = (Accounts(x, decisions).loss_rate for x in (run, Cycle(run.model)))
+    return bool(with_it < 0 and not without < 1e-3 * with_it)
 
 
 def _keeping_cost(components: dict[str, float]) -> float:

@@ -19,14 +19,17 @@ NUDGE = 2.0**-50
 
 
 @cache
-def _rule(order: int) -> tuple[Array, ...]:
+def _rule(order: int, tapered: bool) -> tuple[Array, ...]:
     """Nodes on (0, 1], their eighth powers, weights, and the matrix that integrates up to each."""
     from scipy.special import roots_jacobi
 
     nodes = np.append(roots_jacobi(order - 1, 1, 0)[0], 1.0)
     integrals = legendre.legvander(nodes, order) @ legendre.legint(np.eye(order), lbnd=-1)
     running = np.linalg.solve(legendre.legvander(nodes, order - 1).T, integrals.T) / 2
-    return (nodes + 1) / 2, ((nodes + 1) / 2) ** 8, running[:, -1].copy(), running
+    nodes = (nodes + 1) / 2
+    if tapered:
+        nodes, running = 1 - (1 - nodes) ** 4, running * 4 * (1 - nodes[:, None]) ** 3
+    return nodes, nodes**8, running[:, -1].copy(), running
 
 
 def edges(start: Array, end: Array, cuts: Sequence[Any]) -> Array:
@@ -42,13 +45,21 @@ class Grid:
     """Nodes on consecutive pieces of time, with shape (..., piece, node).
 
     They are spaced in the eighth root of the time since the last kink, or since zero. That smooths
-    out a power of that time, such as Weibull decay, wherever it starts.
+    out a power of that time, such as Weibull decay, wherever it starts. With `kinks` None, each
+    piece starts afresh. A `tapered` grid also smooths out a power of the time left.
     """
 
-    def __init__(self, order: int, low: Array, length: Array, kinks: Sequence[float]) -> None:
-        nodes, eighth, self._weights, self._running = _rule(order)
+    def __init__(
+        self,
+        order: int,
+        low: Array,
+        length: Array,
+        kinks: Sequence[float] | None,
+        tapered: bool = False,
+    ) -> None:
+        nodes, eighth, self._weights, self._running = _rule(order, tapered)
         self.low, length = low[..., None], length[..., None]
-        if low.any():
+        if kinks is not None and low.any():
             origins = np.array([0.0, *kinks])
             since = self.low - origins[origins.searchsorted(self.low, side="right") - 1]
             reach = since + length + 1e-300
@@ -65,18 +76,20 @@ class Grid:
         else:
             self.elapsed, self._stretch = length * eighth, length * (8 * eighth / nodes)
         self.times: Array = (self.low + 1e-305) + self.elapsed
-        if kinks:
+        if kinks is None or kinks:
             self.times = np.maximum(self.times, self.low * (1 + NUDGE))
         self.times[..., -1] *= 1 - 4 * NUDGE
 
     @classmethod
-    def between(cls, order: int, start: Any, end: Any, kinks: Sequence[float]) -> "Grid":
+    def between(
+        cls, order: int, start: Any, end: Any, kinks: Sequence[float], tapered: bool = False
+    ) -> "Grid":
         cut = edges(
             start,
             end,
             [kink for kink in kinks if ((start < kink) & (kink < np.asarray(end))).any()],
         )
-        return cls(order, cut[..., :-1], cut[..., 1:] - cut[..., :-1], kinks)
+        return cls(order, cut[..., :-1], cut[..., 1:] - cut[..., :-1], kinks, tapered)
 
     def where_used(self, values: Array) -> Array:
         """Put zero on pieces of no length, where a rate may be undefined."""

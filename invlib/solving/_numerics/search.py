@@ -255,8 +255,9 @@ class Search:
         near, further, ends = heights.transpose(1, 0, 2)
         endless = np.isinf([[axis.low, axis.high] for axis in self.axes])
         # Toward infinity a plateau is noisy, and its far end may be too far to compute.
-        ends = np.where(endless & (ends == np.inf), further, ends)
-        low, high = (ends <= value + np.where(endless, 1e-10, _TIE) * abs(value)).T
+        no_worse = value + np.where(endless, 1e-10, _TIE) * abs(value)
+        unknown = endless & (ends == np.inf) & ~(ends <= no_worse)[:, ::-1]
+        low, high = (np.where(unknown, further, ends) <= no_worse).T
         # With one variable on a bound, another may no longer matter.
         low, high = low, high & ~(low & ~endless.any(axis=1) & ~free.all())
         pinned = np.where(free & (low != high), np.where(high, np.inf, -np.inf), point)

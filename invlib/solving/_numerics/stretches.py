@@ -85,9 +85,14 @@ class Stretch(NamedTuple):
         return found
 
 
-def run_down(grid: Grid, store: Store, demand: Any, closing: Array | None = None) -> Stretch:
-    """Solve I′ = −θ I − demand backward. A unit at time t stands for exp(Θ(t)) at the start."""
-    decay = store.decay.on(grid)
+def run_down(
+    grid: Grid, store: Store, demand: Any, closing: Array | None = None, loss: Any = None
+) -> Stretch:
+    """Solve I′ = −θ I − demand backward. A unit at time t stands for exp(Θ(t)) at the start.
+
+    θ is the store's decay, unless another rate of `loss` is given.
+    """
+    decay = store.decay.on(grid) if loss is None else loss
     growth = np.exp(grid.running(decay))
     # Demand that has died away needs no stock, even where the growth overflows.
     used = grid.running(np.where(demand == 0, 0.0, demand * growth))

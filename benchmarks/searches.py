@@ -1,4 +1,4 @@
-"""Six models that need a search, each beside the solver that a user would write for it.
+"""Models that need a search, each beside the solver that a user would write for it.
 
 That baseline is solve_ivp (DOP853, to 1e-9) inside Nelder–Mead on logarithms (xatol 1e-7). It
 searches over switching times and stops at events, so it has no nested root finding to slow it.
@@ -11,7 +11,18 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 
-from invlib import Costs, Model, Pricing, Production, RentedStore, decay, demand, shortage
+from invlib import (
+    Costs,
+    Credit,
+    Display,
+    Model,
+    Pricing,
+    Production,
+    RentedStore,
+    decay,
+    demand,
+    shortage,
+)
 
 ORDER, UNIT, HOLDING, SALVAGE, WAITING = 100, 10, 3, 1, 8
 BASE = Model(
@@ -90,6 +101,27 @@ def two_stores(rented_until, short):
     return (ORDER + UNIT * (opening + 80 + backlog) - rent + kept + waited) / (empty + short)
 
 
+def displayed(stocked, short):
+    def slopes(t, y):
+        return [-(weibull(t) + 0.3) * y[0] - 500, (HOLDING - SALVAGE * weibull(t)) * y[0]]
+
+    return with_backlog(*follow(slopes, stocked, 0)[1:], stocked, short, UNIT)
+
+
+def on_credit(stocked, short):
+    def before(t, y):
+        return np.add(shelf(lambda t: 500)(t, y), [0, -0.13 * UNIT * 500 * (0.1 - t)])
+
+    after = shelf(lambda t: 500, holding=HOLDING + 0.15 * UNIT)
+    paid, *state = follow(after, stocked, min(stocked, 0.1))
+    return with_backlog(*follow(before, paid, 0, state)[1:], stocked, short, UNIT * (1 - 0.013))
+
+
+def with_backlog(opening, kept, stocked, short, late_cost):
+    _, backlog, waited = follow(lambda t, y: [500, WAITING * y[0]], 0, short)
+    return (ORDER + UNIT * opening + late_cost * backlog - kept + waited) / (stocked + short)
+
+
 def baseline(loss_rate, start):
     options = {"xatol": 1e-7, "fatol": np.inf}
     found = minimize(
@@ -102,7 +134,7 @@ IMPATIENT = replace(
     BASE, shortage=shortage.PartialBacklog(cost=WAITING, lost_sale_cost=20, stays=patience)
 )
 # Each has a model, the baseline's objective, and a start within a factor of two of the answer.
-MODELS = {
+SIX = {
     "trend": (
         replace(BASE, demand=demand.Linear(500, 20)),
         partial(delivered, sales=lambda t: 500 + 20 * t),
@@ -124,5 +156,13 @@ MODELS = {
         replace(BASE, rented=RentedStore(own_capacity=80, holding=5, decay=0.05)),
         two_stores,
         [0.1, 0.1],
+    ),
+}
+EXTRA = {
+    "display": (replace(BASE, display=Display(slope=0.3)), displayed, [0.2, 0.1]),
+    "credit": (
+        replace(BASE, credit=Credit(period=0.1, earned=0.13, charged=0.15)),
+        on_credit,
+        [0.2, 0.1],
     ),
 }
