@@ -119,10 +119,6 @@ def test_random_models_agree_with_the_ode_route(seed):
 
     times = [best.stockout_time, best.cycle - best.stockout_time][: 1 + bool(model.shortage)]
     assert best.cost_rate == pytest.approx(loss_rate(*times), rel=1e-9)
-    if not best.stockout_time:
-        # A display only adds purchases to a cost, so it can be best to hold no stock.
-        assert loss_rate(1e-4 * scale, best.cycle) > best.cost_rate
-        return
     assert np.abs(distance_to_optimum(loss_rate, times) * times).max() < 1e-7 * best.cycle
 
 

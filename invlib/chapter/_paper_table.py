@@ -14,7 +14,7 @@ _MEANINGS = {
     "unexplained": "unexplained",
 }
 # Characters that fit across a page, with three of padding to each column.
-_PAGE = 112
+_PAGE = 118
 
 
 def lay_out(

@@ -115,6 +115,12 @@ class Piecewise(Rate):
                 f"{len(changes)}"
             )
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Piecewise) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(self._changes)
+
     def __repr__(self) -> str:
         return f"Piecewise(stages={self._stages}, changes={list(self._changes)})"
 

@@ -17,7 +17,7 @@ _TIMES = 2.0 ** np.arange(-60, 60, 0.5)
 # Ticks are natural logarithms of multiples of the typical value.
 _OUTWARD = np.array([*np.arange(0.2, 3.1, 0.2), *np.arange(3.5, 7.1, 0.5), 8, 9, 10, 12, 15, 19])
 _FINE = np.concatenate([-_OUTWARD[::-1], [0], _OUTWARD])
-_NEAR = _FINE[np.abs(_FINE) < 3.1]
+_NEAR = _FINE[_FINE < 3.1]
 _COARSE = np.array([-12, -6, -4, *np.arange(-3, 0.6, 0.5), 1.2, 2, 4, 7, 12, 19])
 _SPARSE = np.array([-9, -3, -1, -0.3, 0, 0.3, 1, 3, 9])
 

@@ -24,7 +24,7 @@ def settle(links: Links, times: Array, free: Mask, longest: Array, kinks: Sequen
     gaps = np.diff(times)
     nearby = np.convolve(np.pad(gaps, 1, mode="edge"), np.ones(3) / 3, "valid")
     # A power of two can be added to a late time without rounding.
-    step: Array = 2.0 ** np.round(np.log2(1e-4 * np.minimum(nearby, longest)))
+    step = np.asarray(2 ** np.round(np.log2(1e-4 * np.minimum(nearby, longest))), dtype=float)
     limits = np.array([1e-6 * step, longest - 1e-6 * step])
     limits = np.where(free[:-1] | free[1:], limits, [[-np.inf], [np.inf]])
     creases, left = np.array([-np.inf, *kinks, np.inf]), np.full(times.shape, np.nan)
@@ -74,7 +74,7 @@ def settle(links: Links, times: Array, free: Mask, longest: Array, kinks: Sequen
 
 def _at_times(as_start: Array, as_end: Array) -> Array:
     """Add up what each time gets from the link that it starts and from the one that it ends."""
-    return np.append(as_start, 0.0) + np.append(0.0, as_end)
+    return np.asarray(np.append(as_start, 0.0) + np.append(0.0, as_end))
 
 
 def _derivatives(
