@@ -15,7 +15,9 @@ from nbclient.exceptions import CellExecutionError
 from notebook_checks import pictures
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
-README_PICTURE = Path(__file__).parents[1] / "book/_static/scoreboard.png"
+STATIC = Path(__file__).parents[1] / "book/_static"
+# The README and the front page each show a notebook's first picture.
+COPIED = {"scoreboard": STATIC / "scoreboard.png", "one_model": STATIC / "cycle.png"}
 
 
 def accept(path):
@@ -34,8 +36,8 @@ def accept(path):
         if {"hide-input", "hide-cell"} & set(cell.metadata.get("tags", [])):
             cell.metadata["jupyter"] = {"source_hidden": True}
     nbformat.write(notebook, path)
-    if path.stem == "scoreboard":
-        README_PICTURE.write_bytes(first_picture(path))
+    if path.stem in COPIED:
+        COPIED[path.stem].write_bytes(first_picture(path))
 
 
 def first_picture(path):

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from accept import README_PICTURE, first_picture
+from accept import COPIED, first_picture
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -16,8 +16,9 @@ def test_the_headline_follows_from_the_ledgers():
     assert list(map(int, re.findall(r"\*\*(\d+)\*\*", README))) == counts
 
 
-def test_the_picture_is_the_scoreboard_s():
-    assert README_PICTURE.read_bytes() == first_picture(ROOT / "notebooks/scoreboard.ipynb")
+def test_each_copied_picture_is_its_notebook_s():
+    for slug, picture in COPIED.items():
+        assert picture.read_bytes() == first_picture(ROOT / f"notebooks/{slug}.ipynb")
 
 
 def test_every_link_leads_to_a_file():
