@@ -1,4 +1,4 @@
-"""What a paper's chapter promises its reader: little code, and inputs that are safe to change."""
+"""What a chapter promises its reader: little code, and inputs that are safe to change."""
 
 import ast
 import shutil
@@ -28,7 +28,7 @@ def test_a_chapter_shows_little_code(slug):
     assert sum(bool(line.strip()) for source in shown for line in source.splitlines()) <= 100
 
 
-@pytest.mark.parametrize("slug", PAPERS)
+@pytest.mark.parametrize("slug", [*PAPERS, "season", "gallery"])
 def test_a_reader_can_change_the_inputs(slug, tmp_path):
     cells = code_cells(slug)
     (at,) = [i for i, cell in enumerate(cells) if "try-it" in cell.metadata.get("tags", [])]
