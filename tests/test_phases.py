@@ -48,3 +48,11 @@ def test_jumps_and_corners_are_found(places, exponent):
 @pytest.mark.parametrize("smooth", [np.sqrt, np.exp, np.tanh, lambda t: 2 + np.sin(t)])
 def test_smooth_functions_have_no_kinks(smooth):
     assert rates.Function(smooth).kinks == ()
+
+
+@pytest.mark.parametrize("inflow", [0, 3])
+def test_a_long_build_up_under_strong_decay_has_a_closed_form(inflow):
+    ends = np.array([0, 10, 100, 1e5])
+    expected = inflow / 2 + (5 - inflow / 2) * np.exp(-2 * ends)
+    closing = phases.build_up(inflow, 2, 0, ends, opening=5).closing
+    assert closing == pytest.approx(expected, rel=1e-10, abs=0)

@@ -9,9 +9,9 @@ from invlib.chapter import tables
 
 _MARKS = {"reproduced": "✓", "explained": "†", "unexplained": "?"}
 _MEANINGS = {
-    "reproduced": "reproduced by the paper's formulas",
-    "explained": "explained, and shown as run",
-    "unexplained": "unexplained",
+    "reproduced": "the paper's formulas give it",
+    "explained": "a finding explains it, and ours is the calculation as run",
+    "unexplained": "it is unexplained",
 }
 # Characters that fit across a page, with three of padding to each column.
 _PAGE = 118
@@ -34,17 +34,18 @@ def lay_out(
     for reading in beside:
         for heading, cells in zip(headings.values(), zip(*rows, strict=True), strict=True):
             values = [None if e is None else e[reading.replace(" ", "_")] for e in cells]
-            style = f".{max(2, 3 - Decimal(max(abs(x or 0) for x in values)).adjusted())}f"
+            size = Decimal(max(abs(x or 0) for x in values)).adjusted()
+            style = f".{max(2 + (size < 2), 3 - size)}f"
             others.append((f"{reading} {heading}", [tables.format_cell(x, style) for x in values]))
     used = [v for v in _MARKS if (entries.verdict == v).any()]
-    key = "; ".join(f"{_MARKS[verdict]} {_MEANINGS[verdict]}" for verdict in used)
-    note = f"*Each printed number is followed by ours: {key}.*"
+    key = "; ".join(f"{_MARKS[verdict]}\u00a0means that {_MEANINGS[verdict]}" for verdict in used)
+    note = f"*Each printed number is followed by ours. The mark {key}.*"
     everything = columns + checked + others + named
     if not others or sum(max(5, *map(len, cells)) + 3 for _, cells in everything) <= _PAGE:
         return tables.Text(f"{_markdown(everything)}\n\n{note}")
     parts = (
         _markdown(columns + checked),
-        f"{note} *The same rows:*",
+        f"{note} *Here are the same rows again, solved afresh.*",
         _markdown(columns + others + named),
     )
     return tables.Text("\n\n".join(parts))

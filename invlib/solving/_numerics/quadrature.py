@@ -112,20 +112,19 @@ class Grid:
     def accumulate(self, inflow: Any, decay: Any, opening: Any) -> Array:
         """Solve y′ = inflow − decay y, from the `opening` value."""
         growth = np.exp(self.running(decay))
-        level = (np.asarray(opening)[..., None, None] + self.running(inflow * growth)) / growth
+        level = self.running(inflow * growth) / growth
         # Strong decay drowns the early nodes in rounding. Collocation is slower, but stable.
         if (stiff := np.broadcast_to(growth[..., -1, -1] > 20, level.shape[:-2])).any():
             added, lost = (
                 np.broadcast_to(x * self._stretch, level.shape)[stiff] for x in (inflow, decay)
             )
-            start, pieces = np.broadcast_to(opening, stiff.shape)[stiff][:, None], []
+            pieces = [np.zeros((len(added), 1))]
             for piece in range(level.shape[-2]):
                 system = np.eye(level.shape[-1]) + self._running.T * lost[:, piece, None, :]
-                free = start + added[:, piece] @ self._running
+                free = pieces[-1][:, -1:] + added[:, piece] @ self._running
                 pieces.append(np.linalg.solve(system, free[..., None])[..., 0])
-                start = pieces[-1][:, -1:]
-            level[stiff] = np.stack(pieces, axis=1)
-        return np.asarray(level)
+            level[stiff] = np.stack(pieces[1:], axis=1)
+        return np.asarray(level + np.asarray(opening)[..., None, None] / growth)
 
 
 def merged(*kinks: Iterable[float]) -> tuple[float, ...]:

@@ -253,32 +253,33 @@ class Search:
         ])  # fmt: skip
         heights = self._landscape(probes.reshape(-1, point.size)).reshape(point.size, 3, 2)
         near, further, ends = heights.transpose(1, 0, 2)
-        endless = np.isinf([[axis.low, axis.high] for axis in self.axes])
-        # Toward infinity a plateau is noisy, and its far end may be too far to compute.
-        no_worse = value + np.where(endless, 1e-10, _TIE) * abs(value)
-        unknown = endless & (ends == np.inf) & ~(ends <= no_worse)[:, ::-1]
-        low, high = (np.where(unknown, further, ends) <= no_worse).T
-        # With one variable on a bound, another may no longer matter.
-        low, high = low, high & ~(low & ~endless.any(axis=1) & ~free.all())
-        pinned = np.where(free & (low != high), np.where(high, np.inf, -np.inf), point)
-        held = {
-            n: x
-            for (n, x), z in zip(self._named(pinned).items(), pinned, strict=True)
-            if np.isinf(z)
-        }
+        pinned = self._pin(point, value, further, ends)
+        at_ends = zip(self._named(pinned).items(), np.isinf(pinned), strict=True)
+        held = {name: x for (name, x), at_end in at_ends if at_end}
         if limits := {name: x for name, x in held.items() if np.isinf(x)}:
             return Ending(value, self._named(point), limits=limits)
         if (pinned != point).any():
             if self._landscape(pinned[None])[0] > value + 2 * _TIE * abs(value):
                 return Ending(value, self._named(point), limits=held)
             return self._classify(descend(self._landscape, pinned, np.isfinite(pinned), self.reach))
-        if free.any() and (
-            np.isinf(near[free]).any() or abs(value) > 1e6 * np.abs(near[free]).max()
-        ):
+        at_pole = free.any() and abs(value) > 1e6 * np.abs(near[free]).max()
+        if at_pole or np.isinf(near[free]).any():
             beyond = probes[free, :2].reshape(-1, point.size)[near[free].argmax()]
             return Ending(value, self._named(point), wall=self._named(beyond))
         second_order = not free.any() or spot.is_bowl
         return Ending(value, self._named(point), second_order, bounds=held)
+
+    def _pin(self, point: Array, value: float, further: Array, ends: Array) -> Array:
+        """Send each coordinate to the end of its range, if just one of its two ends is no worse."""
+        free, endless = np.isfinite(point), np.isinf([[axis.low, axis.high] for axis in self.axes])
+        # Toward infinity a plateau is noisy, and its far end may be too far to compute.
+        no_worse = value + np.where(endless, 1e-10, _TIE) * abs(value)
+        unknown = endless & (ends == np.inf) & ~(ends <= no_worse)[:, ::-1]
+        low, high = (np.where(unknown, further, ends) <= no_worse).T
+        if not free.all():
+            # With one variable on a bound, another may no longer matter. It goes to its lowest.
+            high = high & ~(low & ~endless.any(axis=1))
+        return np.where(free & (low != high), np.where(high, np.inf, -np.inf), point)
 
 
 def describe(point: Point) -> str:
