@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/installed
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check
 PDF := inventory-models-for-deteriorating-goods.pdf
 # Notebooks start their kernel with whichever `python` comes first on the path.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
@@ -11,10 +12,13 @@ export OMP_NUM_THREADS ?= 1
 
 install: $(READY)
 
+# Before 25.1, pip shows nothing while it unpacks, which is most of the wait.
 $(READY): requirements.txt pyproject.toml
+	@echo "Setting up .venv. The first time, this takes a minute or two."
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --editable .
+	$(INSTALL) --quiet "pip>=25.1"
+	$(INSTALL) -r requirements.txt
+	$(INSTALL) --no-deps --editable .
 	touch $@
 
 book: $(READY)
