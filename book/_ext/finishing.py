@@ -1,14 +1,40 @@
 """A Sphinx extension with the book's finishing touches for the web and for print."""
 
+import os
+import re
 import zipfile
 from pathlib import Path
 from typing import Any
 
 from docutils import nodes
 from sphinx.application import Sphinx
+from sphinx.config import Config
+from sphinx.errors import ConfigError
 
 SOURCE_FILES = ["*.md", "*.toml", "*.txt", "*.yml", "*.cff", "LICENSE", "Makefile"]
 SOURCE_FOLDERS = ["benchmarks", "book", "invlib", "notebooks", "tests"]
+
+
+def link_repository(app: Sphinx, config: Config) -> None:
+    """Add source and launch buttons if the build is told where the book's repository is."""
+    address = os.environ.get("BOOK_REPOSITORY", "").rstrip("/").removesuffix(".git")
+    options = config.html_theme_options
+    # Even an empty address matters: it replaces Jupyter Book's default, its own repository.
+    options["repository_url"] = address
+    if not address:
+        return
+    if not re.fullmatch(r"https://[\w.:-]+/[\w.-]+/[\w.-]+", address):
+        raise ConfigError("BOOK_REPOSITORY must look like https://github.com/OWNER/NAME")
+    options["repository_provider"] = "github"
+    options["repository_branch"] = os.environ.get("BOOK_BRANCH") or "main"
+    options["use_repository_button"] = options["use_source_button"] = True
+    # Binder and Colab cannot read a company's own GitHub server.
+    if address.startswith("https://github.com/"):
+        options["launch_buttons"] = {
+            "binderhub_url": "https://mybinder.org",
+            "colab_url": "https://colab.research.google.com",
+            "notebook_interface": "jupyterlab",
+        }
 
 
 def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
@@ -49,6 +75,7 @@ def fit_for_print(app: Sphinx, tree: nodes.document) -> None:
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("config-inited", link_repository)
     app.connect("html-page-context", drop_thebe, priority=900)
     app.connect("build-finished", pack_source)
     app.connect("doctree-read", fit_for_print)
