@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import matplotlib as mpl
@@ -120,7 +121,7 @@ def test_a_failing_cell_fails_the_build(tmp_path):
     nbformat.write(
         nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "chapter.ipynb"
     )
-    builder = Path(sys.executable).with_name("jupyter-book")
+    builder = shutil.which("jupyter-book", path=sysconfig.get_path("scripts"))
     result = subprocess.run([builder, "build", tmp_path], capture_output=True)
     assert result.returncode != 0
     assert b"ZeroDivisionError" in result.stdout + result.stderr
