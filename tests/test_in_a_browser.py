@@ -11,6 +11,8 @@ from urllib.request import url2pathname
 import pytest
 from playwright.sync_api import expect
 
+from test_chapters import PAPERS
+
 ROOT = Path(__file__).parents[1]
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text(encoding="utf-8"))
 
@@ -23,6 +25,9 @@ SPILLING = """() => {
     .filter(box => box.getBoundingClientRect().right > innerWidth + 1 && !boxed(box.parentElement))
     .map(box => box.outerHTML.slice(0, 120));
 }"""
+WIDE_EQUATIONS = """() => [...document.querySelectorAll("article mjx-math:not(table *)")]
+  .filter(math => math.getBoundingClientRect().right > innerWidth)
+  .map(math => math.parentElement.textContent)"""
 PROSE = """() => {
   const copy = document.querySelector("article.bd-article").cloneNode(true);
   copy.querySelectorAll("pre, code, .sig, script, style, mjx-container").forEach(b => b.remove());
@@ -78,6 +83,8 @@ def test_a_page_on_a_phone(visit, name):
     assert [link for link in links if link.startswith("file:") and is_broken(link)] == []
 
     assert page.evaluate(SPILLING) == []
+    if Path(name).name in PAPERS:
+        assert page.evaluate(WIDE_EQUATIONS) == []
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 

@@ -58,12 +58,14 @@ def pack_source(app: Sphinx, error: Exception | None) -> None:
 
 
 def fit_for_print(app: Sphinx, tree: nodes.document) -> None:
-    """Paper cannot fold, so leave out the code that the web folds away."""
+    """Paper cannot fold, so leave out what the web folds away, apart from the solutions."""
     if app.builder.format != "latex":
         return
     for cell in list(tree.findall(nodes.container)):
         if "tag_hide-input" in cell["classes"]:
             cell.children = [c for c in cell.children if "cell_input" not in c["classes"]]
+        elif "tag_hide-cell" in cell["classes"] and "solution" not in cell.get("prompt_show", ""):
+            cell.parent.remove(cell)
     # Otherwise each section of the front page would be printed as a chapter.
     if app.env.docname == app.config.root_doc:
         page = next(tree.findall(nodes.section))
