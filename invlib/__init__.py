@@ -5,9 +5,9 @@ The modules for writing chapters are imported only on request, so that start-up 
 
 from typing import TYPE_CHECKING
 
-from invlib import _short_paths
+from invlib import _short_paths, _startup  # noqa: F401
 from invlib.catalogue import plan
-from invlib.errors import CatalogueError, ConvergenceError, NoOptimumError
+from invlib.errors import CatalogueError, CatalogueWarning, ConvergenceError, NoOptimumError
 from invlib.solving import phases
 from invlib.solving.choice import choose
 from invlib.solving.model import Model
@@ -28,6 +28,7 @@ _short_paths.install()
 
 __all__ = [
     "CatalogueError",
+    "CatalogueWarning",
     "ConvergenceError",
     "Costs",
     "Credit",

@@ -1,15 +1,18 @@
 """The command line: ``invlib plan ITEMS [-o OUT]``."""
 
 import argparse
+import errno
 import io
 import os
 import signal
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from invlib import _startup
 from invlib.catalogue import _reading, _writing
 from invlib.catalogue._planning import plan_catalogue
 from invlib.errors import CatalogueError
@@ -40,16 +43,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = _Status()
     try:
+        if signal.getsignal(signal.SIGINT) is _startup.stop:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
         _plan(options, status)
     except CatalogueError as error:
         status.say(f"cannot plan {options.items}:", *(f"  {line}" for line in error.problems))
         return 1
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
     except OSError as error:
         name = error.filename if error.filename == str(options.items) else options.output
-        status.say(f"{name or 'output'}: {error.strerror or error}")
+        status.say(f"{name or 'standard output'}: {error.strerror or error}")
+        return 1
+    except MemoryError:
+        status.say(f"cannot plan {options.items}: out of memory; split it")
         return 1
     except KeyboardInterrupt:
         status.say("stopped")
@@ -69,18 +74,19 @@ def _parser() -> argparse.ArgumentParser:
         epilog=_COLUMNS,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    plan.add_argument("items", metavar="ITEMS", type=Path, help="a CSV or xlsx file")
+    plan.add_argument("items", metavar="ITEMS", type=Path, help="a CSV, xlsx or ods file")
     plan.add_argument(
         "-o",
         "--output",
         metavar="OUT",
-        type=Path,
-        help="a CSV file, or xlsx by its ending (default: a table, or CSV to a pipe)",
+        type=lambda name: None if name == "-" else Path(name),
+        help="a CSV file, or xlsx by its ending (default, or -: a table, or CSV to a pipe)",
     )
     plan.add_argument(
         "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,"
     )
     plan.add_argument("--encoding", type=_encoding, help="of a CSV file, such as cp1250")
+    plan.add_argument("--sheet", metavar="NAME", help="of a workbook (default: the active one)")
     return parser
 
 
@@ -96,27 +102,41 @@ def _plan(options: argparse.Namespace, status: "_Status") -> None:
     source, target = options.items, options.output
     if target:
         _check_target(source, target)
+    elif sys.stdout is None:
+        raise OSError(errno.EBADF, "is closed")
     reading = partial(status.count, "reading", None)
-    catalogue, decimal = _reading.read(source, options.encoding, status.say, reading)
-    size = len(catalogue.names)
-    plan = plan_catalogue(
-        catalogue, options.decimal or decimal, status.say, partial(status.count, "solving", size)
-    )
-    writing = partial(status.count, "writing", size)
+    catalogue, decimal = _reading.read(source, options.encoding, options.sheet, status.say, reading)
+    solving = partial(status.count, "solving", len(catalogue.names))
+    plan, _ = plan_catalogue(catalogue, options.decimal or decimal, status.say, solving)
+    writing = partial(status.count, "writing", len(plan["item"]))
     if target:
         _writing.save(plan, target, writing)
-    elif sys.stdout.isatty():
-        status.clear()
-        _writing.write_table(plan, sys.stdout)
-        return
     else:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8", newline="")
-        _writing.write_csv(plan, sys.stdout, writing)
-        sys.stdout.flush()
-    is_csv = not target or target.suffix.lower() != ".xlsx"
-    if is_csv and any(name.startswith(("=", "+", "-", "@")) for name in catalogue.names):
+        _print(plan, status, writing)
+    is_csv = target.suffix.lower() != ".xlsx" if target else not sys.stdout.isatty()
+    if is_csv and any(name.startswith(("=", "+", "-", "@")) for name in plan["item"]):
         status.say("a spreadsheet may take some names in this CSV for formulas; write .xlsx for it")
+
+
+def _print(plan: _writing.Plan, status: "_Status", progress: _writing.Progress) -> None:
+    out = sys.stdout
+    try:
+        if out.isatty():
+            status.clear()
+            encoding = out.encoding or "utf-8"
+            names = [n.encode(encoding, "backslashreplace").decode(encoding) for n in plan["item"]]
+            _writing.write_table(plan | {"item": names}, out)
+            if names != plan["item"]:
+                status.say("this terminal cannot show some names; write a file with -o for them")
+        else:
+            if isinstance(out, io.TextIOWrapper):
+                out.reconfigure(encoding="utf-8", newline="")
+            _writing.write_csv(plan, out, progress)
+        out.flush()
+    except OSError:
+        # Python would try to write the rest at exit, and report the failure again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), out.fileno())
+        raise
 
 
 def _check_target(source: Path, target: Path) -> None:
@@ -127,10 +147,12 @@ def _check_target(source: Path, target: Path) -> None:
         problem = "is a folder; give a file name for the output"
     elif not target.parent.is_dir():
         problem = "is in a folder that does not exist"
+    elif target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+        problem = "is read-only; choose another name for the output"
     elif target.suffix.lower() in (".xls", ".xlsm", ".ods"):
         problem = "must end in .csv or .xlsx"
     if problem:
-        raise CatalogueError([f"{target} {problem}"])
+        raise OSError(errno.EINVAL, problem)
 
 
 class _Status:
@@ -141,10 +163,13 @@ class _Status:
 
     def say(self, first: str, *more: str) -> None:
         self.clear()
-        print(f"invlib: {first}", *more, sep="\n", file=sys.stderr)
+        # With nowhere to go, a message must neither stop the plan nor end up in it.
+        if sys.stderr:
+            with suppress(OSError):
+                print(f"invlib: {first}", *more, sep="\n", file=sys.stderr)
 
     def count(self, action: str, total: int | None, done: int) -> None:
-        if sys.stderr.isatty() and time.monotonic() > self.next_update:
+        if sys.stderr and sys.stderr.isatty() and time.monotonic() > self.next_update:
             self.clear()
             self.line = f"{action} {done:,}" + (f" of {total:,} items" if total else " items")
             print(self.line, end="", file=sys.stderr, flush=True)

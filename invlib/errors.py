@@ -1,4 +1,4 @@
-"""The errors that a caller may want to catch."""
+"""The errors and warnings that a caller may want to catch."""
 
 
 class NoOptimumError(ValueError):
@@ -34,3 +34,7 @@ class CatalogueError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+class CatalogueWarning(UserWarning):
+    """A catalogue was planned, but something in it was ignored, skipped or had no effect."""

@@ -12,11 +12,11 @@ import openpyxl
 import pytest
 
 from invlib.__main__ import main
-from invlib.catalogue import _reading, _writing
+from invlib.catalogue import _limits, _writing
 
 ROOT = Path(__file__).parents[1]
 HEADER = "item,demand,order_cost,holding_cost"
-CLEAN = f"{HEADER},shelf_life\ncrème,1200,8,0.225,1.5\n007,30,2.5,1,\nNA,5,1,2,9\n"
+CLEAN = f"{HEADER},expiry\ncrème,1200,8,0.225,0.15\n007,30,2.5,1,\nNA,5,1,2,9\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 SAVED = {
     "decimal commas": SEMICOLONS.encode(),
@@ -76,12 +76,12 @@ def test_files_as_people_save_them(run, kind):
 
 
 def test_a_workbook(run):
-    rows = [["Title"], [], CLEAN.split()[0].split(","), ["crème", 1200, 8, 0.225, "1.5"]]
+    rows = [["Title"], [], CLEAN.split()[0].split(","), ["crème", 1200, 8, 0.225, "0.15"]]
     rows += [[7, 30, 2.5, 1], ["NA", 5, 1, 2, 9]]
     saved = workbook(rows, lambda sheet: setattr(sheet["A5"], "number_format", "000"))
     assert run(saved) == run(CLEAN)
     rows[-1][-1] = "=3*3"
-    assert "row 6, shelf_life: 'a formula that was never calculated'" in run(workbook(rows))[2]
+    assert "row 6, expiry: is a formula that was never calculated" in run(workbook(rows))[2]
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("Свежее молоко", "cp1251"), ("čaj", "cp1250")])
@@ -101,7 +101,7 @@ def test_an_ambiguous_number_is_refused_until_told(run):
 
 
 def test_a_decimal_mark_far_down_the_file_settles_the_first_row(run, monkeypatch):
-    monkeypatch.setattr(_reading, "_PIECE", 2)
+    monkeypatch.setattr(_limits, "PIECE", 2)
     saved = HEADER.replace(",", ";") + "\nx;1.200;6;1" * 5 + "\ny;1;1;0,5"
     assert column(run(saved)[1], "order_quantity") == ["120"] * 5 + ["2"]
 
@@ -125,7 +125,7 @@ def test_bad_rows_are_reported_together(run):
         ("", "no header row"),
         (HEADER, "no items"),
         ("item,demand\nx,1", "order_cost is missing"),
-        (CLEAN.replace("shelf_life", "shelf_lfe"), "looks like shelf_life"),
+        (CLEAN.replace("expiry", "shelf_lfe"), "looks like shelf_life"),
         (CLEAN.replace("007", '"007'), "row 3: check its quotes"),
         (CLEAN.encode() + b"caf\xe9,1,1,1,1", "line 5 is not UTF-8"),
         (b"PK\x03\x04 broken", "not a readable xlsx"),
@@ -140,7 +140,7 @@ def test_a_bad_file_names_the_cause(run, content, cause):
 
 def test_a_huge_file_is_refused_unread(tmp_path, capsys):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(_reading.MOST_BYTES + 1)
+        file.truncate(_limits.MOST_BYTES + 1)
     assert main(["plan", str(tmp_path / "huge.csv")]) == 1
     assert "limit of 500 MB" in capsys.readouterr().err
 
@@ -206,7 +206,7 @@ def test_the_right_sheet_merged_cells_and_a_nameless_column(run):
 
     rows = [CLEAN.split()[0].split(","), ["a", 9, 9, 1, 0.5, "x"], ["b", 9, 9, 1]]
     _, output, messages = run(workbook(rows, edit))
-    assert output == run(f"{HEADER},shelf_life\na,9,9,1,0.5\nb,9,9,1,0.5")[1]
+    assert output == run(f"{HEADER},expiry\na,9,9,1,0.5\nb,9,9,1,0.5")[1]
     assert "only the sheet 'Sheet1'" in messages and "column number 6" in messages
 
 

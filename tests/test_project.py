@@ -44,7 +44,7 @@ MAY_IMPORT = {"stating": [], "solving": ["stating"], "catalogue": ["solving"], "
 @pytest.mark.parametrize("job", MAY_IMPORT)
 def test_imports_run_one_way(job):
     used = {name[0] for path in ROOT.glob(f"invlib/{job}/**/*.py") for name in imports(path)}
-    assert used <= {job, *MAY_IMPORT[job], "_inputs", "errors"}
+    assert used <= {job, *MAY_IMPORT[job], "_inputs", "_numerals", "_reader", "errors"}
 
 
 def test_the_numerics_know_nothing_of_their_callers():

@@ -3,10 +3,13 @@
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from invlib.catalogue._columns import match_header
+from invlib._inputs import Mask
+from invlib._reader import Note
+from invlib.catalogue._columns import is_item
+from invlib.catalogue._gathering import Catalogue
 from invlib.catalogue._numbers import as_text
-from invlib.catalogue._planning import Catalogue, plan_catalogue
-from invlib.errors import CatalogueError
+from invlib.catalogue._planning import plan_catalogue
+from invlib.errors import CatalogueError, CatalogueWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +21,12 @@ def plan(items: "pd.DataFrame") -> "pd.DataFrame":
     """Find the best policy for each row of `items`, as ``invlib plan`` does for a file.
 
     The book's page on the catalogue lists the columns. NaN and None count as empty. The result
-    has the same index, in the same order.
+    has the same index, in the same order, less any row of totals. ``item`` may be the index.
+
+    Warns
+    -----
+    CatalogueWarning
+        Of all that the command would note, such as a column that is ignored.
 
     Raises
     ------
@@ -37,23 +45,34 @@ def plan(items: "pd.DataFrame") -> "pd.DataFrame":
 
     if not isinstance(items, pd.DataFrame):
         raise TypeError(f"items must be a pandas DataFrame, not {type(items).__name__}")
-    positions, ignored = match_header([str(name) for name in items.columns])
-    for name, lookalike in ignored.items():
-        if lookalike:
-            warnings.warn(f"ignored the column {name!r}; it is not {lookalike}", stacklevel=2)
-
-    def cells(name: str, column: Any) -> Any:
-        if name != "item" and column.dtype.kind in "iuf":
-            return column.to_numpy(dtype=float, na_value=float("nan"))
-        values = column.astype(object).where(column.notna(), "").tolist()
-        return list(map(str if name == "item" else as_text, values))
-
-    catalogue = Catalogue()
-    catalogue.extend(items.index, {n: cells(n, items.iloc[:, at]) for n, at in positions.items()})
+    notes: list[str] = []
     try:
-        found = plan_catalogue(catalogue, catalogue.decimal_mark(expect_point=True), warnings.warn)
-        return pd.DataFrame(found, index=items.index)
+        found, kept = _plan(items, notes.append)
+    finally:
+        for text in notes:
+            warnings.warn(text, CatalogueWarning, stacklevel=2)
+    return pd.DataFrame(found, index=items.index if kept.all() else items.index[kept])
+
+
+def _plan(items: "pd.DataFrame", note: Note) -> tuple[dict[str, Any], Mask]:
+    columns = [(str(name), column) for name, column in items.items()]
+    if not any(is_item(name) for name, _ in columns):
+        for level, name in enumerate(map(str, items.index.names)):
+            if is_item(name):
+                columns.append((name, items.index.get_level_values(level).to_series()))
+    catalogue = Catalogue.under([name for name, _ in columns], note, searched=False)
+    used = {name: columns[at][1] for name, at in catalogue.positions.items()}
+    catalogue.extend(items.index, {name: _cells_of(name, column) for name, column in used.items()})
+    try:
+        return plan_catalogue(catalogue, catalogue.decimal_mark(expect_point=True), note)
     except CatalogueError as error:
-        if "item" in positions and items.iloc[:, positions["item"]].isna().any():
+        if used["item"].isna().any():
             error.add_note("pandas reads an item named NA as empty, unless keep_default_na=False")
         raise
+
+
+def _cells_of(name: str, column: "pd.Series") -> Any:
+    if name != "item" and column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=float, na_value=float("nan"))
+    values = column.astype(object).where(column.notna(), "").tolist()
+    return list(map(str if name == "item" else as_text, values))

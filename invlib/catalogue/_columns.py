@@ -1,17 +1,13 @@
 """The catalogue's columns, and how a header is matched to them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable
 from difflib import SequenceMatcher
-from itertools import islice
 from math import inf, nan
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
+from invlib._reader import Note
 from invlib.errors import CatalogueError
-
-Rows: TypeAlias = Iterator[tuple[int, list[str]]]
-
-_HEADER_WITHIN = 100
 
 
 class Column(NamedTuple):
@@ -21,24 +17,26 @@ class Column(NamedTuple):
     minimum: float = 0.0
     above_minimum: bool = False
     may_be_infinite: bool = False
+    is_rate: bool = False
 
 
 NUMBERS = {
-    "demand": Column(None, above_minimum=True),
+    "demand": Column(None),
     "order_cost": Column(None, above_minimum=True),
     "holding_cost": Column(None),
     "holding_slope": Column(0.0),
     "unit_cost": Column(0.0),
-    "decay_rate": Column(nan),
+    "decay_rate": Column(nan, is_rate=True),
     "decay_shape": Column(1.0, above_minimum=True),
     "shelf_life": Column(nan, above_minimum=True, may_be_infinite=True),
     "expiry": Column(inf, above_minimum=True, may_be_infinite=True),
     "salvage": Column(0.0, minimum=-inf),
     "backlog_cost": Column(inf, may_be_infinite=True),
-    "impatience": Column(0.0),
+    "impatience": Column(0.0, is_rate=True),
     "lost_sale_cost": Column(nan),
 }
 REQUIRED = ["item", *(name for name, column in NUMBERS.items() if column.default is None)]
+COMPLETE = 100
 
 
 def _letters(heading: str) -> str:
@@ -58,18 +56,27 @@ _SYNONYMS = {
 _RESEMBLED = _BY_LETTERS | {word: name for name, words in _SYNONYMS.items() for word in words}
 
 
-def count_known(headings: list[str]) -> int:
+def count_known(headings: Iterable[str]) -> int:
     """How many of the catalogue's columns a row names."""
     return len(_BY_LETTERS.keys() & map(_letters, headings))
 
 
-def find_header(rows: Rows) -> list[str]:
-    """Skip any title, and return the header, or nothing if there is none."""
-    return next((cells for _, cells in islice(rows, _HEADER_WITHIN) if count_known(cells) > 1), [])
+def score_header(headings: Iterable[str]) -> int:
+    """`COMPLETE` for a row with every required column, less for one with some, and 0 for none."""
+    known = {_BY_LETTERS.get(_letters(heading), "") for heading in headings} - {""}
+    return COMPLETE if known >= set(REQUIRED) else max(0, len(known) - 1)
 
 
-def match_header(headings: list[str]) -> tuple[dict[str, int], dict[str, str]]:
-    """Find each column's position. Also map each other heading to what it resembles, if anything.
+def is_item(heading: str) -> bool:
+    return _letters(heading) == "item"
+
+
+def in_percent(heading: str) -> bool:
+    return "%" in heading or "％" in heading
+
+
+def match_header(headings: list[str], note: Note) -> dict[str, int]:
+    """Find each column's position, and note the other headings.
 
     A near miss of a column that is absent is an error, since its default would be used instead.
     """
@@ -81,9 +88,15 @@ def match_header(headings: list[str]) -> tuple[dict[str, int], dict[str, str]]:
             problems.append(f"the column {name} appears twice")
         elif name:
             positions[name] = position
+            if name == "item" or not in_percent(heading):
+                continue
+            if NUMBERS[name].is_rate:
+                note(f"read the column {heading!r} in per cent, so 2 means {name} 0.02")
+            else:
+                problems.append(f"the column {heading!r} is in per cent, but {name} is an amount")
         elif heading.strip():
             others.append(heading.strip())
-    ignored, suspected = {}, set()
+    ignored, suspected = [], set()
     for heading in others:
         likeness, name = max((_likeness(heading, key), name) for key, name in _RESEMBLED.items())
         # Stored catalogues have columns such as "expiry date", and must keep opening.
@@ -93,12 +106,15 @@ def match_header(headings: list[str]) -> tuple[dict[str, int], dict[str, str]]:
                 f"the column {heading!r} looks like {name}: correct its name, or give it a "
                 "clearly different one to have it ignored"
             )
-        ignored[heading] = name if likeness >= 0.7 and name != "item" else ""
+        is_alike = likeness >= 0.7 and name != "item"
+        ignored.append(f"{heading!r} (which is not {name})" if is_alike else repr(heading))
     missing = [name for name in REQUIRED if name not in positions and name not in suspected]
     problems += [f"the column {name} is missing" for name in missing]
     if problems:
         raise CatalogueError(problems)
-    return positions, ignored
+    if ignored:
+        note(f"ignored the columns {', '.join(ignored)}")
+    return positions
 
 
 def _likeness(heading: str, known: str) -> float:

@@ -9,17 +9,23 @@ from numbers import Real
 import numpy as np
 
 from invlib._inputs import Array
+from invlib._numerals import DOUBTFUL, LOOKALIKES, PLAIN, ungroup
+from invlib.catalogue._cells import Fault
 
-_PLAIN = re.compile(r"[-+0-9.,eE\n]*")
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|\+?inf(inity)?", re.ASCII)
-_GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?!\2)([.,]\d*)?", re.ASCII)
-_CURRENCY = re.compile(r"^([-+]?)[$€£¥₹] *| *[$€£¥₹]$")
-_DOUBTFUL = r"[-+]?[1-9]\d{0,2}([.,])\d{3}$"
-_DOUBTFUL_CELL = re.compile(f"^{_DOUBTFUL}", re.MULTILINE)
+_ONLY_DIGITS = re.compile(r"[-+0-9.,eE\n]*")
+# A list, since other letters beside a number may be a unit or a multiple, as in 3 days or 5k.
+_MONEY = (
+    r"(?:(?:[acrs]|us|au|ca|nz|hk|mx|nt)?\$|[€£¥￥₹₩₽₺₪₫₴₦₱฿円元]|(?:kr|rs|fr|руб)\.?|zł|kč|ft|lei"
+    r"|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|ron|brl|mxn|zar|try|rub)"
+)
+_CURRENCY = re.compile(rf"^([-+]?){_MONEY} *| *{_MONEY}$")
+_BRACKETS = re.compile(rf"^({_MONEY}?) *\((.+)\)$")
+# Not #N/A, which is a look-up that failed.
+_EMPTY = {"", "-", "--", "na", "n/a", "n.a.", "nan", "null", "none", "<na>"}
+_DOUBTFUL_CELL = re.compile(rf"\n{DOUBTFUL}$", re.MULTILINE)
 _DECIMAL_CELLS = {
-    mark: re.compile(rf"^(?!{_DOUBTFUL})[-+]?\d*[{mark}]\d+$", re.MULTILINE) for mark in ".,"
+    mark: re.compile(rf"^(?!{DOUBTFUL}$)[-+]?\d*[{mark}]\d+$", re.MULTILINE) for mark in ".,"
 }
-_LOOKALIKES = str.maketrans({"−": "-", "∞": "inf", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
 
 
 def as_text(cell: object) -> str:
@@ -33,6 +39,9 @@ def as_text(cell: object) -> str:
 class NumberColumn:
     """A column that is read in pieces. Empty cells and bad ones are NaN."""
 
+    is_rate: bool
+    in_percent: bool
+    percent_rows: list[int] = field(default_factory=list)
     pieces: list[Array] = field(default_factory=list)
     size: int = 0
     bad: dict[int, str] = field(default_factory=dict)
@@ -46,8 +55,8 @@ class NumberColumn:
         self.size += len(values)
 
     @property
-    def has_no_numbers(self) -> bool:
-        return all(np.isnan(piece).all() for piece in self.pieces)
+    def count(self) -> int:
+        return sum(int((~np.isnan(piece)).sum()) for piece in self.pieces)
 
     def values(self, decimal: str | None) -> Array:
         """All the numbers, now that the file's `decimal` mark is known, or known to be unclear."""
@@ -64,19 +73,20 @@ class NumberColumn:
                 values[rows] = np.nan
             elif mark != decimal:
                 values[rows] = np.round(values[rows] * 1000)
+        values[slice(None) if self.in_percent else self.percent_rows] /= 100
         return values
 
     def _parse(self, cells: Sequence[str]) -> Array:
         text = "\n".join(cells)
         try:
-            if not _PLAIN.fullmatch(text) or text.count("\n") != len(cells) - 1:
+            if not _ONLY_DIGITS.fullmatch(text) or text.count("\n") != len(cells) - 1:
                 raise ValueError
             values = _to_floats(text)
         except ValueError:
             text = "\n".join(self._tidy(row, cell) for row, cell in enumerate(cells, self.size))
             values = _to_floats(text)[: len(cells)]
         row, offset = self.size, 0
-        for found in _DOUBTFUL_CELL.finditer(text):
+        for found in _DOUBTFUL_CELL.finditer("\n" + text):
             row, offset = row + text.count("\n", offset, found.start()), found.start()
             self.doubtful[found[1]].append(row)
         for mark, pattern in _DECIMAL_CELLS.items():
@@ -86,20 +96,27 @@ class NumberColumn:
 
     def _tidy(self, row: int, cell: str) -> str:
         """Strip a cell down to a plain number, or record why that cannot be done."""
-        text = cell.translate(_LOOKALIKES).strip().lower()
+        text = cell.translate(LOOKALIKES).strip().lower().replace("∞", "inf")
+        if text in _EMPTY:
+            return ""
+        if PLAIN.fullmatch(text) or text.removeprefix("+") in ("inf", "infinity"):
+            return text
         # In accounting formats, brackets mean minus and a lone dash after the currency means 0.
-        text = re.sub(r"^([$€£¥₹]?) *\((.+)\)$", r"-\1\2", text)
-        bare = _CURRENCY.sub(r"\1", text) or text
-        if bare == "-" != text:
+        bare = _CURRENCY.sub(r"\1", _BRACKETS.sub(r"-\1\2", text))
+        if bare == "-":
             return "0"
-        if not bare or _NUMBER.fullmatch(bare):
+        if is_percent := bare.endswith("%"):
+            bare = bare[:-1].rstrip()
+        if not PLAIN.fullmatch(bare) and (grouped := ungroup(bare)):
+            bare = f"{grouped[0]}e0"
+            self.decimal_marks.update(grouped[1])
+        if not PLAIN.fullmatch(bare):
+            self.bad[row] = cell if isinstance(cell, Fault) else f"{cell[:40]!r} is not a number"
+        elif is_percent and not self.is_rate:
+            self.bad[row] = "is a percentage; give the amount itself"
+        else:
+            self.percent_rows += [row] * is_percent
             return bare
-        if grouped := _GROUPED.fullmatch(bare):
-            whole, separator, fraction = grouped.groups("")
-            self.decimal_marks.update(fraction[:1] or {".": ",", ",": "."}.get(separator, ""))
-            return f"{whole.replace(separator, '')}{fraction}e0"
-        advice = "; write 5% as 0.05" if text.endswith("%") else ""
-        self.bad[row] = f"{cell[:40]!r} is not a number{advice}"
         return ""
 
 

@@ -1,45 +1,23 @@
 """Check a catalogue's rows, and solve them."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from invlib._inputs import Array, Mask
+from invlib._reader import Note
+from invlib.catalogue._cells import Fault
 from invlib.catalogue._columns import NUMBERS
-from invlib.catalogue._numbers import NumberColumn
+from invlib.catalogue._gathering import Catalogue
+from invlib.catalogue._totals import find_totals
 from invlib.errors import CatalogueError
 from invlib.solving._numerics import steady
 
 MOST_PROBLEMS = 200
-_DATE = re.compile(r"\d[-/]\d|\d\.\d+\.\d|\d{4}|\d[- ][A-Za-z]{3}[- ]\d")
-
-
-@dataclass
-class Catalogue:
-    """Rows as they were read, before any check. `labels` are their row numbers or index labels."""
-
-    labels: list[Any] = field(default_factory=list)
-    names: list[str] = field(default_factory=list)
-    numbers: dict[str, NumberColumn] = field(default_factory=lambda: defaultdict(NumberColumn))
-    malformed: dict[int, str] = field(default_factory=dict)
-
-    def extend(self, labels: Iterable[Any], cells: Mapping[str, Any]) -> None:
-        self.labels.extend(labels)
-        self.names.extend(cells["item"])
-        for name in cells.keys() - {"item"}:
-            self.numbers[name].extend(cells[name])
-
-    def decimal_mark(self, expect_point: bool) -> str | None:
-        """The decimal mark that the numbers show, if they agree on one."""
-        columns = self.numbers.values()
-        marks = set[str]().union(*(column.decimal_marks for column in columns))
-        if not marks and expect_point and not any(column.doubtful[","] for column in columns):
-            return "."
-        return marks.pop() if len(marks) == 1 else None
+_DATE = re.compile(r"\d[-/]\d|\d\.\d+\.\d|\d{4}|\d[- ][A-Za-z]{3}[- ]\d|date formula")
 
 
 class _Problems:
@@ -75,25 +53,37 @@ class _Problems:
 def plan_catalogue(
     catalogue: Catalogue,
     decimal: str | None,
-    note: Callable[[str], None],
+    note: Note,
     progress: Callable[[int], None] | None = None,
-) -> dict[str, Any]:
-    """Return the output's columns, or raise a `CatalogueError` with every problem."""
-    problems = _Problems(catalogue)
-    unnamed = np.array([not name.strip() for name in catalogue.names], dtype=bool)
-    problems.add(unnamed, "item", "is empty")
+) -> tuple[dict[str, Any], Mask]:
+    """Return the output's columns and the rows that they are for, or raise with every problem."""
     expiry = catalogue.numbers.get("expiry")
-    if expiry and any(map(_DATE.search, expiry.bad.values())) and expiry.has_no_numbers:
+    if expiry and sum(bool(_DATE.search(t)) for t in expiry.bad.values()) >= max(1, expiry.count):
         note("ignored the column expiry: it holds dates, and a limit on age must be a number")
         del catalogue.numbers["expiry"]
-    given = {name: _read_column(catalogue, name, decimal, problems) for name in NUMBERS}
+    read = {name: column.values(decimal) for name, column in catalogue.numbers.items()}
+    names, problems = catalogue.names, _Problems(catalogue)
+    empty_costs = np.isnan([read["order_cost"], read["holding_cost"]]).sum(axis=0)
+    totals, doubtful = find_totals(names, read["demand"], empty_costs)
+    problems.in_step &= ~totals
+    problems.add(np.array([not name.strip() for name in names], dtype=bool), "item", "is empty")
+    problems.add(np.array([type(name) is Fault for name in names], bool), "item", names.__getitem__)
+    given = {
+        name: _check_column(catalogue, name, read.pop(name, None), problems) for name in NUMBERS
+    }
     with np.errstate(all="ignore"):
         items = _as_items(given, problems)
         problems.raise_if_any()
-        if (idle := np.flatnonzero((items.impatience > 0) & ~items.may_lose_sales)).size:
-            first = catalogue.labels[idle[0]]
-            note(f"impatience does nothing without a backlog_cost, as in row {first}")
-        best = steady.solve(items, progress)
+        wanted = ~totals & (given["demand"] > 0)
+        remarks = {
+            "skipped as a total": totals,
+            "planned as an item, though it may be a total": doubtful,
+            **{text: rows & wanted for text, rows in _idle_inputs(given, items).items()},
+        }
+        for text, rows in remarks.items():
+            if rows.any():
+                note(f"{text}: {_list_rows(catalogue, rows)}")
+        best = _solve(items, wanted, progress)
         never = best.shortage_time == np.inf
         cycle = best.stockout_time + best.shortage_time
         bought = best.stockout_time + best.spoiled + best.backlog
@@ -102,7 +92,7 @@ def plan_catalogue(
             "cycle": cycle,
             "stockout_time": best.stockout_time,
             "order_quantity": given["demand"] * bought,
-            "cost_rate": given["demand"] * per_unit,
+            "cost_rate": np.where(wanted, given["demand"] * per_unit, 0.0),
             "waste_share": np.where(never, 0.0, best.spoiled / bought),
             "fill_rate": best.stockout_time / cycle,
         }
@@ -110,17 +100,58 @@ def plan_catalogue(
     failed |= ~np.isfinite(results["cost_rate"])
     problems.add(failed, "", "its numbers are too large or too small to solve; check their units")
     problems.raise_if_any()
-    return {"item": catalogue.names, "status": np.where(never, "do_not_stock", "ok"), **results}
+    results = {"status": np.where(never, "do_not_stock", "ok"), **results}
+    if totals.any():
+        names = list(compress(names, ~totals))
+        results = {name: column[~totals] for name, column in results.items()}
+    return {"item": names, **results}, ~totals
 
 
-def _read_column(
-    catalogue: Catalogue, name: str, decimal: str | None, problems: _Problems
+def _solve(
+    items: steady.Items, wanted: Mask, progress: Callable[[int], None] | None
+) -> steady.Optima:
+    if wanted.all():
+        return steady.solve(items, progress)
+    # What nobody wants is never stocked, which the solver writes as an endless shortage.
+    best = steady.Optima(*np.zeros((len(steady.Optima._fields), wanted.size)))
+    best.shortage_time[:] = np.inf
+    for column, solved in zip(best, steady.solve(items.take(wanted), progress), strict=True):
+        column[wanted] = solved
+    return best
+
+
+def _idle_inputs(given: dict[str, Array], items: steady.Items) -> dict[str, Mask]:
+    spoils = items.log_decay > -np.inf
+    return {
+        "spoilage is free without a unit_cost, so much may be wasted": (
+            spoils & (given["unit_cost"] == 0) & (given["salvage"] == 0)
+        ),
+        "salvage does nothing without decay": ~spoils & (given["salvage"] != 0),
+        "decay_shape does nothing without decay": ~spoils & (items.shape != 1),
+        "impatience does nothing without a backlog_cost": (
+            (items.impatience > 0) & ~items.may_lose_sales
+        ),
+        "lost_sale_cost does nothing without a backlog_cost and impatience": (
+            (given["lost_sale_cost"] > 0) & ~items.may_lose_sales
+        ),
+    }
+
+
+def _list_rows(catalogue: Catalogue, chosen: Mask) -> str:
+    rows = np.flatnonzero(chosen)
+    shown = ", ".join(
+        f"row {catalogue.labels[at]} ({catalogue.names[at][:40]!r})" for at in rows[:5]
+    )
+    return shown + (f" and {rows.size - 5:,} more" if rows.size > 5 else "")
+
+
+def _check_column(
+    catalogue: Catalogue, name: str, values: Array | None, problems: _Problems
 ) -> Array:
     rule, size = NUMBERS[name], len(catalogue.names)
-    if name not in catalogue.numbers:
+    if values is None:
         return np.full(size, rule.default, dtype=float)
     column = catalogue.numbers[name]
-    values = column.values(decimal)
     unreadable = np.zeros(size, dtype=bool)
     unreadable[list(column.bad)] = True
     problems.add(unreadable, name, column.bad.__getitem__)

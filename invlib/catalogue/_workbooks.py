@@ -1,79 +1,130 @@
-"""Turn an xlsx workbook into rows of text."""
+"""Choose a workbook's sheet, and gather its items."""
 
-import io
-import re
-import warnings
-import zipfile
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
+from typing import IO, NamedTuple, TypeAlias
+from zipfile import ZipFile
 
-from invlib.catalogue._columns import Rows, count_known, find_header, match_header
-from invlib.catalogue._numbers import as_text
+from invlib._reader import HEADER_WITHIN, Note
+from invlib.catalogue import _limits, _ods
+from invlib.catalogue._cells import Fault, Merge, Sheet, as_shown
+from invlib.catalogue._columns import COMPLETE, count_known, score_header
+from invlib.catalogue._gathering import Catalogue
 from invlib.errors import CatalogueError
 
+# A row's number, its cells, and the columns in which it only repeats a merged cell.
+_Row: TypeAlias = tuple[int, dict[int, str], set[int]]
 
-def xlsx_rows(
-    data: bytes, note: Callable[[str], None], check_size: Callable[[int, str], None]
-) -> Rows:
-    """The rows of the visible sheet that has most of the catalogue's columns."""
-    import openpyxl
+_COVERED = Fault("is merged with the cell to its left; give each column its own value")
 
+
+class _Table(NamedTuple):
+    sheet: Sheet
+    header: dict[int, str]
+    score: int
+    rows: Iterator[_Row]
+
+
+def read(
+    file: IO[bytes], sheet: str | None, note: Note, progress: Callable[[int], None]
+) -> Catalogue:
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_size(sum(entry.file_size for entry in archive.infolist()), " when unpacked")
-            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-            tags = {tag for part in parts for tag in re.findall(rb"[<:](f|mergeCell)[ >]", part)}
+        with ZipFile(file) as archive:
+            size = sum(entry.file_size for entry in archive.infolist())
+            _limits.check_size(size, " when unpacked")
+            if "content.xml" in archive.namelist():
+                sheets = _ods.sheets(archive, _limits.check_rows)
+            else:
+                # It takes its number formats from openpyxl, which is slow to load.
+                from invlib.catalogue import _xlsx
 
-        def open_book(values: bool) -> Any:
-            # Reading row by row saves memory, but does not show which cells are merged.
-            options = {"read_only": b"mergeCell" not in tags, "data_only": values}
-            with warnings.catch_warnings(action="ignore"):
-                return openpyxl.load_workbook(io.BytesIO(data), **options)
-
-        book = open_book(values=True)
-        known = {s: count_known(find_header(_sheet_rows(s))) for s in book.worksheets}
-        if sheets := [sheet for sheet, count in known.items() if count]:
-            sheet = max(sheets, key=lambda s: (s.sheet_state == "visible", known[s]))
-            if len(sheets) > 1:
-                note(f"read only the sheet {sheet.title!r}, of {len(sheets)} with such columns")
-            formulas = open_book(values=False)[sheet.title] if b"f" in tags else None
-            yield from _sheet_rows(sheet, formulas)
-    except CatalogueError:
+                sheets = _xlsx.sheets(archive)
+            return _gather(_choose(sheets, sheet, note), note, progress)
+    except (CatalogueError, MemoryError):
         raise
     except Exception as error:  # A damaged workbook can fail anywhere in the zip or XML readers.
-        raise CatalogueError([f"it is not a readable xlsx workbook ({error})"]) from None
+        raise CatalogueError([f"it is not a readable xlsx or ods workbook ({error})"]) from None
 
 
-def _cells(sheet: Any) -> Any:
-    """Each row's cells. One that is merged down several rows stands in all of them."""
-    if sheet.parent.read_only:
-        # Some programs record too small a size for the sheet, which would cut rows off.
-        sheet.reset_dimensions()
-        return sheet.iter_rows()
-    tops = {place: area.start_cell for area in sheet.merged_cells.ranges for place in area.left}
-    return ([tops.get((c.row, c.column), c) for c in row] for row in sheet.iter_rows())
+def _choose(sheets: Iterable[Sheet], name: str | None, note: Note) -> _Table:
+    tables = list(map(_find_table, sheets))
+    if name is not None:
+        for table in tables:
+            if table.sheet.name.casefold() == name.casefold():
+                return table
+        names = ", ".join(repr(table.sheet.name) for table in tables)
+        raise CatalogueError([f"it has no sheet {name!r}, only {names}"])
+    tables = [table for table in tables if table.score] or tables[:1]
+    best = max(
+        tables, key=lambda t: (t.sheet.visible, t.score == COMPLETE, t.sheet.active, _width(t))
+    )
+    if others := ", ".join(repr(table.sheet.name) for table in tables if table is not best):
+        note(f"read only the sheet {best.sheet.name!r}; give --sheet for {others}")
+    if best.score and not best.sheet.visible:
+        note(f"the sheet {best.sheet.name!r} is hidden")
+    return best
 
 
-def _sheet_rows(sheet: Any, formulas: Any = None) -> Rows:
-    sources = _cells(formulas) if formulas else iter(())
-    item_at = None
-    for number, row in enumerate(_cells(sheet), 1):
-        cells = [as_text(cell.value) for cell in row]
-        for at, source in enumerate(next(sources, ())):
-            if source.data_type == "f" and row[at].value is None and row[at].data_type == "n":
-                cells[at] = "a formula that was never calculated"
-        if item_at is not None and item_at < len(row):
-            cells[item_at] = _as_name(row[item_at])
-        yield number, cells
-        if item_at is None and count_known(cells) > 1:
-            item_at = match_header(cells)[0]["item"]
+def _width(table: _Table) -> int:
+    return count_known(table.header.values())
 
 
-def _as_name(cell: Any) -> str:
-    """An item's name as the sheet shows it, leading zeros included."""
-    if cell.value is None:
-        return ""
-    if cell.data_type == "n" and cell.value == int(cell.value):
-        width = len(cell.number_format) if set(cell.number_format) == {"0"} else 0
-        return f"{int(cell.value):0{width}d}"
-    return str(cell.value)
+def _find_table(sheet: Sheet) -> _Table:
+    rows = _unmerge(sheet)
+    top = list(islice(rows, HEADER_WITHIN))
+    headers = [
+        {at: as_shown(cell) for at, cell in sorted(cells.items()) if not isinstance(cell, Fault)}
+        for _, cells, _ in top
+    ] or [{}]
+    scores = [score_header(header.values()) for header in headers]
+    best = scores.index(max(scores))
+    return _Table(sheet, headers[best], scores[best], chain(top[best + 1 :], rows))
+
+
+def _unmerge(sheet: Sheet) -> Iterator[_Row]:
+    """Repeat a merged cell down its first column, and mark the other columns that it covers."""
+    in_use: set[int] = set()
+    waiting = sorted(sheet.merges, reverse=True)
+    current: list[tuple[Merge, str]] = []
+    for number, cells in sheet.rows:
+        in_use.update(cells)
+        fresh = []
+        while waiting and waiting[-1] <= number:
+            top = waiting.pop()
+            values = cells if top == number else {}
+            fresh += [(merge, values.get(merge.left, "")) for merge in sheet.merges[top]]
+        current = [(merge, value) for merge, value in current + fresh if merge.bottom >= number]
+        own = {merge.left for merge in sheet.merges.get(number, ())}
+        repeated = set()
+        for merge, value in current:
+            # Going by the columns in use keeps a merge across the whole sheet cheap.
+            for at in (at for at in in_use if merge.left <= at <= merge.right):
+                repeated.add(at)
+                cells.pop(at, None)
+                if value:
+                    cells[at] = value if at == merge.left else _COVERED
+        yield number, cells, repeated - own
+
+
+def _gather(table: _Table, note: Note, progress: Callable[[int], None]) -> Catalogue:
+    catalogue = Catalogue.under(list(table.header.values()), note)
+    numbers = list(table.header)
+    columns = {name: numbers[at] for name, at in catalogue.positions.items()}
+    used, nameless = set(columns.values()), dict[int, int]()
+
+    def items() -> Iterator[tuple[int, dict[int, str]]]:
+        for number, cells, repeated in table.rows:
+            for at in cells.keys() - table.header.keys() - repeated:
+                nameless.setdefault(at, number)
+            if not used.isdisjoint(cells.keys() - repeated):
+                yield number, cells
+
+    rows = items()
+    while piece := list(islice(rows, _limits.PIECE)):
+        by_name = {name: [cells.get(at, "") for _, cells in piece] for name, at in columns.items()}
+        by_name["item"] = list(map(as_shown, by_name["item"]))
+        catalogue.extend((number for number, _ in piece), by_name)
+        progress(len(catalogue.names))
+        _limits.check_rows(len(catalogue.names))
+    catalogue.note_nameless(nameless, note)
+    return catalogue

@@ -1,10 +1,12 @@
 """Write a plan as CSV, as xlsx, or as a table for the terminal."""
 
 import csv
+import io
 import math
 import os
 import shutil
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO, TypeAlias
 
@@ -33,8 +35,8 @@ def save(plan: Plan, path: Path, progress: Progress) -> None:
                 shutil.copymode(target, draft)
             draft.replace(target)
     finally:
-        if not is_stream:
-            draft.unlink(missing_ok=True)
+        if not is_stream and draft.exists():
+            draft.unlink()
 
 
 def write_csv(plan: Plan, file: TextIO, progress: Progress) -> None:
@@ -81,14 +83,23 @@ def _write_xlsx(plan: Plan, path: Path, progress: Progress) -> None:
     sheet.freeze_panes = "A2"
     for letter in "ABCDEFGH":
         sheet.column_dimensions[letter].width = 28 if letter == "A" else 15
-    sheet.append(list(plan))
-    for piece in _pieces(plan, progress):
-        for name, status, cycle, *numbers in zip(*piece, strict=True):
-            cell = WriteOnlyCell(sheet, name)
-            # Without this, a name that begins with = would be stored as a formula.
-            cell.data_type, cell.number_format = "s", "@"
-            sheet.append([cell, status, "inf" if math.isinf(cycle) else cycle, *numbers])
-    book.save(path)
+    try:
+        sheet.append(list(plan))
+        for piece in _pieces(plan, progress):
+            for name, status, cycle, *numbers in zip(*piece, strict=True):
+                cell = WriteOnlyCell(sheet, name)
+                # Without this, a name that begins with = would be stored as a formula.
+                cell.data_type, cell.number_format = "s", "@"
+                sheet.append([cell, status, "inf" if math.isinf(cycle) else cycle, *numbers])
+    except BaseException:
+        # Left open, its half-written temporary file would print a traceback at exit.
+        with suppress(Exception):
+            sheet.close()
+        raise
+    # openpyxl leaves its zip file open if writing fails, to fail again at exit.
+    packed = io.BytesIO()
+    book.save(packed)
+    path.write_bytes(packed.getbuffer())
 
 
 def _pieces(plan: Plan, progress: Progress) -> Iterator[list[list[Any]]]:

@@ -5,11 +5,12 @@ last digit. ``explained`` means that the as-run reading gives it and a finding s
 Anything else is ``unexplained``.
 """
 
-import csv
 import io
 import os
+import re
+import warnings
 from collections.abc import Mapping, Sequence
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from pathlib import Path
 from typing import TypeAlias
 
@@ -17,7 +18,8 @@ import numpy as np
 import pandas as pd
 
 from invlib._inputs import check_number
-from invlib.chapter import tables
+from invlib._reader import marked_encoding
+from invlib.chapter import _printed, tables
 from invlib.chapter._paper_table import lay_out
 
 __all__ = ["Ledger", "matches", "read_printed", "store"]
@@ -36,7 +38,7 @@ def matches(printed: str, value: float, units: float = 0.5) -> bool:
     >>> matches("1.26", 1.2649), matches("1.260", 1.2649)
     (True, False)
     """
-    number = _as_decimal(printed)
+    number = _printed.as_decimal(printed)
     last_digit = 10.0 ** int(number.as_tuple().exponent)
     # The slack lets an exact tie match, however binary arithmetic rounds it.
     return bool(abs(float(number) - value) <= units * last_digit + 1e-14 * abs(float(number)))
@@ -50,50 +52,23 @@ def read_printed(
     Parameters
     ----------
     source
-        A UTF-8 CSV file, or a `StringIO` of one. Its columns are ``source`` (``example`` or
-        the table's name), ``row``, and one for each quantity. An empty cell is skipped.
+        A CSV or tab-separated file, or a `StringIO` of one. Its columns are ``source``
+        (``example`` or the table's name), ``row``, and one for each quantity. A cell that is empty
+        or a dash is skipped. Numbers may be as pasted from a PDF: ``1,234.50``, ``1,5``,
+        ``1.2 × 10−3``, ``510.4*``, or ``12.5%``, which is read as 12.5.
     decimals
         For a table that drops trailing zeros, the decimals that each quantity was rounded to.
+        A number such as ``1.25e+5`` is left as it is.
     """
-    name = "the table" if isinstance(source, io.StringIO) else str(source)
-    try:
-        text = source.read() if isinstance(source, io.StringIO) else _read_text(Path(source))
-    except UnicodeError:
-        raise ValueError(f"{name} is not UTF-8 text; save it as CSV UTF-8") from None
-    separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    lines = enumerate(reader, start=1)
-    rows = {line: [cell.strip() for cell in row] for line, row in lines if "".join(row).strip()}
-    header = rows.pop(min(rows)) if rows else []
-    header = [cell.lower() if cell.lower() in KEYS[:2] else cell for cell in header]
-    quantities = [cell for cell in header if cell and cell not in KEYS[:2]]
-    if not ({"source", "row"} <= set(header) and quantities and rows):
-        raise ValueError(
-            f"{name} must begin with the header source,row,<quantities> and have a row below it, "
-            f"but begins with {','.join(header)[:60]!r}"
-        )
-    if len(set(quantities)) < len(quantities):
-        raise ValueError(f"each quantity in {name} needs a name of its own, not {quantities}")
-    decimals = decimals or {}
-    if unknown := set(decimals) - set(quantities):
-        raise ValueError(f"decimals names quantities that {name} lacks: {sorted(unknown)}")
-    printed = {}
-    for line, row in rows.items():
-        try:
-            if len(row) != len(header):
-                raise ValueError(f"it has {len(row)} cells, but the header has {len(header)}")
-            cells = dict(zip(header, row, strict=True))
-            if cells.get(""):
-                raise ValueError(f"{cells['']!r} stands in a column with no name")
-            if not all(key := (cells["source"], cells["row"])):
-                raise ValueError("its source and its row must both be filled in")
-            if key in printed:
-                raise ValueError(f"{', '.join(key)} is listed twice")
-            printed[key] = [cells[q] and _pad(cells[q], decimals.get(q, 0)) for q in quantities]
-        except ValueError as error:
-            raise ValueError(f"{name}, line {line}: {error}") from None
-    index = pd.MultiIndex.from_tuples(printed, names=KEYS[:2])
-    return pd.DataFrame(list(printed.values()), index=index, columns=quantities)
+    if isinstance(source, io.StringIO):
+        name, data = "the table", source.read().encode()
+    else:
+        name, data = str(source), Path(source).read_bytes()
+    notes: list[str] = []
+    table = _printed.read(io.BytesIO(data), name, decimals or {}, notes.append)
+    for note in notes:
+        warnings.warn(f"{name}: {note}", stacklevel=2)
+    return table
 
 
 class Ledger:
@@ -148,10 +123,7 @@ class Ledger:
         chosen = self._select(source, row, quantity)
         if misprint:
             for entry in self._entries[chosen].itertuples():
-                rounded = format(entry.as_run, f".{_decimals(entry.printed)}f")
-                pairs = zip(rounded, entry.printed, strict=False)
-                if len(rounded) != len(entry.printed) or sum(a != b for a, b in pairs) != 1:
-                    raise ValueError(f"{entry.printed} is not a one-digit misprint of {rounded}")
+                _check_misprint(entry.printed, entry.as_run)
             self._entries.loc[chosen, "misprint"] = True
         self._entries.loc[chosen, "finding"] = [
             " ".join(sorted({*named.split(), str(finding)}, key=lambda n: (len(n), n)))
@@ -289,29 +261,19 @@ def store(table: pd.DataFrame, path: str | os.PathLike[str], *, overwrite: bool 
     draft.replace(path)
 
 
-def _read_text(path: Path) -> str:
-    data = path.read_bytes()
-    return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-
-
-def _as_decimal(printed: str) -> Decimal:
-    if not isinstance(printed, str):
-        raise TypeError(f"a printed number must be text, to keep its digits, not {printed!r}")
-    try:
-        number = Decimal(printed.replace("−", "-"))
-    except InvalidOperation:
-        number = Decimal("nan")
-    if not number.is_finite():
-        raise ValueError(f"{printed!r} is not a number; write it like 1234.50")
-    return number
-
-
 def _decimals(printed: str) -> int:
-    return max(0, -int(_as_decimal(printed).as_tuple().exponent))
+    return max(0, -int(_printed.as_decimal(printed).as_tuple().exponent))
 
 
-def _pad(printed: str, decimals: int) -> str:
-    return f"{_as_decimal(printed):.{decimals}f}" if _decimals(printed) < decimals else printed
+def _check_misprint(printed: str, value: float) -> None:
+    """Compare the digits alone, however the sign, a leading zero or a power of ten is written."""
+    number = _printed.as_decimal(printed)
+    last = int(number.as_tuple().exponent)
+    rounded = Decimal(f"{Decimal(value).scaleb(-last):.0f}").scaleb(last)
+    power = re.search(r"[eE](.+)", printed.replace("−", "-"))
+    ours, theirs = (f"{x.scaleb(-int(power[1]) if power else 0):f}" for x in (rounded, number))
+    if len(ours) != len(theirs) or sum(a != b for a, b in zip(ours, theirs, strict=True)) != 1:
+        raise ValueError(f"{printed} is not a one-digit misprint of {rounded:f}")
 
 
 def _like_printed(printed: str, value: float) -> str:
@@ -322,7 +284,9 @@ def _like_printed(printed: str, value: float) -> str:
 def _difference(path: Path, table: pd.DataFrame) -> str:
     """Describe the first way in which a stored table differs, if it does."""
     try:
-        stored = pd.read_csv(io.StringIO(_read_text(path)), dtype=str, keep_default_na=False)
+        data = path.read_bytes()
+        text = io.StringIO(data.decode(marked_encoding(data) or "utf-8"))
+        stored = pd.read_csv(text, dtype=str, keep_default_na=False)
     except ValueError:
         return "it is not a readable CSV file"
     fresh = table.reset_index()
