@@ -9,10 +9,12 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from invlib._numerals import LOOKALIKES
+
 __all__ = ["changed", "one_at_a_time"]
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
-_CHANGE = re.compile(rf"(\w+) *(?:= *([+-]?{_NUMBER})|([+-]{_NUMBER}) *%)")
+_CHANGE = re.compile(rf"(\w+) *(?:= *([+-]?{_NUMBER})|([+-] *{_NUMBER}) *%)")
 
 
 def parse(change: str) -> tuple[str, float]:
@@ -21,10 +23,10 @@ def parse(change: str) -> tuple[str, float]:
     >>> parse("A -20%"), parse("A = 25")
     (('A', -20.0), ('A', 25.0))
     """
-    found = _CHANGE.fullmatch(str(change).strip().replace("−", "-"))
+    found = _CHANGE.fullmatch(str(change).strip().translate(LOOKALIKES))
     if not found:
         raise ValueError(f"change {change!r} should look like 'A +20%', 'A = 25' or 'base'")
-    return found[1], float(found[2] or found[3])
+    return found[1], float(found[2] or found[3].replace(" ", ""))
 
 
 def changed(inputs: Mapping[str, float], change: str) -> dict[str, float]:
@@ -33,7 +35,7 @@ def changed(inputs: Mapping[str, float], change: str) -> dict[str, float]:
     >>> changed({"A": 50, "h": 2}, "A +20%")
     {'A': 60.0, 'h': 2}
     """
-    if change == "base":
+    if str(change).strip().lower() == "base":
         return dict(inputs)
     name, number = parse(change)
     if name not in inputs:
