@@ -23,11 +23,11 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from random_catalogues import model_for, random_catalogue, reference_for
 
 # A child's peak memory would include what it inherits from this process, so a lean one measures.
-MEASURE = """import resource, subprocess, sys, time
-start = time.perf_counter()
+MEASURE = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(time.perf_counter() - start, peak / 1e6 * (1 if sys.platform == "darwin" else 1024))"""
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+unit = 1 if sys.platform == "darwin" else 1024
+print(used.ru_utime + used.ru_stime, used.ru_maxrss * unit / 1e6)"""
 
 
 def baseline(row):
@@ -70,14 +70,15 @@ def timed(work, repeats):
     return np.median(times), result
 
 
-def whole_command(size):
+def whole_command(size, ending, repeats):
+    """The least processor time of some runs, and that run's peak memory."""
     with tempfile.TemporaryDirectory() as folder:
-        items, output = Path(folder, "items.csv"), Path(folder, "plan.csv")
-        random_catalogue(size, seed=0).to_csv(items, index=False)
-        command = [sys.executable, "-m", "invlib", "plan", items, "-o", output]
-        return map(
-            float, subprocess.check_output([sys.executable, "-c", MEASURE, *command]).split()
-        )
+        items, output = Path(folder, f"items.{ending}"), Path(folder, "plan.csv")
+        catalogue = random_catalogue(size, seed=0)
+        (catalogue.to_csv if ending == "csv" else catalogue.to_excel)(items, index=False)
+        command = [sys.executable, "-c", MEASURE, sys.executable, "-m", "invlib", "plan", items]
+        runs = [subprocess.check_output([*command, "-o", output]) for _ in range(repeats)]
+        return min(tuple(map(float, run.split())) for run in runs)
 
 
 def searched_models():
@@ -125,9 +126,12 @@ def steady_items():
     report("baseline", slow, len(rows), error(slow_costs))
     report("Model.solve", single, len(rows), error(single_costs))
     report("plan, 100,000 in memory", batch_time, len(catalogue), error(plans.cost_rate))
-    for size in [100_000, 1_000_000][: 1 + ("--million" in sys.argv)]:
-        seconds, megabytes = whole_command(size)
-        report(f"command, {size:,} rows", seconds, size, f"{seconds:.1f} s, {megabytes:.0f} MB")
+    files = [(100_000, "csv", 3), (100_000, "xlsx", 3), (1_000_000, "csv", 1)]
+    for size, ending, repeats in files[: 2 + ("--million" in sys.argv)]:
+        seconds, megabytes = whole_command(size, ending, repeats)
+        report(
+            f"command, {size:,} in {ending}", seconds, size, f"{seconds:.1f} s, {megabytes:.0f} MB"
+        )
 
 
 if __name__ == "__main__":

@@ -1,13 +1,29 @@
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
+from invlib.__main__ import main
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def run(tmp_path, capsys, monkeypatch):
+    """Run the command on a file with this content, for its status, output and messages."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+
+    def run(content, *options):
+        Path("items").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return main(["plan", "items", *options]), *capsys.readouterr()
+
+    return run
 
 
 def missing(reason):

@@ -1,7 +1,6 @@
 import csv
 import io
 import os
-import signal
 import subprocess
 import sys
 from itertools import count
@@ -13,6 +12,7 @@ import pytest
 
 from invlib.__main__ import main
 from invlib.catalogue import _limits, _writing
+from users_files import column
 
 ROOT = Path(__file__).parents[1]
 HEADER = "item,demand,order_cost,holding_cost"
@@ -36,18 +36,6 @@ SAVED = {
 }
 
 
-@pytest.fixture
-def run(tmp_path, capsys, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
-
-    def run(content, *options):
-        Path("items").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return main(["plan", "items", *options]), *capsys.readouterr()
-
-    return run
-
-
 def workbook(rows, edit=lambda sheet: None):
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["Notes on another sheet"])
@@ -57,10 +45,6 @@ def workbook(rows, edit=lambda sheet: None):
     edit(sheet)
     book.save(file)
     return file.getvalue()
-
-
-def column(output, name):
-    return [row[name] for row in csv.DictReader(io.StringIO(output, newline=""))]
 
 
 def test_a_clean_file(run):

@@ -139,3 +139,54 @@ def test_a_wrong_claim_about_an_equation_fails():
 )
 def test_other_layouts_of_a_printed_table(text):
     assert read_printed(io.StringIO(text)).to_dict() == {"T": {("example", "base"): "1.50"}}
+
+
+def cells_of(*cells, separator="\t", decimals=None):
+    names = [f"x{at}" for at in range(len(cells))]
+    text = "\n".join(map(separator.join, [["source", "row", *names], ["T", "base", *cells]]))
+    return list(read_printed(io.StringIO(text), decimals).iloc[0])
+
+
+def test_a_table_pasted_from_a_pdf_keeps_its_digits():
+    pasted = {"–": "", "1,234.50": "1234.50", "–3.50%": "-3.50", "510.4*": "510.4", "2,500": "2500"}
+    pasted |= {"1.2 × 10−3": "1.2e-3", "1.20×10⁻³": "1.20e-3", "4 x 10^5": "4e5", "− 7": "-7"}
+    assert cells_of(*pasted) == list(pasted.values())
+    table = one_at_a_time(lambda A: {"A": A}, {"A": 10}, ["Base", "A + 20%", "A – 10 %"])
+    assert list(table.A) == [10, 12, 9]
+
+
+def test_decimal_commas_are_read_only_where_the_table_shows_them():
+    assert cells_of("0,50", "1,234", "1.234,5", separator=";") == ["0.50", "1.234", "1234.5"]
+    for cells in ["1,234", "7"], ["1.234", "0,5"]:
+        with pytest.raises(ValueError, match=r"may have decimals or thousands.*column x0"):
+            cells_of(*cells)
+
+
+def test_all_bad_cells_are_named_at_once():
+    with pytest.raises(ValueError, match=r"(?s)line 2: 'a'.*x0.*line 2: '1..2'.*x2"):
+        cells_of("a", "1", "1..2")
+    with pytest.raises(ValueError, match=r"line 2: '510\.4' stands in a column with no name"):
+        read_printed(io.StringIO("source,row,T,,\nTable 1,base,0.3,510.4,"))
+
+
+def test_titles_and_commas_in_headings():
+    text = "sep=;\nTable 1, in full\nsource;row;Z(t1,T,p,q)\nT;base;1.0"
+    assert read_printed(io.StringIO(text)).to_dict("list") == {"Z(t1,T,p,q)": ["1.0"]}
+
+
+def test_a_power_of_ten_gains_no_digits():
+    assert matches(*cells_of("1.25e+5", decimals={"x0": 2}), 125432)
+
+
+@pytest.mark.parametrize(
+    ("printed", "near", "far"),
+    [("−0.52", -0.53, 0.53), (".733", 0.783, 0.788), ("1.2e-3", 0.0013, 0.013), ("+3.2", 3.7, 3.2)],
+)
+def test_a_misprint_however_the_number_is_written(printed, near, far):
+    table = read_printed(io.StringIO(f"source,row,X\nT,base,{printed}"))
+    Ledger(table, as_printed=table.assign(X=near), exact=table.assign(X=0)).explain(
+        1, misprint=True
+    )
+    ledger = Ledger(table, as_printed=table.assign(X=far), exact=table.assign(X=0))
+    with pytest.raises(ValueError, match="not a one-digit misprint"):
+        ledger.explain(1, misprint=True)

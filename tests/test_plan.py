@@ -124,7 +124,7 @@ def test_each_problem_is_named_once(changes, problem):
 
 def test_a_near_miss_beside_the_real_column_gets_a_warning():
     with pytest.warns(UserWarning, match="shelf_lfe"):
-        assert plan_one(shelf_life=3, shelf_lfe=4, supplier="A").status == "ok"
+        assert plan_one(shelf_life=3, unit_cost=1, shelf_lfe=4, supplier="A").status == "ok"
 
 
 def test_text_cells_show_their_own_decimal_mark():

@@ -38,14 +38,14 @@ class Number(str):
     style: str
 
 
-def number(digits: str, style: str) -> Number:
+def number(style: str, digits: str) -> Number:
     cell = Number(digits if "E" in digits or "e" in digits else digits + "e0")
     cell.style = style
     return cell
 
 
-def percentage(digits: str, style: str) -> Number:
-    return number(f"{Decimal(digits).scaleb(2):e}%", style)
+def percentage(style: str, digits: str) -> Number:
+    return number(style, f"{Decimal(digits).scaleb(2):e}%")
 
 
 def uncalculated(is_date: bool) -> Fault:
@@ -64,7 +64,7 @@ def format_parts(style: str) -> list[str]:
 def as_shown(cell: str) -> str:
     """A name as the sheet shows it, but with no digit rounded away.
 
-    >>> [as_shown(number(*cell)) for cell in [("7", "000-000"), ("1.1", "0.00"), ("1.25", "0")]]
+    >>> [as_shown(number(*cell)) for cell in [("000-000", "7"), ("0.00", "1.1"), ("0", "1.25")]]
     ['000-007', '1.10', '1.25']
     """
     if not isinstance(cell, Number):

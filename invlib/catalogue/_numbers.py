@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from math import nan
 from numbers import Real
 
 import numpy as np
@@ -24,7 +25,7 @@ _BRACKETS = re.compile(rf"^({_MONEY}?) *\((.+)\)$")
 _EMPTY = {"", "-", "--", "na", "n/a", "n.a.", "nan", "null", "none", "<na>"}
 _DOUBTFUL_CELL = re.compile(rf"\n{DOUBTFUL}$", re.MULTILINE)
 _DECIMAL_CELLS = {
-    mark: re.compile(rf"^(?!{DOUBTFUL}$)[-+]?\d*[{mark}]\d+$", re.MULTILINE) for mark in ".,"
+    mark: re.compile(rf"\n(?!{DOUBTFUL}$)[-+]?\d*+[{mark}]\d++$", re.MULTILINE) for mark in ".,"
 }
 
 
@@ -85,8 +86,9 @@ class NumberColumn:
         except ValueError:
             text = "\n".join(self._tidy(row, cell) for row, cell in enumerate(cells, self.size))
             values = _to_floats(text)[: len(cells)]
-        row, offset = self.size, 0
-        for found in _DOUBTFUL_CELL.finditer("\n" + text):
+        # A pattern that begins with a newline is found much faster than one that begins with ^.
+        text, row, offset = "\n" + text, self.size, 0
+        for found in _DOUBTFUL_CELL.finditer(text):
             row, offset = row + text.count("\n", offset, found.start()), found.start()
             self.doubtful[found[1]].append(row)
         for mark, pattern in _DECIMAL_CELLS.items():
@@ -121,4 +123,4 @@ class NumberColumn:
 
 
 def _to_floats(text: str) -> Array:
-    return np.array([cell or "nan" for cell in text.replace(",", ".").split("\n")], dtype=float)
+    return np.array([float(cell) if cell else nan for cell in text.replace(",", ".").split("\n")])

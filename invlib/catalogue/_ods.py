@@ -75,7 +75,7 @@ def _value(cell: Element) -> str:
     if not digits or (shown.startswith(("#", "Err:")) and shown.strip("#")):
         return cell.get(f"{_OFFICE}date-value") or shown or cell.get(f"{_OFFICE}string-value", "")
     style = f'"{shown}"' if shown.strip("#") and "E+" not in shown else ""
-    return (_cells.percentage if kind == "percentage" else _cells.number)(digits, style)
+    return (_cells.percentage if kind == "percentage" else _cells.number)(style, digits)
 
 
 def _text(element: Element) -> str:

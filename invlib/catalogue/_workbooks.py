@@ -88,6 +88,9 @@ def _unmerge(sheet: Sheet) -> Iterator[_Row]:
     current: list[tuple[Merge, str]] = []
     for number, cells in sheet.rows:
         in_use.update(cells)
+        if not (waiting or current):
+            yield number, cells, set()
+            continue
         fresh = []
         while waiting and waiting[-1] <= number:
             top = waiting.pop()

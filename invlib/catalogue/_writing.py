@@ -1,9 +1,9 @@
 """Write a plan as CSV, as xlsx, or as a table for the terminal."""
 
-import csv
 import io
 import math
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -15,6 +15,7 @@ from invlib.errors import CatalogueError
 Plan: TypeAlias = dict[str, Any]
 Progress: TypeAlias = Callable[[int], None]
 
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
 _PIECE = 20_000
 _SHEET_ROWS = 1_048_575
 
@@ -40,14 +41,14 @@ def save(plan: Plan, path: Path, progress: Progress) -> None:
 
 
 def write_csv(plan: Plan, file: TextIO, progress: Progress) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    # The csv module quotes a carriage return only if it is part of the line ending.
-    careful = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    writer.writerow(plan)
-    for names, statuses, *numbers in _pieces(plan, progress):
-        texts = ([f"{value:.12g}" for value in column] for column in numbers)
-        rows = zip(names, statuses, *texts, strict=True)
-        (careful if "\r" in "".join(names) else writer).writerows(rows)
+    file.write(",".join(plan) + "\n")
+    line = "%s,%s" + ",%.12g" * (len(plan) - 2) + "\n"
+    for names, *rest in _pieces(plan, progress):
+        file.write("".join(line % row for row in zip(map(_quoted, names), *rest, strict=True)))
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"' if _NEEDS_QUOTES.search(name) else name
 
 
 def write_table(plan: Plan, file: TextIO) -> None:

@@ -80,11 +80,11 @@ class _Book:
             return _Style(self._date, True)
         parts = _cells.format_parts(code)
         if "%" in parts:
-            return _Style(lambda digits: _cells.percentage(digits, code), False)
+            return _Style(partial(_cells.percentage, code), False)
         # A per cent sign in quotes is shown after the number, without scaling it.
         if any(part.strip('"\\ ') == "%" for part in parts):
-            return _Style(lambda digits: _cells.number(f"{float(digits):.17e}%", code), False)
-        return _Style(lambda digits: _cells.number(digits, code), False)
+            return _Style(lambda digits: _cells.number(code, f"{float(digits):.17e}%"), False)
+        return _Style(partial(_cells.number, code), False)
 
     def _date(self, digits: str) -> str:
         try:

@@ -1,0 +1,190 @@
+import io
+import tracemalloc
+from datetime import date
+from zipfile import ZipFile
+
+import openpyxl
+import pytest
+
+from users_files import BRIE, HEADINGS, MILK, PLAN, orders, refusal
+
+TABLE = [HEADINGS, MILK, BRIE]
+RATES = [*HEADINGS[:5], "decay_rate"]
+
+
+def xlsx(rows, formats=(), edit=lambda sheet: None, swaps=()):
+    """`swaps` are made in the XML, for what only other programs write."""
+    book, saved, changed = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    for place, style in dict(formats).items():
+        book.active[place].number_format = style
+    edit(book.active)
+    book.save(saved)
+    with ZipFile(saved) as old, ZipFile(changed, "w") as new:
+        parts = {name: old.read(name).decode().replace(" />", "/>") for name in old.namelist()}
+        for before, after in dict(swaps).items():
+            assert any(before in part for part in parts.values())
+            parts = {name: part.replace(before, after) for name, part in parts.items()}
+        for name, part in parts.items():
+            new.writestr(name, part)
+    return changed.getvalue()
+
+
+def merged(rows, *areas):
+    ranges = "".join(f'<mergeCell ref="{area}"/>' for area in areas)
+    return xlsx(rows, swaps={"</sheetData>": f"</sheetData><mergeCells>{ranges}</mergeCells>"})
+
+
+def calculated(rows, value, saved=False):
+    """The cell that holds 777 becomes a formula with this `value`."""
+    formula = {"<v>777</v>": f"<f>A9</f><v>{value}</v>"}
+    return xlsx(rows, swaps=formula | ({' fullCalcOnLoad="1"': ""} if saved else {}))
+
+
+def test_a_placeholder_is_refused_and_a_calculated_value_is_read(run):
+    rows = [RATES, [*MILK[:5], 777]]
+    assert "row 2, decay_rate: is a formula that" in refusal(run(calculated(rows, value=0)))
+    assert orders(run(calculated(rows, value=0, saved=True))) == {"milk": 774.6}
+    assert orders(run(calculated(rows, value=0.02))) == {"milk": 486.75}
+    rows = [HEADINGS, [777, *MILK[1:]]]
+    assert "row 2, item: is a formula that" in refusal(run(calculated(rows, value=0)))
+
+
+@pytest.mark.parametrize("heading", ["decay_rate", "Decay rate (%)"])
+@pytest.mark.parametrize(("value", "style"), [(0.02, "0.0%"), (2, '0"%"'), ("2%", "@")])
+def test_a_rate_shown_as_two_per_cent_is_that(run, heading, value, style):
+    saved = xlsx([[*RATES[:5], heading], [*MILK[:5], value]], {"F2": style})
+    assert orders(run(saved)) == {"milk": 486.75}
+
+
+def test_money_shown_in_per_cent_and_a_failed_look_up_are_refused(run):
+    messages = refusal(run(xlsx([[*HEADINGS, "salvage"], [*MILK[:5], "#N/A", 0.5]], {"G2": "0%"})))
+    assert "row 2, salvage: is a percentage" in messages and "shelf_life: '#N/A'" in messages
+
+
+def test_names_are_as_the_sheet_shows_them(run):
+    shown = {
+        "000-007": (7, "000\\-000"),
+        "1.10": (1.1, "0.00"),
+        "SKU 12": (12, '"SKU "General'),
+        "5012345678900": (5012345678900, "0.00E+00"),
+        "2.5": (2.5, "General"),
+        "a\r\nb": ("a_x000D_\nb", "General"),
+    }
+    rows = [HEADINGS, *([value, *MILK[1:]] for value, _ in shown.values())]
+    formats = {f"A{at}": style for at, (_, style) in enumerate(shown.values(), 2)}
+    assert list(orders(run(xlsx(rows, formats)))) == list(shown)
+
+
+def test_merged_cells(run):
+    tall = [f"{letter}{top}:{letter}{top + 1}" for letter in "ABCDEF" for top in (1, 3)]
+    notes = [[*HEADINGS, "notes"], [None] * 6 + ["more"], MILK, [None] * 6 + ["cold"], BRIE]
+    assert orders(run(merged(notes, *tall))) == PLAN
+    assert (
+        orders(
+            run(merged([["item", "Inputs"], [None, *HEADINGS[1:]], *TABLE[1:]], "A1:A2", "B1:F1"))
+        )
+        == PLAN
+    )
+    assert "row 2, unit_cost: is merged with" in refusal(run(merged(TABLE, "D2:E2")))
+
+
+@pytest.mark.parametrize("far", ['<c r="XFD1048576"><v>1</v></c>', '<c r="F1048576" s="0"/>'])
+def test_memory_follows_the_cells_that_hold_data(run, far):
+    ranges = '<mergeCell ref="A1:XFD1"/><mergeCell ref="H2:XFC1048576"/>'
+    end = f'<row r="1048576">{far}</row></sheetData><mergeCells>{ranges}</mergeCells>'
+    saved = xlsx([["Title"], *TABLE], swaps={"</sheetData>": end})
+    tracemalloc.start()
+    try:
+        assert orders(run(saved)) == PLAN
+        assert tracemalloc.get_traced_memory()[1] < 10e6
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    "swaps",
+    [
+        {
+            "schemas.openxmlformats.org/spreadsheetml/2006": "purl.oclc.org/ooxml/spreadsheetml",
+            "schemas.openxmlformats.org/officeDocument/2006": "purl.oclc.org/ooxml/officeDocument",
+        },
+        {"<fill><patternFill/></fill>": "<fill/>"},
+        {"<t>milk</t>": "<r><t>mi</t></r><r><t>lk</t></r><rPh><t>miruku</t></rPh>"},
+        {' r="B2"': "", '<row r="3"': "<row"},
+    ],
+    ids=["strict", "empty fill", "rich text", "no addresses"],
+)
+def test_workbooks_from_other_programs(run, swaps):
+    assert orders(run(xlsx(TABLE, swaps=swaps))) == PLAN
+
+
+def test_shared_strings(run):
+    link = '<Relationship Id="s" Type="x/sharedStrings" Target="/xl/s.xml"/></Relationships>'
+    swaps = {'t="inlineStr"><is><t>brie</t></is>': 't="s"><v>1</v>', "</Relationships>": link}
+    with ZipFile(file := io.BytesIO(xlsx(TABLE, swaps=swaps)), "a") as archive:
+        archive.writestr("xl/s.xml", '<sst xmlns="x"><si><t/></si><si><t>brie</t></si></sst>')
+    assert orders(run(file.getvalue())) == PLAN
+
+
+def test_the_active_sheet_or_the_one_asked_for(run):
+    def edit(sheet):
+        sheet.parent.active = other = sheet.parent.create_sheet("This week")
+        other.append(HEADINGS)
+        other.append(BRIE)
+
+    saved = xlsx(TABLE, edit=edit)
+    assert list(orders(run(saved))) == ["brie"]
+    assert orders(run(saved, "--sheet", "sheet")) == PLAN
+    assert "only 'Sheet', 'This week'" in refusal(run(saved, "--sheet", "Next"))
+
+
+@pytest.mark.parametrize("day", [date(2027, 1, 5), "=TODAY()+5"])
+def test_a_column_of_expiry_dates_still_opens(run, day):
+    result = run(xlsx([[*HEADINGS, "expiry"], [*MILK, day], [*BRIE, 0]], {"G2": "d-mmm"}))
+    assert orders(result) == PLAN and "it holds dates" in result[2]
+
+
+def ods(*tables):
+    def cell(value):
+        if isinstance(value, str):
+            return (
+                value
+                if "<" in value
+                else f"<table:table-cell><text:p>{value}</text:p></table:table-cell>"
+            )
+        return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+
+    blank = '<table:table-cell table:number-columns-repeated="16000"/></table:table-row>'
+    body = (
+        '<style:style style:name="0"><style:table-properties table:display="false"/></style:style>'
+    )
+    for at, rows in enumerate(tables, 2 - len(tables)):
+        body += f'<table:table table:name="s{at}" table:style-name="{at}">'
+        body += "".join(f"<table:table-row>{''.join(map(cell, row))}{blank}" for row in rows)
+        body += f'<table:table-row table:number-rows-repeated="1048000">{blank}</table:table>'
+    prefixes = "office", "table", "text", "style"
+    spaces = (f'xmlns:{p}="urn:oasis:names:tc:opendocument:xmlns:{p}:1.0"' for p in prefixes)
+    with ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("content.xml", f"<document {' '.join(spaces)}>{body}</document>")
+    return file.getvalue()
+
+
+def test_ods(run):
+    def cell(attributes, text=""):
+        paragraph = text and f"<text:p>{text}</text:p>"
+        return f"<table:table-cell {attributes}>{paragraph}</table:table-cell>"
+
+    assert orders(run(ods([HEADINGS, ["hidden", *MILK[1:]]], TABLE))) == PLAN
+    code = cell('office:value="7"', "007")
+    rate = cell('office:value-type="percentage" office:value="0.02"', "2%")
+    assert orders(run(ods([RATES, [code, *MILK[1:5], rate]]))) == {"007": 486.75}
+    wide = cell('office:value="1" table:number-columns-spanned="2"') + "<table:covered-table-cell/>"
+    formula = 'table:formula="of:=1/0" office:value="0"'
+    rows = [[*MILK[:3], wide, cell(formula)], [*MILK[:5], cell(formula, "#DIV/0!")]]
+    messages = refusal(run(ods([RATES, *rows])))
+    assert (
+        "row 2, unit_cost: is merged" in messages and "row 2, decay_rate: is a formula" in messages
+    )
+    assert "row 3, decay_rate: '#DIV/0!'" in messages
