@@ -64,9 +64,10 @@ def plan_catalogue(
     read = {name: column.values(decimal) for name, column in catalogue.numbers.items()}
     names, problems = catalogue.names, _Problems(catalogue)
     empty_costs = np.isnan([read["order_cost"], read["holding_cost"]]).sum(axis=0)
-    totals, doubtful = find_totals(names, read["demand"], empty_costs)
+    unnamed = np.array([not name.strip() for name in names], dtype=bool)
+    totals, doubtful = find_totals(names, unnamed, read["demand"], empty_costs)
     problems.in_step &= ~totals
-    problems.add(np.array([not name.strip() for name in names], dtype=bool), "item", "is empty")
+    problems.add(unnamed, "item", "is empty")
     problems.add(np.array([type(name) is Fault for name in names], bool), "item", names.__getitem__)
     given = {
         name: _check_column(catalogue, name, read.pop(name, None), problems) for name in NUMBERS
@@ -110,6 +111,9 @@ def plan_catalogue(
 def _solve(
     items: steady.Items, wanted: Mask, progress: Callable[[int], None] | None
 ) -> steady.Optima:
+    # Freeing one large block makes glibc keep the solver's arrays between steps. Otherwise it hands
+    # them back to the system each time, which costs a tenth of the command's run.
+    np.empty(16_000_000, dtype=np.uint8)
     if wanted.all():
         return steady.solve(items, progress)
     # What nobody wants is never stocked, which the solver writes as an endless shortage.

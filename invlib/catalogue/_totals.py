@@ -10,7 +10,9 @@ from invlib._inputs import Array, Mask
 _WORDS = re.compile(r"\b((sub|grand)?tota(ls?|le|al)|sum|(zwischen)?summe|gesamt|suma)\b|[合小]計")
 
 
-def find_totals(names: list[str], demand: Array, empty_costs: Array) -> tuple[Mask, Mask]:
+def find_totals(
+    names: list[str], unnamed: Mask, demand: Array, empty_costs: Array
+) -> tuple[Mask, Mask]:
     """The rows to skip, and the rows that may be totals but are planned all the same.
 
     A product can be named Total, and a sum can be named anything. So a row is skipped only if it
@@ -19,7 +21,6 @@ def find_totals(names: list[str], demand: Array, empty_costs: Array) -> tuple[Ma
     named = np.zeros(len(names), dtype=bool)
     if _WORDS.search("\n".join(names).lower()):
         named[:] = [bool(_WORDS.search(name.lower())) for name in names]
-    unnamed = np.array([not name.strip() for name in names], dtype=bool)
     bare = unnamed | (empty_costs == 2)
     adds_up = _adds_up(np.nan_to_num(demand, posinf=0).tolist(), (named | bare).tolist())
     signs = named.astype(int) + bare + adds_up
@@ -33,9 +34,12 @@ def _adds_up(demands: list[float], suspect: list[bool]) -> Mask:
     group = whole = 0.0
     size = 0
     for row, demand in enumerate(demands):
-        # Two items often share a demand, so a sum of one needs some other sign.
-        is_group = isclose(demand, group) and (size > 1 or suspect[row])
-        if demand > 0 and (is_group or (whole > group and isclose(demand, whole))):
+        # Few rows are large enough to be a sum, and ruling out the rest is quick. Two items
+        # often share a demand, so a sum of one needs some other sign.
+        if demand > 0.99 * group and (
+            (isclose(demand, group) and (size > 1 or suspect[row]))
+            or (whole > group and isclose(demand, whole))
+        ):
             found[row], group, size = True, 0.0, 0
         else:
             group, whole, size = group + demand, whole + demand, size + (demand > 0)
