@@ -113,7 +113,7 @@ def _solve(
 ) -> steady.Optima:
     # Freeing one large block makes glibc keep the solver's arrays between steps. Otherwise it hands
     # them back to the system each time, which costs a tenth of the command's run.
-    np.empty(16_000_000, dtype=np.uint8)
+    np.empty(min(1000 * wanted.size, 16_000_000), dtype=np.uint8)
     if wanted.all():
         return steady.solve(items, progress)
     # What nobody wants is never stocked, which the solver writes as an endless shortage.
