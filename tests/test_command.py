@@ -154,7 +154,11 @@ def test_a_failed_run_leaves_the_old_output_whole(run, monkeypatch, failure):
 
 @pytest.mark.parametrize("target", ["items", "./link", "missing/plan.csv", ".", "plan.xls"])
 def test_a_bad_output_is_refused_and_the_input_kept(run, target):
-    os.symlink("items", "link")
+    if target == "./link":
+        try:
+            os.symlink("items", "link")
+        except OSError:
+            pytest.skip("this account may not make symbolic links")
     assert run(CLEAN, "-o", target)[0] == 1
     assert Path("items").read_text(encoding="utf-8") == CLEAN
 
