@@ -1,4 +1,4 @@
-"""A pytest plugin that adds what nbval lacks: it compares figures, and refuses unrun cells."""
+"""A pytest plugin that adds what nbval lacks: figures, unrun cells and a reader's inputs."""
 
 import base64
 import io
@@ -9,6 +9,8 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from nbval.plugin import IPyNbCell
+
+import trying_inputs
 
 ACCEPT = "If the change is intended, run `make accept`."
 
@@ -36,6 +38,12 @@ def pytest_runtest_call(item):
             item.raise_cell_error(
                 "\n".join(["The figure changed:", *lines, f"See {report}", ACCEPT])
             )
+    code = [cell for cell in item.parent.nb.cells if cell.cell_type == "code"]
+    before = code[item.cell_num - 1]
+    if item.cell_num and "try-it" in before.metadata.get("tags", []):
+        faults = list(trying_inputs.faults(item.parent.kernel.kc, before, item.cell))
+        if faults:
+            item.raise_cell_error("\n".join(["A reader cannot change the inputs:", *faults]))
 
 
 def pictures(outputs):

@@ -19,26 +19,36 @@ from notebook_checks import differences, hidden
 
 ROOT = Path(__file__).parents[1]
 CELLS = [
-    "import io, numpy as np, pandas as pd\nfrom invlib import figures, ledger, tables",
+    "import io, math, numpy as np, pandas as pd\nfrom invlib import figures, ledger, tables",
     "figure, axes = figures.new()\naxes.plot(1.00 * np.arange(9.0), label='cost')\n"
     "figures.show(figure, caption='A line.', alt='It rises.')",
     "tables.show(pd.DataFrame({'x': np.arange(200.0)}).replace(111, 111))",
     "printed = ledger.read_printed(io.StringIO('source,row,T\\nexample,base,1.5'))\n"
     "value = printed.astype(float)\n"
     "ledger.Ledger(printed, as_printed=value, exact=value).save('ledger.csv')",
+    "size = 2",
+    "with tables.plain_errors():\n    display(round(math.sqrt(size), 3))\n"
+    "    figure, axes = figures.new()\n    axes.plot([0, size])\n"
+    "    figures.show(figure, caption='Yours.', alt='It rises.')",
 ]
 DAMAGE = {
     "figure": ("chapter.ipynb", "1.00 * np", "1.01 * np", "(cost): y: 8 of 9 values moved"),
     "folded_row": ("chapter.ipynb", "(111, 111)", "(111, 112)", "Cell outputs differ"),
     "stale_ledger": ("ledger.csv", "reproduced", "explained", "is stale: verdict for example"),
     "never_run": ("chapter.ipynb", '"execution_count": 4', '"execution_count": null', "never run"),
+    "fragile_inputs": (
+        "chapter.ipynb",
+        "with tables.plain_errors():",
+        "if True:",
+        "no plain message",
+    ),
 }
 
 
 def check(folder, **environment):
     command = [sys.executable, "-m", "pytest", "-c", ROOT / "pyproject.toml", "--rootdir", folder]
     return subprocess.run(
-        [*command, folder / "chapter.ipynb"],
+        [*command, "-rN", *sorted(folder.rglob("chapter.ipynb"))],
         capture_output=True,
         encoding="utf-8",
         env={**os.environ, "PYTHONPATH": str(ROOT / "tests"), "PYTHONUTF8": "1", **environment},
@@ -50,32 +60,31 @@ def original(tmp_path_factory):
     path = tmp_path_factory.mktemp("original") / "chapter.ipynb"
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, CELLS)))
     notebook.cells[2].metadata.tags = ["hide-output"]
+    notebook.cells[4].metadata.tags = ["try-it"]
     nbformat.write(notebook, path)
     accept(path)
     return path.parent
 
 
-@pytest.mark.parametrize("kind", DAMAGE)
-def test_damage_is_caught(original, tmp_path, kind):
-    name, old, new, complaint = DAMAGE[kind]
-    folder = shutil.copytree(original, tmp_path / "copy")
-    text = (folder / name).read_text(encoding="utf-8")
-    assert text.count(old) == 1
-    (folder / name).write_text(text.replace(old, new), encoding="utf-8")
-    result = check(folder)
-    assert "1 failed, 3 passed" in result.stdout
-    assert complaint in result.stdout
-    if kind == "figure":
-        assert (folder / "_build/figure-changes/chapter-cell-1.png").exists()
-        accept(folder / "chapter.ipynb")
-        assert check(folder).returncode == 0
+def test_each_kind_of_damage_is_caught(original, tmp_path):
+    for kind, (name, old, new, _) in DAMAGE.items():
+        path = shutil.copytree(original, tmp_path / kind) / name
+        text = path.read_text(encoding="utf-8")
+        assert text.count(old) == 1
+        path.write_text(text.replace(old, new), encoding="utf-8")
+    report = check(tmp_path).stdout
+    assert f"{len(DAMAGE)} failed, {len(DAMAGE) * (len(CELLS) - 1)} passed" in report
+    assert [kind for kind, (*_, complaint) in DAMAGE.items() if complaint not in report] == []
+    assert (tmp_path / "_build/figure-changes/chapter-cell-1.png").exists()
+    accept(tmp_path / "figure/chapter.ipynb")
+    assert check(tmp_path / "figure").returncode == 0
 
 
 def test_other_fonts_and_threads_pass(original, tmp_path):
     settings = tmp_path / "matplotlibrc"
     settings.write_text("text.hinting: no_hinting\nfont.family: serif\n", encoding="utf-8")
     result = check(original, MATPLOTLIBRC=str(settings), OMP_NUM_THREADS="4")
-    assert "4 passed" in result.stdout
+    assert "6 passed" in result.stdout
 
 
 X, Y = np.meshgrid(np.linspace(1, 2, 9), np.linspace(1, 3, 7))
