@@ -129,6 +129,18 @@ def test_a_wrong_claim_about_an_equation_fails():
         tables.equations(pairs)
 
 
+def test_a_difference_is_one_formula_unless_wrapped():
+    # Users' stored notebooks compare this text.
+    terms = sp.symbols("a:z")
+    pairs = {"(1)": (sum(terms), sp.S.Zero)}
+    whole, wrapped = (
+        repr(tables.equations(pairs, differing=["(1)"], **option))
+        for option in ({}, {"wrap": True})
+    )
+    assert whole.endswith(rf"| (1) | $\displaystyle {' + '.join(map(str, terms))}$ |")
+    assert wrapped.count("$") > 2
+
+
 @pytest.mark.parametrize(
     "text",
     [

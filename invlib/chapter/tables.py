@@ -60,7 +60,9 @@ def show(table: Any, formats: str | Mapping[str, str] = ".5g") -> Text:
     return Text("\n".join([header, f"|{rule}|", *body]))
 
 
-def equations(pairs: Mapping[str, tuple[Any, Any]], *, differing: Collection[str] = ()) -> Text:
+def equations(
+    pairs: Mapping[str, tuple[Any, Any]], *, differing: Collection[str] = (), wrap: bool = False
+) -> Text:
     """Check a paper's equations against a derivation, and show each difference.
 
     Parameters
@@ -69,18 +71,20 @@ def equations(pairs: Mapping[str, tuple[Any, Any]], *, differing: Collection[str
         ``{label: (printed, derived)}``, both SymPy expressions.
     differing
         The labels that you claim differ. It is an error if others do, or if these do not.
+    wrap
+        Let a long difference break between its terms, as `typeset` does.
     """
     from invlib.chapter._typeset import pieces
+
+    def written(gap: Any) -> str:
+        return _inline(pieces(gap)) if wrap else str(gap._repr_latex_())
 
     gaps = {label: (a - b).expand().simplify().factor() for label, (a, b) in pairs.items()}
     found = [label for label, gap in gaps.items() if gap != 0]
     if set(found) != set(differing):
         raise ValueError(f"differing is {list(differing)}, but those that differ are {found}")
     rows = [
-        {
-            "equation": label,
-            "printed − derived": _inline(pieces(gap)) if gap != 0 else "0: confirmed",
-        }
+        {"equation": label, "printed − derived": written(gap) if gap != 0 else "0: confirmed"}
         for label, gap in gaps.items()
     ]
     return show(pd.DataFrame(rows))
