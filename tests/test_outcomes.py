@@ -141,6 +141,23 @@ def test_the_better_of_two_wells(end, margin):
     assert best.cycle == pytest.approx(end if margin < 1 else math.sqrt(2), rel=1e-8)
 
 
+@pytest.mark.parametrize("pace", [10, 20, 30, 40, 60, 90])
+@pytest.mark.parametrize("order", [60, 100, 200, 400])
+def test_the_deepest_of_the_wells_that_swinging_demand_digs(pace, order):
+    def cost_rate(cycle):
+        angle = pace * cycle
+        sold = 100 * cycle + 90 * (1 - np.cos(angle)) / pace
+        held = 50 * cycle**2 + 90 * (np.sin(angle) - angle * np.cos(angle)) / pace**2
+        return (order + 5 * sold + held) / cycle
+
+    swinging = Model(
+        demand=lambda t: 100 + 90 * np.sin(pace * t), costs=replace(COSTS, order=order)
+    )
+    best = swinging.solve()
+    assert best.cost_rate == pytest.approx(cost_rate(best.cycle), rel=1e-9)
+    assert best.cost_rate <= cost_rate(np.linspace(0.1, 10, 100_000)).min() * (1 + 1e-9)
+
+
 def test_an_optimum_on_a_crease_keeps_its_digits():
     # It pays to order just before demand jumps, and the stock-out time then has a closed form.
     best = replace(PLAIN, demand=rates.Piecewise([100, 400], [1]), shortage=Backlog(3)).solve()

@@ -20,6 +20,7 @@ _FINE = np.concatenate([-_OUTWARD[::-1], [0], _OUTWARD])
 _NEAR = _FINE[_FINE < 3.1]
 _COARSE = np.array([-12, -6, -4, *np.arange(-3, 0.6, 0.5), 1.2, 2, 4, 7, 12, 19])
 _SPARSE = np.array([-9, -3, -1, -0.3, 0, 0.3, 1, 3, 9])
+_NO_TIMES = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,8 @@ def search_axes(run: Cycle, limits: Limits) -> dict[str, Axis]:
     time = float(time_scale(run, lambda times: scale * run.demand(times), run.model.costs.order))
     # Past this time, discounting has left nothing to tell policies apart.
     horizon = max(45 / run.discount_rate, 100 * time) if run.discount_rate else np.inf
-    around = partial(_around, horizon=horizon)
+    swings = _swing_times(run, time)
+    around = partial(_around, horizon=horizon, stops=swings)
     if limits.stocked_share is None:
         last = min(limits.expiry, longest)
         axes["stockout_time"] = around(0, last, time, _FINE, marks=run.kinks)
@@ -66,7 +68,7 @@ def search_axes(run: Cycle, limits: Limits) -> dict[str, Axis]:
             axes["shortage_time"] = around(0, np.inf, time, _COARSE)
         elif limits.cycle is None:
             # The shortage, as a share of the longest that would fit.
-            axes["shortage_share"] = around(0, 1, time / longest, _COARSE)
+            axes["shortage_share"] = around(0, 1, time / longest, _COARSE, stops=swings / longest)
     elif limits.cycle is None:
         axes["cycle"] = around(0, longest, time, _FINE, marks=run.kinks)
     if isinstance(run.model.price, Pricing):
@@ -82,7 +84,10 @@ def _around(
     line: Array = _NEAR,
     marks: tuple[float, ...] = (),
     horizon: float = np.inf,
+    stops: Array = _NO_TIMES,
 ) -> Axis:
+    """An axis with `ticks` for the scan and a `line`. `marks` join both, and `stops` the line."""
+
     def coordinate(value: Any) -> Any:
         return np.log(value - low) - (np.log(high - value) if high < np.inf else 0)
 
@@ -96,7 +101,21 @@ def _around(
         else (min(centre, 0) - 32, 32)
     )
     scan, line = (np.concatenate([centre + x, top, kinks]) for x in (ticks, line))
+    line = np.append(line, coordinate(stops[stops < high]))
     return Axis(low, high, np.unique(scan.clip(*reach)), line.clip(*reach), reach)
+
+
+def _swing_times(run: Cycle, time: float) -> Array:
+    """Six times in each swing of demand, if it swings, because each swing can make a well."""
+    times = np.linspace(0, 8 * time, 1001)[1:]
+    rates = run.demand(times)
+    changes = np.diff(np.broadcast_to(rates, times.shape))
+    moving = np.flatnonzero(np.abs(changes) > 1e-9 * np.abs(rates).max())
+    turns = times[moving[1:][np.diff(np.sign(changes[moving])) != 0]]
+    if turns.size < 2:
+        return _NO_TIMES
+    # Further out, too few nodes fall in each swing, and false wells would crowd out the true ones.
+    return np.arange(0, 1.5 * time, np.median(np.diff(turns)) / 3)[1:]
 
 
 def time_scale(run: Cycle, demand: Any, order_cost: float) -> Any:
