@@ -12,7 +12,7 @@ execute:
   timeout: 300
 
 parse:
-  myst_enable_extensions: [colon_fence, dollarmath]
+  myst_enable_extensions: [amsmath, colon_fence, dollarmath]
 
 latex:
   latex_engine: xelatex
@@ -50,6 +50,7 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [book.css]
     myst_heading_anchors: 3
+    myst_heading_slug_func: finishing.anchor
     nb_execution_raise_on_error: true
     nb_render_markdown_format: myst
     nb_merge_streams: true

@@ -13,6 +13,7 @@ parts:
       - file: notebooks/quadratic_price
       - file: notebooks/two_warehouses
       - file: notebooks/ramp_production
+      - file: notebooks/proofs
   - caption: Beyond the papers
     chapters:
       - file: notebooks/shortcut

@@ -9,7 +9,17 @@ from types import ModuleType
 _FOLDERS = {
     "stating": ["costs", "decay", "demand", "pricing", "rates", "shortage", "supply"],
     "solving": ["model", "optimum", "phases", "policy"],
-    "chapter": ["_plotted", "figures", "ledger", "proof", "sensitivity", "simulation", "tables"],
+    "chapter": [
+        "_plotted",
+        "algebra",
+        "assumptions",
+        "figures",
+        "ledger",
+        "proof",
+        "sensitivity",
+        "simulation",
+        "tables",
+    ],
 }
 _HOMES = {f"invlib.{n}": f"invlib.{job}.{n}" for job, names in _FOLDERS.items() for n in names}
 

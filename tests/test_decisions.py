@@ -147,7 +147,7 @@ def test_a_choice_that_always_pays_more_has_no_optimum():
     [
         (lambda: replace(EOQ, expiry=0), ValueError, "expiry must be above 0"),
         (lambda: decay.Weibull(1, 1, delay=-1), ValueError, "delay must be at least 0"),
-        (lambda: Costs(order=1, holding=1, overhead=-1), ValueError, "overhead must be"),
+        (lambda: Costs(order=1, holding=1, overhead=inf), ValueError, "overhead must be"),
         (lambda: replace(EOQ, expiry=1).evaluate(cycle=2), ValueError, "not exceed expiry"),
         (lambda: replace(EOQ, expiry=1).solve(cycle=2), ValueError, "expiry.*allow a shortage"),
         (lambda: EOQ.solve(stocked_share=0.9), ValueError, "stocked_share .* needs a shortage"),

@@ -15,6 +15,11 @@ SOURCE_FILES = ["*.md", "*.toml", "*.txt", "*.yml", "*.cff", "LICENSE", "Makefil
 SOURCE_FOLDERS = ["benchmarks", "book", "invlib", "notebooks", "tests"]
 
 
+def anchor(heading: str) -> str:
+    """JupyterLab's name for a heading, so that one link works there and in the book."""
+    return heading.replace(" ", "-")
+
+
 def link_repository(app: Sphinx, config: Config) -> None:
     """Add source and launch buttons if the build is told where the book's repository is."""
     address = os.environ.get("BOOK_REPOSITORY", "").rstrip("/").removesuffix(".git")
@@ -57,6 +62,22 @@ def pack_source(app: Sphinx, error: Exception | None) -> None:
                 archive.write(root / name, "deteriorating-goods" / name)
 
 
+def join_folds(app: Sphinx, tree: nodes.document) -> None:
+    """Put a cell that is tagged `same-fold` under the fold of the cell before it."""
+    if app.builder.format == "latex":
+        return
+    for cell in list(tree.findall(nodes.container)):
+        if "tag_same-fold" in cell["classes"]:
+            before: Any = cell.previous_sibling()
+            source, *outputs = cell.children
+            if "tag_hide-input" in cell["classes"]:
+                before[0].extend(source.children)
+            else:
+                before.append(source)
+            before.extend(outputs)
+            cell.parent.remove(cell)
+
+
 def fit_for_print(app: Sphinx, tree: nodes.document) -> None:
     """Paper cannot fold, so leave out what the web folds away, apart from the solutions."""
     if app.builder.format != "latex":
@@ -80,5 +101,6 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", link_repository)
     app.connect("html-page-context", drop_thebe, priority=900)
     app.connect("build-finished", pack_source)
+    app.connect("doctree-read", join_folds)
     app.connect("doctree-read", fit_for_print)
     return {"parallel_read_safe": True}

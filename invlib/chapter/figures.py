@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,13 +13,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from invlib.chapter import tables
 from invlib.chapter._plotted import plotted
 from invlib.chapter.sensitivity import parse
 
 __all__ = [
     "COLOURS",
     "READINGS",
+    "bars",
     "contours",
+    "cycle",
     "mark",
     "new",
     "sensitivity",
@@ -42,10 +46,15 @@ COLOURS = {
 _DASHES = {"as printed": "--", "as run": "-.", "exact": "-", "extension": ":"}
 #: Keywords for ``axes.plot``: a colour, a line style and a label for each reading.
 READINGS: dict[str, dict[str, Any]] = {
-    name: {"color": COLOURS[name], "linestyle": dashes, "label": name}
+    name: {"color": COLOURS[name], "linestyle": dashes, "label": tables.NAMES.get(name, name)}
     for name, dashes in _DASHES.items()
-} | {"printed": {"color": "k", "linestyle": "", "marker": "o", "mfc": "none", "label": "printed"}}
+} | {"printed": {"color": "k", "linestyle": "", "marker": "o", "mfc": "none", "label": "paper"}}
 
+_OPTIMA = {
+    "printed": "the paper's policy",
+    "as printed": "optimum of its formulas",
+    "as run": "reconstructed optimum",
+}
 _DPI = 130
 _SHADES = mpl.colors.LinearSegmentedColormap.from_list("shades", ["#FBFAF2", "#C4D5D9", "#7C98A8"])
 _STYLE: dict[Any, Any] = {
@@ -83,21 +92,76 @@ def mark(axes: Axes, *point: float, reading: str, label: str | None = None) -> N
         else {"marker": "*", "markersize": 13, "markeredgecolor": "white", "markeredgewidth": 0.6}
     )
     if label is None:
-        label = "printed policy" if reading == "printed" else f"{reading} optimum"
+        label = _OPTIMA.get(reading, f"{reading} optimum")
     where = ([coordinate] for coordinate in point)
     axes.plot(*where, linestyle="", color=COLOURS[reading], label=label, zorder=9, **shape)
 
 
-def contours(axes: Axes, x: ArrayLike, y: ArrayLike, z: ArrayLike, levels: ArrayLike) -> None:
-    """Shade a surface between the given `levels`, and label them."""
+def contours(
+    axes: Axes, x: ArrayLike, y: ArrayLike, z: ArrayLike, levels: ArrayLike | None = None
+) -> None:
+    """Shade a surface between the given `levels`, and label them.
+
+    With none given, the labels are per cents from the bottom of a bowl or the top of a hill.
+    """
+    style: Any = "%.7g"
+    if levels is None:
+        z, levels = _from_best(np.asarray(z, dtype=float))
+        style = {level: f"{level:+g}%".replace("-", "−") for level in levels}
     heights = np.asarray(levels, dtype=float)
     bands = mpl.colors.BoundaryNorm(heights, _SHADES.N, extend="both")
     axes.contourf(x, y, z, levels=heights, cmap=_SHADES, norm=bands, extend="both")
     lines = axes.contour(x, y, z, levels=heights, colors="#44525A", linewidths=0.6)
     # Labels cut the lines where fonts decide, so the check rests on the shaded bands.
     lines.set_gid("decoration")
-    for label in axes.clabel(lines, fmt="%.7g", fontsize=8, colors="k"):
+    for label in axes.clabel(lines, fmt=style, fontsize=8.5, colors="k"):
         label.set_gid("decoration")
+
+
+def _from_best(z: Any) -> tuple[Any, Any]:
+    """A surface as per cents from its best value, and up to five round levels for it."""
+    rim = np.concatenate([z[0], z[-1], z[:, 0], z[:, -1]])
+    best = np.nanmin(z) if np.nanmean(rim) > np.nanmean(z) else np.nanmax(z)
+    gaps = 100 * (z - best) / abs(best)
+    round_numbers = np.outer(10.0 ** np.arange(-9, 9), [1, 2, 5]).ravel()
+    count = max(2, round_numbers.searchsorted(np.nanquantile(np.abs(gaps), 0.9)))
+    return gaps, np.sort(np.sign(np.nanmean(gaps)) * round_numbers[:count][-5:])
+
+
+def cycle(times: ArrayLike, stock: ArrayLike, stages: Mapping[str, tuple[float, str]]) -> Any:
+    """Sketch one cycle with no scale, and return its figure and axes.
+
+    `stages` maps the name of the time at which each stage ends to that time and a few words.
+    """
+    figure, axes = new(height=2.9)
+    ends = [0, *(end for end, _ in stages.values())]
+    axes.axhline(0, color=COLOURS["guide"], linewidth=0.8)
+    axes.plot(times, stock, color=COLOURS["exact"], zorder=3)
+    for start, (end, words) in zip(ends, stages.values(), strict=False):
+        axes.axvline(end, color=COLOURS["guide"], linestyle=":", linewidth=1)
+        axes.text((start + end) / 2, 1.02, words, ha="center", transform=axes.get_xaxis_transform())
+    axes.set_xticks(ends, ["0", *stages], fontsize=11)
+    axes.set(xlabel="time $t$", ylabel="stock (units)", yticks=[0], xlim=(0, 1.01 * ends[-1]))
+    return figure, axes
+
+
+def bars(shifts: pd.DataFrame, titles: Mapping[str, str]) -> Figure:
+    """Draw `sensitivity.shifts`, with a panel for each column in `titles`, largest moves first."""
+    shown = shifts[list(titles)].round(4)
+    shown = shown.loc[shown.abs().sum(axis=1).sort_values(kind="stable").index]
+    figure, panels = new(1, len(titles), height=0.8 + 0.2 * len(shown), sharey=True, squeeze=False)
+    for axes, (column, title) in zip(panels.flat, titles.items(), strict=True):
+        drawn = axes.barh(range(len(shown)), shown[column].fillna(0), color=COLOURS["exact"])
+        words = [tables.format_cell(x, "+.1f") or "no policy found" for x in shown[column]]
+        for label in axes.bar_label(drawn, words, padding=3, fontsize=8.5):
+            label.set_gid("decoration")
+        reach = 1.4 * np.fmax(shown[column].abs().max(), 0.1)
+        axes.axvline(0, color=COLOURS["guide"], linewidth=0.8)
+        axes.set(xlabel=f"change in {title} (%)", xlim=(-reach, reach))
+    names = [re.sub(r"^\w_\w$", r"$\g<0>$", tables.with_symbols(name)) for name in shown.index]
+    panels[0, 0].set(yticks=range(len(shown)), yticklabels=names, ylabel="input raised by 10%")
+    result: Figure = figure
+    return result
 
 
 def surface(axes: Axes, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Any:
@@ -122,17 +186,15 @@ def stock_and_cost(
     *,
     names: tuple[str, str, str],
 ) -> Figure:
-    """Draw a policy's stock curve beside a map of its objective, with levels chosen to suit.
+    """Draw a policy's stock curve beside a map of its objective, in per cents from the best.
 
     `surface` is x, y and the objective, which may be NaN. `names` names those three.
     """
     figure, (curve, landscape) = new(1, 2)
     curve.axhline(0, color=COLOURS["guide"], linewidth=0.8)
     curve.plot(times, stock, color=COLOURS["exact"])
-    curve.set(title="one cycle", xlabel="time", ylabel="stock (units)")
-    heights = np.nanquantile(np.asarray(surface[2], dtype=float), np.linspace(0.04, 0.96, 6))
-    digits = -int(np.floor(np.log10(np.diff(heights).min() + 1e-9 * np.abs(heights).max())))
-    contours(landscape, *surface, levels=np.unique(heights.round(digits)))
+    curve.set(title="the best cycle", xlabel="time", ylabel="stock (units)")
+    contours(landscape, *surface)
     mark(landscape, *best, reading="exact")
     landscape.set(xlabel=names[0], ylabel=names[1], title=names[2])
     result: Figure = figure
@@ -160,7 +222,7 @@ def sensitivity(axes: Axes, readings: Mapping[str, pd.Series], name: str) -> Non
 def show(figure: Figure, *, caption: str, alt: str) -> None:
     """Display a figure in a notebook, with its `caption` and its `alt` text.
 
-    The plotted data is stored beside the picture, for the tests to compare. Panels share one
+    A caption may begin with its number, as in ``"Figure 2. The cost."``. The plotted data is stored beside the picture, for the tests to compare. Panels share one
     legend, below them, unless one of them has its own.
     """
     from IPython.display import display
@@ -175,7 +237,8 @@ def show(figure: Figure, *, caption: str, alt: str) -> None:
         metadata={"invlib": metadata, "image/png": {"alt": alt}},
         raw=True,
     )
-    publish({"text/markdown": f"**Figure.** {caption}", "text/plain": caption}, raw=True)
+    headed = tables.numbered(caption)
+    tables.say(f"**Figure.** {caption}" if headed == caption else headed)
 
 
 def _add_legend(figure: Figure) -> None:

@@ -22,7 +22,7 @@ from invlib._reader import marked_encoding
 from invlib.chapter import _printed, tables
 from invlib.chapter._paper_table import lay_out
 
-__all__ = ["Ledger", "matches", "read_printed", "store"]
+__all__ = ["Ledger", "confirm", "matches", "read_printed", "store"]
 
 Selection: TypeAlias = str | Sequence[str] | None
 
@@ -42,6 +42,17 @@ def matches(printed: str, value: float, units: float = 0.5) -> bool:
     last_digit = 10.0 ** int(number.as_tuple().exponent)
     # The slack lets an exact tie match, however binary arithmetic rounds it.
     return bool(abs(float(number) - value) <= units * last_digit + 1e-14 * abs(float(number)))
+
+
+def confirm(claims: Mapping[str, float]) -> None:
+    """Raise an error unless each number, as the text writes it, `matches` its computed value.
+
+    >>> confirm({"69,542": 69542.17, "11%": 0.1145})
+    """
+    for text, value in claims.items():
+        scaled = value * (100 if text.endswith("%") else 1)
+        if not matches(text.replace(",", "").removesuffix("%"), scaled):
+            raise ValueError(f"the text says {text}, but the calculation gives {scaled:.10g}")
 
 
 def read_printed(
@@ -179,15 +190,16 @@ class Ledger:
     def show(
         self, *, source: Selection = None, row: Selection = None, quantity: Selection = None
     ) -> tables.Text:
-        """Printed beside computed, to the printed decimals but at most seven digits."""
+        """A row for each number, with the readings to its decimals. Those that miss get seven digits."""
         frame = self.to_frame()[self._select(source, row, quantity)]
         for name in READINGS:
             frame[name] = list(map(_like_printed, frame.printed, frame[name]))
         frame["printed"] = frame.printed.str.replace("-", "−")
         frame["finding"] = frame.finding.str.replace(" ", ", ")
+        frame["row"] = frame.row.map(tables.with_symbols)
         alike = [key for key in KEYS[:2] if frame[key].nunique() == 1]
         frame = frame.drop(columns=alike).reset_index(drop=True)
-        return tables.show(frame.rename(columns=lambda name: name.replace("_", " ")))
+        return tables.show(frame.rename(columns=lambda x: tables.NAMES.get(x.replace("_", " "), x)))
 
     def table(
         self,
@@ -196,8 +208,11 @@ class Ledger:
         headings: Mapping[str, str] | None = None,
         labels: Mapping[str, Mapping[str, object]] | None = None,
         beside: Sequence[str] = ("exact",),
+        caption: str = "",
     ) -> tables.Text:
-        """One example or table in the paper's layout, each number followed by ours and a verdict.
+        """One example or table in the paper's layout, with the exact optimum beside it.
+
+        A sentence above it counts the verdicts, and only the exceptions are marked.
 
         Parameters
         ----------
@@ -207,11 +222,15 @@ class Ledger:
             ``{row: {heading: cell}}``, for the columns that name each row in the paper.
         beside
             The readings to show for the same rows: ``"exact"``, ``"as printed"`` or ``"as run"``.
+        caption
+            As in `tables.show`.
         """
         entries = self.to_frame()[self._select(source, None, None)]
         headings = headings or {name: name for name in entries.quantity}
         rows = list(entries.row.unique())
-        labels = labels or {row: {"": row} for row in rows}
+        labels = labels or {
+            row: {"row": tables.with_symbols(row).replace(" ", "\u00a0")} for row in rows
+        }
         for what, unknown in {
             "headings must name each quantity": set(headings) ^ set(entries.quantity),
             "labels must name each row": set(rows) - set(labels),
@@ -220,7 +239,7 @@ class Ledger:
             if unknown:
                 raise ValueError(f"{what} of {source}, but see {sorted(unknown)}")
         names = pd.DataFrame([labels[row] for row in rows], index=rows)
-        return lay_out(entries.set_index(KEYS[1:]), headings, names, beside)
+        return lay_out(entries, headings, names, beside, caption)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """`store` the ledger at `path`."""
@@ -277,8 +296,10 @@ def _check_misprint(printed: str, value: float) -> None:
 
 
 def _like_printed(printed: str, value: float) -> str:
-    leading_digits = Decimal(f"{value:.10g}").adjusted() + 1
-    return tables.format_cell(value, f".{max(0, min(_decimals(printed), 7 - leading_digits))}f")
+    decimals = _decimals(printed)
+    if not matches(printed, value, units=100):
+        decimals = max(0, min(decimals, 6 - Decimal(f"{value:.10g}").adjusted()))
+    return tables.format_cell(value, f".{decimals}f")
 
 
 def _difference(path: Path, table: pd.DataFrame) -> str:

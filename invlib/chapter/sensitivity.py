@@ -5,13 +5,14 @@ A change is written the way papers label their rows: ``"A +20%"``, ``"A = 25"`` 
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from invlib._numerals import LOOKALIKES
 
-__all__ = ["changed", "one_at_a_time"]
+__all__ = ["changed", "one_at_a_time", "shifts"]
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _CHANGE = re.compile(rf"(\w+) *(?:= *([+-]?{_NUMBER})|([+-] *{_NUMBER}) *%)")
@@ -78,3 +79,16 @@ def one_at_a_time(
             raise
         rows.append(row)
     return pd.DataFrame(rows, index=index)
+
+
+def shifts(solve: Callable[..., Mapping[str, float]], inputs: Mapping[str, float]) -> pd.DataFrame:
+    """The per cent by which each result of `solve` moves when each input in turn rises by 10%.
+
+    A row is NaN if `solve` refuses that change or cannot compute it, and `figures.bars` says so.
+    """
+    base = pd.Series(solve(**inputs), dtype=float)
+    moved = pd.DataFrame(np.nan, list(inputs), base.index)
+    for name in inputs:
+        with suppress(ArithmeticError, ValueError):
+            moved.loc[name] = pd.Series(solve(**changed(inputs, f"{name} +10%")))
+    return 100 * (moved - base) / base.abs()

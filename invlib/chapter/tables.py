@@ -1,8 +1,10 @@
 """Tables and equations that read the same in JupyterLab, the book and the PDF."""
 
 import math
+import re
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -10,7 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-__all__ = ["equations", "format_cell", "plain_errors", "show", "typeset"]
+__all__ = ["equations", "format_cell", "plain_errors", "policies", "say", "show", "typeset"]
+
+
+#: What the pages call each reading.
+NAMES = {
+    "printed": "paper",
+    "as printed": "its formulas",
+    "as run": "reconstruction",
+    "exact": "exact",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,8 +36,19 @@ class Text:
     def _repr_markdown_(self) -> str:
         return self.markdown
 
+    def __add__(self, other: "Text") -> "Text":
+        return Text(f"{self.markdown}\n\n{other.markdown}")
 
-def show(table: Any, formats: str | Mapping[str, str] = ".5g") -> Text:
+
+def say(markdown: str) -> None:
+    """Display a sentence that a cell has worked out, as part of the text."""
+    from IPython.display import display
+
+    publish: Any = display
+    publish(Text(markdown))
+
+
+def show(table: Any, formats: str | Mapping[str, str] = ".5g", *, caption: str = "") -> Text:
     """Lay out every row of a table, rounded so that no floating-point noise shows.
 
     Parameters
@@ -35,6 +57,8 @@ def show(table: Any, formats: str | Mapping[str, str] = ".5g") -> Text:
         A DataFrame, or a dict that maps each row's label to a dict of its cells.
     formats
         One format for all numbers, such as ``".2f"``, or a dict of them by column.
+    caption
+        Markdown to stand above it. A number at its start, as in ``"Table 2. Costs."``, is bold.
 
     Examples
     --------
@@ -57,11 +81,51 @@ def show(table: Any, formats: str | Mapping[str, str] = ".5g") -> Text:
     rule = "|".join("--:" if all(map(_looks_numeric, column)) else ":--" for column in cells)
     rows = [[str(name) for name, _, _ in columns], *zip(*cells, strict=True)]
     header, *body = ("| " + " | ".join(row) + " |" for row in rows)
-    return Text("\n".join([header, f"|{rule}|", *body]))
+    above = [numbered(caption), ""] if caption else []
+    return Text("\n".join([*above, header, f"|{rule}|", *body]))
+
+
+def policies(table: Any, caption: str) -> Text:
+    """`show` a row for each policy, with symbols for headings and the pages' names for readings.
+
+    Numbers of 10 or more get two decimals, and times and other small ones get four.
+    """
+    frame = pd.DataFrame.from_dict(table, "index") if isinstance(table, Mapping) else table
+    frame = frame.rename(columns=_heading, index=lambda row: NAMES.get(row, row))
+    sizes = frame.select_dtypes(float).abs().max()
+    return show(frame, {n: ",.2f" if x >= 10 else ".4f" for n, x in sizes.items()}, caption=caption)
+
+
+def _heading(name: str) -> str:
+    symbol = re.fullmatch(r"([A-Za-z])(?:_(\w)|(\d))?", name)
+    return (
+        f"${symbol[1]}_{{{symbol[2] or symbol[3] or ''}}}$".replace("_{}", "") if symbol else name
+    )
+
+
+def numbered(caption: str) -> str:
+    return re.sub(r"^(Table|Figure)s? \w+( and \w+)?\.", r"**\g<0>**", caption)
+
+
+def with_symbols(label: str) -> str:
+    """Turn a label such as ``theta1 -20%`` into ``θ₁ −20%``."""
+
+    def symbol(name: re.Match[str]) -> str:
+        letters = name[1]
+        with suppress(KeyError):
+            if letters.islower():
+                letters = unicodedata.lookup(f"GREEK SMALL LETTER {letters}")
+        return letters + name[2].translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
+
+    return re.sub(r"(?<= )-(?=[\d.])", "−", re.sub(r"\b([A-Za-z]+)(\d?)\b", symbol, label))
 
 
 def equations(
-    pairs: Mapping[str, tuple[Any, Any]], *, differing: Collection[str] = (), wrap: bool = False
+    pairs: Mapping[str, tuple[Any, Any]],
+    *,
+    differing: Collection[str] = (),
+    wrap: bool = False,
+    caption: str = "",
 ) -> Text:
     """Check a paper's equations against a derivation, and show each difference.
 
@@ -72,59 +136,40 @@ def equations(
     differing
         The labels that you claim differ. It is an error if others do, or if these do not.
     wrap
-        Let a long difference break between its terms, as `typeset` does.
+        Has no effect.
     """
-    from invlib.chapter._typeset import pieces
+    from invlib.chapter._typeset import latex
+    from invlib.chapter.algebra import worked
 
-    def written(gap: Any) -> str:
-        return _inline(pieces(gap)) if wrap else str(gap._repr_latex_())
-
-    gaps = {label: (a - b).expand().simplify().factor() for label, (a, b) in pairs.items()}
+    gaps = {label: worked(a - b).expand().simplify().factor() for label, (a, b) in pairs.items()}
     found = [label for label, gap in gaps.items() if gap != 0]
     if set(found) != set(differing):
         raise ValueError(f"differing is {list(differing)}, but those that differ are {found}")
     rows = [
-        {"equation": label, "printed − derived": written(gap) if gap != 0 else "0: confirmed"}
+        {"equation": label, "paper − derived": f"${latex(gap)}$" if gap != 0 else "0: confirmed"}
         for label, gap in gaps.items()
     ]
-    return show(pd.DataFrame(rows))
+    return show(pd.DataFrame(rows), caption=caption)
 
 
 def typeset(*lines: tuple[Any, ...]) -> Text:
-    """Show SymPy expressions as equations that break to fit a phone or a printed page.
+    """Several equations as `algebra.equation` draws them, returned and not displayed.
 
-    Each line is ``(label, left, right, ...)``, and its sides are joined by equals signs. The label
-    is text such as ``"(7)"``, and may be empty. A side is an expression, or LaTeX as text.
+    Each line is ``(label, left, right, ...)``. The label is text such as ``"(7)"``, or empty.
     """
-    from invlib.chapter._typeset import pieces
+    from invlib.chapter._typeset import display
 
-    paragraphs = []
-    for label, left, *others in lines:
-        found = pieces(left)
-        for side in others:
-            first, *rest = pieces(side)
-            found += [f"{{}}= {first}", *rest]
-        paragraphs.append(
-            _inline(found) + (f" \u2003**{label.replace(' ', chr(160))}**" if label else "")
-        )
-    return Text("\n\n".join(paragraphs))
-
-
-def _inline(parts: list[str]) -> str:
-    return " ".join(rf"$\displaystyle {part.strip()}$" for part in parts)
+    return Text("\n\n".join(display(sides, label.strip("()")) for label, *sides in lines))
 
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
     """In a notebook, show what is wrong with a reader's inputs in place of a traceback."""
-    from IPython.display import display
-
     try:
         with np.errstate(all="ignore"):
             yield
     except (ArithmeticError, TypeError, ValueError) as error:
-        publish: Any = display
-        publish(Text(f"**These inputs give no policy:** {error}"))
+        say(f"**These inputs give no policy:** {error}")
 
 
 def format_cell(value: object, style: str) -> str:
@@ -145,4 +190,4 @@ def format_cell(value: object, style: str) -> str:
 
 
 def _looks_numeric(text: str) -> bool:
-    return text == "inf" or not text.strip("0123456789.,+−%e×✓†?\u00a0")
+    return text == "inf" or not text.strip("0123456789.,+−%e×†?\u00a0")

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from invlib.errors import ConvergenceError, NoOptimumError
-from invlib.solving._numerics.best import Outcome
+from invlib.solving._numerics.best import Outcome, find_best
+from invlib.solving._numerics.joint import Stated, search_jointly
 from invlib.solving._numerics.search import Axis, Bounds, Search, check_bounds, describe
 from invlib.solving.model import Model
 from invlib.solving.schedule import Schedule
@@ -51,26 +52,40 @@ def choose(
     if "cycle" in bounds and (cycle is not None or max_cycle < np.inf):
         raise ValueError("cycle is a decision, so limit it by its bounds and nowhere else")
 
+    axes = {n: Axis.blind(*pair, _TICKS[len(bounds) - 1], _TICKS[0]) for n, pair in bounds.items()}
+    overheads: list[float] = []
+
+    def state(*values: float) -> Stated | Schedule:
+        choices = dict(zip(bounds, map(np.float64, values), strict=True))
+        held = max_cycle, choices.get("cycle", cycle), stocked_share
+        with np.errstate(all="ignore"):
+            built = build(**choices)
+        if isinstance(built, Schedule):
+            if held != (np.inf, None, None):
+                raise TypeError("max_cycle, cycle and stocked_share do not apply to a schedule")
+            return built
+        if not isinstance(built, Model):
+            raise TypeError(f"build must return a Model or a Schedule, not {built!r}")
+        # Only the change in the overhead matters, and a large constant would cost digits.
+        overheads[:] = overheads or [built.costs.overhead]
+        return Stated(built._run, built._limits(*held), built.costs.overhead - overheads[0])
+
     @cache
     def attempt(*values: float) -> tuple[float, Outcome | Schedule | Exception]:
-        choices = dict(zip(bounds, map(np.float64, values), strict=True))
         try:
-            with np.errstate(all="ignore"):
-                built = build(**choices)
-            if isinstance(built, Schedule):
-                if (max_cycle, choices.get("cycle", cycle), stocked_share) != (np.inf, None, None):
-                    raise TypeError("max_cycle, cycle and stocked_share do not apply to a schedule")
-                return built.cost if built.profit is None else -built.profit, built
-            if not isinstance(built, Model):
-                raise TypeError(f"build must return a Model or a Schedule, not {built!r}")
-            found = built._find_best(max_cycle, choices.get("cycle", cycle), stocked_share)
-            return found.loss_rate, found.result if isinstance(found.result, Exception) else found
+            stated = state(*values)
+            if isinstance(stated, Schedule):
+                return stated.cost if stated.profit is None else -stated.profit, stated
+            found = find_best(stated.run, stated.limits)
+            failure = found.result if isinstance(found.result, Exception) else None
+            return found.loss_rate + stated.overhead, failure or found
         except (ArithmeticError, ValueError) as error:
             return np.inf, error
 
-    loss_rates = np.vectorize(lambda *values: attempt(*values)[0], otypes=[float])
-    axes = {n: Axis.blind(*pair, _TICKS[len(bounds) - 1], _TICKS[0]) for n, pair in bounds.items()}
-    ending = Search(axes, loss_rates).run()
+    ending = search_jointly(state, axes)
+    # Solving the model at each choice is ten times slower, but can tell why there is no optimum.
+    if not (ending and np.isclose(attempt(*ending.point.values())[0], ending.value, 1e-10, 0)):
+        ending = Search(axes, np.vectorize(lambda *x: attempt(*x)[0], otypes=[float])).run()
     place, outcome = ending.point, attempt(*ending.point.values())[1]
     if isinstance(outcome, Exception):
         outcome.args = (f"at {describe(place)}: {outcome}",)

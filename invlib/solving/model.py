@@ -11,7 +11,7 @@ from invlib._inputs import Array, as_amounts, check_number, check_order
 from invlib.errors import ConvergenceError
 from invlib.solving._numerics.accounts import Accounts, Decisions
 from invlib.solving._numerics.axes import Limits
-from invlib.solving._numerics.best import Outcome, find_best
+from invlib.solving._numerics.best import find_best
 from invlib.solving._numerics.cycles import Cycle
 from invlib.solving._numerics.diagnosis import policy_fault
 from invlib.solving._numerics.displayed import DisplayedCycle
@@ -136,7 +136,7 @@ class Model(Description):
         ConvergenceError
             If the search is led to policies whose cost cannot be computed.
         """
-        return self._find_best(max_cycle, cycle, stocked_share).solution()
+        return find_best(self._run, self._limits(max_cycle, cycle, stocked_share)).solution()
 
     def schedule(
         self, length: float, *, orders: int | None = None, ends: ArrayLike | None = None
@@ -163,7 +163,7 @@ class Model(Description):
         """
         return plan_season(self._run, length, orders, ends)
 
-    def _find_best(self, max_cycle: float, cycle: float | None, share: float | None) -> Outcome:
+    def _limits(self, max_cycle: float, cycle: float | None, share: float | None) -> Limits:
         check_number("max_cycle", max_cycle, strict=True, finite=False)
         if share is not None:
             check_number("stocked_share", share)
@@ -182,7 +182,7 @@ class Model(Description):
                     f"cycle ({cycle:g}) keeps stock past its expiry ({self.expiry:g}); "
                     f"shorten it, or {remedy}"
                 )
-        return find_best(self._run, Limits(self._last_sale, max_cycle, cycle, share))
+        return Limits(self._last_sale, max_cycle, cycle, share)
 
     def _accounts(self, decisions: Decisions) -> Accounts:
         accounts = Accounts(self._run, decisions)

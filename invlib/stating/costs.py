@@ -27,7 +27,7 @@ class Costs:
     discount_rate
         r: money at time t is worth exp(−r t) now. Net of inflation, if there is any.
     overhead
-        Per unit time, whatever the policy.
+        Per unit time, whatever the policy. A negative value is an income.
     """
 
     order: float
@@ -39,9 +39,10 @@ class Costs:
     overhead: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in "order", "holding_slope", "unit", "discount_rate", "overhead":
+        for name in "order", "holding_slope", "unit", "discount_rate":
             check_number(name, getattr(self, name))
-        check_number("salvage", self.salvage, minimum=-inf)
+        for name in "salvage", "overhead":
+            check_number(name, getattr(self, name), minimum=-inf)
         if self.salvage > self.unit:
             raise ValueError(
                 f"salvage ({self.salvage:g}) must not exceed unit ({self.unit:g}), "

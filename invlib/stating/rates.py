@@ -5,6 +5,7 @@ Wherever a rate is asked for, a number or your own function of time will do.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -16,6 +17,9 @@ from invlib._inputs import Array, call_on_arrays, check_number
 from invlib.stating._kinks import find_kinks
 
 __all__ = ["Constant", "Function", "Linear", "Piecewise", "Rate"]
+
+#: Set while a search builds many models like one that proved to have no kinks.
+assume_smooth = ContextVar("assume_smooth", default=False)
 
 
 class Rate(ABC):
@@ -84,7 +88,10 @@ class Function(Rate):
         if not callable(function):
             raise TypeError(f"function must be callable, not {function!r}")
         self._function = function
-        self._kinks = find_kinks(self._at) if kinks is None else _as_kinks("kinks", kinks)
+        unknown = kinks is None and not assume_smooth.get()
+        self._kinks = (
+            find_kinks(self._at) if unknown else _as_kinks("kinks", [] if kinks is None else kinks)
+        )
 
     def __repr__(self) -> str:
         return f"Function({getattr(self._function, '__name__', '...')})"

@@ -44,7 +44,10 @@ def money(costs: Costs, totals: Totals) -> Totals:
 
 
 class Accounts:
-    """Policies' costs, by quadrature of the given `order`, or else refined until it converges."""
+    """Policies' costs, by quadrature of the given `order`, or else refined until it converges.
+
+    The `loss_rate` that a search minimises leaves the overhead out, so that it can move no policy.
+    """
 
     def __init__(self, run: Cycle, decisions: Decisions, order: int | None = None) -> None:
         self.decisions, costs = decisions, run.model.costs
@@ -65,15 +68,15 @@ class Accounts:
             if run.interest:
                 self.per_scale |= run.interest.components(totals, costs.unit, self.price)
             self.fixed = {"order": costs.order / self.span}
-            if costs.overhead:
-                self.fixed["overhead"] = costs.overhead
             # A policy whose switching times could not be found has no cost.
             variable = sum(self.per_scale.values()) + 0 * totals["backlog"]
-            self.cost_rate = sum(self.fixed.values()) + variable / self.span * scale
+            self.cost_rate = self.fixed["order"] + variable / self.span * scale
             self.revenue_rate: Any = 0.0
             if self.price is not None:
                 self.revenue_rate = totals["present_flow"] / self.span * (self.price * scale)
             self.loss_rate: Array = np.asarray(self.cost_rate - self.revenue_rate)
+        if costs.overhead:
+            self.fixed["overhead"], self.cost_rate = costs.overhead, self.cost_rate + costs.overhead
 
     def policy(self) -> Policy:
         totals, scale = self.totals, self.scale
@@ -92,7 +95,7 @@ class Accounts:
         fields |= {name: totals[name] for name in _MILESTONES if name in totals}
         if self.price is not None:
             fields |= {"price": self.price, "revenue_rate": self.revenue_rate}
-            fields["profit_rate"] = -self.loss_rate
+            fields["profit_rate"] = self.revenue_rate - self.cost_rate
         parts = self.fixed | {n: cost / self.span * scale for n, cost in self.per_scale.items()}
 
         def plain(named: Totals) -> Totals:

@@ -22,7 +22,7 @@ from invlib.solving._numerics.diagnosis import (
     policy_fault,
     search_fault,
 )
-from invlib.solving._numerics.quadrature import ORDERS, ROUGH_ORDER
+from invlib.solving._numerics.quadrature import SEARCH_ORDERS
 from invlib.solving._numerics.search import Ending, Search
 from invlib.solving.policy import Solution
 from invlib.stating.decay import as_weibull
@@ -109,8 +109,7 @@ class _Problem:
         if not self.axes:
             self.ending = Ending(float(np.fmin(self._loss_rate(None), np.inf)), {}, True)
             return
-        orders = ORDERS[0], ROUGH_ORDER, *ORDERS[1:-1], None
-        forms = (partial(self._loss_rate, order) for order in orders)
+        forms = (partial(self._loss_rate, order) for order in SEARCH_ORDERS)
         self.search = Search(self.axes, *forms)
         self.ending = self.search.run()
 
@@ -194,7 +193,7 @@ def _solve_if_steady(run: Cycle, limits: Limits) -> Outcome | None:
     stocked, short = (column[0, ...] for column in steady.solve(item)[:2])
     if short == np.inf:
         error = NoOptimumError(f"no optimum. {ADVICE['do_not_stock']}", reason="do_not_stock")
-        return Outcome(costs.overhead + demand.rate * lost_sale_cost, error)
+        return Outcome(demand.rate * lost_sale_cost, error)
     if not 0 < stocked + short < np.inf:
         return None
     accounts = Accounts(run, Decisions(stocked, np.asarray(stocked + short)))

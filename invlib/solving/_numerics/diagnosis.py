@@ -106,9 +106,7 @@ def search_fault(run: Cycle, limits: Limits, ending: Ending) -> Exception | None
         reason = "price_limit" if "price" in ending.limits else "limit"
         return no_optimum(reason, ending.trend if ending.limits else f"past {UNBOUNDED:g}")
     if isinstance(model.price, Pricing) and _can_sell_nothing(model.price, last.price):
-        idle = costs.overhead + costs.order / present_span(
-            limits.longest_cycle, costs.discount_rate
-        )
+        idle = costs.order / present_span(limits.longest_cycle, costs.discount_rate)
         gave_up = not ending.is_optimum and ending.value > idle - 1e-6 * costs.order / last.cycle
         if ending.value > idle or gave_up:
             return no_optimum("no_price_pays", "as sales shrink to nothing")

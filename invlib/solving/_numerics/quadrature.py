@@ -13,6 +13,8 @@ Totals: TypeAlias = dict[str, Any]
 
 ROUGH_ORDER = 12
 ORDERS = (32, 64, 128, 256, 512)
+#: For a search: its descents, its scan, and then ever finer ones up to full convergence.
+SEARCH_ORDERS = (ORDERS[0], ROUGH_ORDER, *ORDERS[1:-1], None)
 TOLERANCE = 1e-10
 # Moving a node this far, relative to its time, keeps it on its own side of a jump.
 NUDGE = 2.0**-50
