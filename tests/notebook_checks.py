@@ -11,6 +11,7 @@ from matplotlib.image import imread
 from nbval.plugin import IPyNbCell
 
 import trying_inputs
+from editing import PAPERS
 
 ACCEPT = "If the change is intended, run `make accept`."
 
@@ -40,7 +41,8 @@ def pytest_runtest_call(item):
             )
     code = [cell for cell in item.parent.nb.cells if cell.cell_type == "code"]
     before = code[item.cell_num - 1]
-    if item.cell_num and "try-it" in before.metadata.get("tags", []):
+    # The papers' chapters have a live model instead, which test_chapters.py edits.
+    if "try-it" in before.metadata.get("tags", []) and item.path.stem not in PAPERS:
         faults = list(trying_inputs.faults(item.parent.kernel.kc, before, item.cell))
         if faults:
             item.raise_cell_error("\n".join(["A reader cannot change the inputs:", *faults]))

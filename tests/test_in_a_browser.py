@@ -11,8 +11,6 @@ from urllib.request import url2pathname
 import pytest
 from playwright.sync_api import expect
 
-from test_chapters import PAPERS
-
 ROOT = Path(__file__).parents[1]
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text(encoding="utf-8"))
 
@@ -25,9 +23,26 @@ SPILLING = """() => {
     .filter(box => box.getBoundingClientRect().right > innerWidth + 1 && !boxed(box.parentElement))
     .map(box => box.outerHTML.slice(0, 120));
 }"""
-WIDE_EQUATIONS = """() => [...document.querySelectorAll("article mjx-math:not(table *)")]
-  .filter(math => math.getBoundingClientRect().right > innerWidth)
-  .map(math => math.parentElement.textContent)"""
+# Each formula or table that reaches past the first box around it that limits its width.
+OVERFLOWING = """() => [...document.querySelectorAll("article :is(mjx-math, table)")]
+  .filter(part => part.checkVisibility() && !part.closest("mjx-assistive-mml"))
+  .flatMap(part => {
+    const inner = part.getBoundingClientRect();
+    for (let box = part.parentElement; box.tagName !== "ARTICLE"; box = box.parentElement) {
+      const style = getComputedStyle(box), outer = box.getBoundingClientRect();
+      if (style.display === "inline" || style.overflowX === "visible") continue;
+      const wide = inner.right > outer.right + 1 || inner.left < outer.left - 1;
+      const tall = inner.bottom > outer.bottom + 2 || inner.top < outer.top - 2;
+      const scrolls = ["auto", "scroll"].includes(style.overflowX) && inner.left >= outer.left - 1;
+      const fate = tall || !scrolls ? "clipped"
+        : style.backgroundAttachment.includes("local") ? "scrolls" : "scrolls with no cue";
+      return wide || tall ? [[fate, part.parentElement.textContent.slice(0, 60)]] : [];
+    }
+    return [];
+  })"""
+TABLE_TYPE = """() => [...document.querySelectorAll("article td")]
+  .map(cell => parseFloat(getComputedStyle(cell).fontSize))"""
+UNFOLD = "document.querySelectorAll('article details').forEach(d => d.open = true)"
 PROSE = """() => {
   const copy = document.querySelector("article.bd-article").cloneNode(true);
   copy.querySelectorAll("pre, code, .sig, script, style, mjx-container").forEach(b => b.remove());
@@ -48,6 +63,7 @@ def visit(browser, site):
         page.set_viewport_size({"width": width, "height": 800})
         page.goto((site / f"{name}.html").as_uri())
         page.evaluate("() => window.MathJax?.startup?.promise?.then(() => 0)")
+        page.evaluate("() => document.fonts.ready.then(() => 0)")
         return page
 
     yield visit
@@ -69,7 +85,7 @@ def is_broken(link):
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_on_a_phone(visit, name):
     page = visit(name, width=360)
-    page.evaluate("document.querySelectorAll('article details').forEach(d => d.open = true)")
+    page.evaluate(UNFOLD)
 
     assert page.locator("article .math:not(:has(mjx-container))").count() == 0
     assert page.locator("mjx-merror, [data-mjx-error], mjx-mtext[style*='red']").count() == 0
@@ -83,9 +99,16 @@ def test_a_page_on_a_phone(visit, name):
     assert [link for link in links if link.startswith("file:") and is_broken(link)] == []
 
     assert page.evaluate(SPILLING) == []
-    if Path(name).name in PAPERS:
-        assert page.evaluate(WIDE_EQUATIONS) == []
+    assert [found for found in page.evaluate(OVERFLOWING) if found[0] != "scrolls"] == []
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_on_a_desk_clips_nothing_and_scrolls_nothing(visit, name):
+    page = visit(name)
+    page.evaluate(UNFOLD)
+    assert page.evaluate(OVERFLOWING) == []
+    assert min(page.evaluate(TABLE_TYPE), default=16) >= 13.5
 
 
 def test_search_finds_a_chapter(browser, site):

@@ -129,18 +129,6 @@ def test_a_wrong_claim_about_an_equation_fails():
         tables.equations(pairs)
 
 
-def test_a_difference_is_one_formula_unless_wrapped():
-    # Users' stored notebooks compare this text.
-    terms = sp.symbols("a:z")
-    pairs = {"(1)": (sum(terms), sp.S.Zero)}
-    whole, wrapped = (
-        repr(tables.equations(pairs, differing=["(1)"], **option))
-        for option in ({}, {"wrap": True})
-    )
-    assert whole.endswith(rf"| (1) | $\displaystyle {' + '.join(map(str, terms))}$ |")
-    assert wrapped.count("$") > 2
-
-
 @pytest.mark.parametrize(
     "text",
     [
@@ -202,3 +190,10 @@ def test_a_misprint_however_the_number_is_written(printed, near, far):
     ledger = Ledger(table, as_printed=table.assign(X=far), exact=table.assign(X=0))
     with pytest.raises(ValueError, match="not a one-digit misprint"):
         ledger.explain(1, misprint=True)
+
+
+def test_a_difference_is_one_formula():
+    # Users' stored notebooks compare this text.
+    terms = sp.symbols("a:z")
+    shown = repr(tables.equations({"(1)": (sum(terms), sp.S.Zero)}, differing=["(1)"]))
+    assert shown.endswith(rf"| (1) | $\displaystyle {' + '.join(map(str, terms))}$ |")

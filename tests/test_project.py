@@ -14,7 +14,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 PUBLIC = ["decay", "demand", "figures", "ledger", "phases", "rates", "sensitivity", "shortage"]
-PUBLIC += ["simulation", "tables", "proof"]
+PUBLIC += ["simulation", "tables", "proof", "algebra", "assumptions"]
 
 
 def test_the_dependencies_are_what_the_package_imports():
@@ -38,7 +38,8 @@ def imports(path):
             yield from (f"{node.module}.{alias.name}".split(".")[1:] for alias in node.names)
 
 
-MAY_IMPORT = {"stating": [], "solving": ["stating"], "catalogue": ["solving"], "chapter": []}
+MAY_IMPORT = {"stating": [], "solving": ["stating"], "catalogue": ["solving"]}
+MAY_IMPORT["chapter"] = ["stating"]
 
 
 @pytest.mark.parametrize("job", MAY_IMPORT)

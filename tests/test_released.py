@@ -1,6 +1,6 @@
-"""What commit 9c9bf20 offered still works, and gives the same results.
+"""What commits 9c9bf20 and a8494d1 offered still works, and gives the same results.
 
-That commit's code wrote the results, plan, ledger and surface in `released/`. Never store them
+Those commits' code wrote the results, plan, ledger and surfaces in `released/`. Never store them
 again: if a test here fails, it is the package that must change.
 """
 
@@ -16,13 +16,16 @@ import pytest
 
 import invlib
 from invlib.__main__ import main
-from released import program
+from released import program, second_program
 
 RELEASED = Path(__file__).with_name("released")
+RELEASES = {"9c9bf20": program, "a8494d1": second_program}
 
 
-def test_the_program_gives_the_same_results():
-    stored, fresh = json.loads((RELEASED / "results.json").read_bytes()), program.results()
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_program_gives_the_same_results(release):
+    stored = json.loads((RELEASED / f"results_{release}.json").read_bytes())
+    fresh = RELEASES[release].results()
     for name, results in stored.items():
         for quantity, value in results.items():
             tolerance = 1e-9 if quantity in ("cost_rate", "profit_rate") else 1e-7
@@ -108,6 +111,9 @@ def survives(old, new):
     if not (old and new):
         return old == new
     before, now = parameters(old), parameters(new)
+    # A required parameter may become optional.
+    required = {name for name, _, default in before if default is None}
+    now = [(name, kind, None if name in required else default) for name, kind, default in now]
     placed = [row for row in before if row[1] != "by name"]
     return (
         now[: len(placed)] == placed
@@ -121,13 +127,11 @@ def broken(before, now):
     return [name for name in old if name not in new or not survives(old[name], new[name])]
 
 
-def test_the_public_surface_only_grows():
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_public_surface_only_grows(release):
     # test_project.py holds the second file to the code.
-    before, now = (
-        (folder / "public_surface.txt").read_text(encoding="utf-8").splitlines()
-        for folder in (RELEASED, RELEASED.parent)
-    )
-    assert broken(before, now) == []
+    paths = RELEASED / f"surface_{release}.txt", RELEASED.parent / "public_surface.txt"
+    assert broken(*(path.read_text(encoding="utf-8").splitlines() for path in paths)) == []
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,13 @@
 """Typeset equations, a paper's table, and the branch and bound."""
 
 import io
-import re
 
 import numpy as np
 import pytest
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from invlib.ledger import Ledger, read_printed
+from invlib.ledger import Ledger, confirm, read_printed
 
 from invlib import proof, tables
 
@@ -16,38 +15,45 @@ a, b, t = sp.symbols("a b t", positive=True)
 
 
 def test_simple_and_positive_terms_come_first():
-    shown = tables.typeset(("(4)", "I", a * (b - t - a * t**2 / 2))).markdown
-    assert r"a \left(b - t - \frac{a t^{2}}{2}\right)" in shown
-    assert shown.endswith("**(4)**")
+    shown = tables.typeset(("(4′)", "I", a * (b - t - a * t**2 / 2))).markdown
+    assert r"I = a \left(b - t - \frac{a t^{2}}{2}\right) \tag{4$'$}" in shown
 
 
-def test_a_long_equation_breaks_and_keeps_every_term_with_its_sign():
+def test_a_long_equation_is_one_display_that_keeps_every_term_with_its_sign():
     terms = [(-1) ** n * t**n / sp.factorial(n) for n in range(2, 14)]
-    pieces = re.findall(
-        r"\$\\displaystyle (.*?)\$", tables.typeset(("", "y", a * sum(terms))).markdown
-    )
-    assert len(pieces) == 2 + len(terms)
-    for term in terms:
-        (piece,) = [piece for piece in pieces if sp.latex(abs(term)) in piece]
-        assert piece.startswith("{}-") == term.is_negative
+    shown = tables.typeset(("(1)", "y", a * sum(terms))).markdown
+    assert shown.count("begin{align*}") == shown.count("tag") == 1 < shown.count("&")
+    for term in terms[1:]:
+        assert f"{'-' if term.is_negative else '+'} {sp.latex(abs(term))}" in shown
 
 
-def test_a_table_keeps_the_papers_layout_and_marks_each_verdict():
-    printed = read_printed(io.StringIO("source,row,T,C\nTable 1,low,1.50,-7\nTable 1,high,2.0,"))
-    values = printed.replace("", "0").astype(float)
-    ledger = Ledger(
-        printed,
-        as_printed=values + 1 - np.eye(2),
-        as_run=values.mul([1, 2], axis=0),
-        exact=values / 3,
-    )
-    ledger.explain(2, quantity="C")
-    header, _, low, high, *_ = ledger.table("Table 1").markdown.replace("\u00a0", " ").splitlines()
-    assert header == "|  | T | ours | C | ours | exact T | exact C | finding |"
-    assert low == "| low | 1.50 | 1.50 ✓ | −7 | −7 † | 0.5000 | −2.333 | 2 |"
-    assert high == "| high | 2.0 | 4.0 ? |  |  | 0.6667 |  |  |"
+def test_a_table_has_each_number_once_and_marks_only_the_exceptions():
+    rows = "".join(f"Table 1,alpha = {n},1.50,-7\n" for n in range(3))
+    printed = read_printed(io.StringIO(f"source,row,T,C\n{rows}"))
+    values = printed.astype(float)
+    as_printed = values + np.array([[0, 1], [0, 1], [1, 1]])
+    as_run = values + np.array([[0, 0], [0, 1], [0, 0]])
+    ledger = Ledger(printed, as_printed=as_printed, as_run=as_run, exact=values / 3)
+    ledger.explain(1, quantity="C")
+    ledger.explain(2, row="alpha = 2")
+    shown = ledger.table("Table 1", caption="Table 1. Costs.").markdown.replace("\u00a0", " ")
+    caption, _, header, _, *body = shown.splitlines()
+    assert caption.startswith("**Table 1.** Costs. The paper's formulas give 2 of the 6 numbers.")
+    assert "gives 3, by finding 1" in caption and "cannot explain 1" in caption
+    assert header == "| row | paper T | paper C | exact T | exact C | see finding |"
+    assert body == [
+        "| α = 0 | 1.50 | −7 | 0.5000 | −2.333 |  |",
+        "| α = 1 | 1.50 | ? −7 | 0.5000 | −2.333 |  |",
+        "| α = 2 | † 1.50 | −7 | 0.5000 | −2.333 | 2 |",
+    ]
     with pytest.raises(ValueError, match=r"headings must name each quantity.*'C'"):
         ledger.table("Table 1", headings={"T": "cycle"})
+
+
+def test_a_claim_is_held_to_its_digits():
+    confirm({"1,234.5": 1234.54, "11%": 0.1149})
+    with pytest.raises(ValueError, match=r"says 11%, but the calculation gives 11\.51"):
+        confirm({"11%": 0.1151})
 
 
 @given(st.floats(0.1, 0.9), st.floats(0.1, 0.9))

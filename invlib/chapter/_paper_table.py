@@ -27,16 +27,17 @@ def lay_out(
     by_quantity = {q: part.set_index("row") for q, part in entries.groupby("quantity")}
     for quantity, heading in headings.items():
         part = by_quantity[quantity]
-        marks = {"unexplained": "\u00a0?"}
+        marks = {"unexplained": "?\u00a0"}
         if (part.verdict == "reproduced").mean() >= 0.5:
-            marks["explained"] = "\u00a0†"
-        cells = part.printed.str.replace("-", "−") + [marks.get(v, "") for v in part.verdict]
+            marks["explained"] = "†\u00a0"
+        cells = [marks.get(v, "") for v in part.verdict] + part.printed.str.replace("-", "−")
         columns.append((f"paper {heading}", list(cells.reindex(rows, fill_value=""))))
     for reading in beside:
         for quantity, heading in headings.items():
             values = by_quantity[quantity][reading.replace(" ", "_")].reindex(rows)
-            size = Decimal(values.abs().max()).adjusted()
-            style = f".{max(2, 3 - size)}f"
+            # Two to four decimals, and more only if a typical value would keep under two digits.
+            size = Decimal(values.abs().median()).adjusted()
+            style = f".{max(2, min(3 - size, max(4, 1 - size)))}f"
             cells = [tables.format_cell(value, style) for value in values]
             columns.append((f"{tables.NAMES[reading]} {heading}", cells))
     named = {row: set(" ".join(part.finding).split()) for row, part in entries.groupby("row")}
@@ -51,7 +52,8 @@ def lay_out(
 
 
 def _tally(entries: pd.DataFrame, usual: set[str], daggers: bool) -> str:
-    counts, clauses = entries.verdict.value_counts(), []
+    counts = entries.verdict.value_counts()
+    clauses: list[str] = []
     for verdict, clause in _COUNTED.items():
         if count := counts.get(verdict, 0):
             whole = f"all {count}" if count == len(entries) else f"{count} of the {len(entries)}"

@@ -75,7 +75,7 @@ def display(sides: Sequence[Any], number: str) -> str:
         lines = [f"&{line}" for terms in others for line in _fill(terms, _LINE - indent)]
         lines[0] = f"{_fill(left, _LINE)[0]} {lines[0]}"
     tag = number.replace("′", "$'$")
-    body = " \\\\\n".join(lines) + (rf" \tag{{{tag}}}" if tag else "")
+    body = " \\\\[3pt]\n".join(lines) + (rf" \tag{{{tag}}}" if tag else "")
     return f"\\begin{{align*}}\n{body}\n\\end{{align*}}"
 
 
@@ -93,7 +93,7 @@ def _terms(expression: Any) -> list[Term]:
     if isinstance(expression, str | int | float):
         return [(str(expression), _letters(str(expression)))]
     if expression.is_Add:
-        found = []
+        found: list[Term] = []
         for term in in_order(expression):
             sign = "- " if term != _unsigned(term) else "+ " * bool(found)
             found += _enclose(sign, _terms(_unsigned(term)), "", 2)

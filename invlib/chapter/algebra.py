@@ -176,7 +176,7 @@ def _terms(expression: Any) -> list[dict[Any, Any]]:
     base, power = expression.as_base_exp()
     if expression.is_Mul or (base.is_Add and power.is_Integer and power > 1):
         factors = expression.args if expression.is_Mul else [base] * int(power)
-        return list(reduce(_multiplied, map(_terms, factors)))
+        return reduce(_multiplied, [_terms(factor) for factor in factors])
     if power.is_Integer and base.is_Add:
         parts = sp.Mul.make_args(_factored(base))
         return [{x: n * power for x, n in (part.as_base_exp() for part in parts)}]
@@ -209,7 +209,7 @@ def _tidy(terms: list[Any], by: Sequence[Any]) -> Any:
     if not terms:
         return sp.S.Zero
     shared = set.intersection(*(set(sp.Mul.make_args(term)) for term in terms))
-    outside = sp.Mul(*(x for x in shared if not x.is_Number and not _typeset.times_in(x)))
+    outside = sp.Mul(*(x for x in shared if not x.is_Number))
     groups = defaultdict(list)
     for term in terms:
         inside, label = (

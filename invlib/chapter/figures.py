@@ -222,8 +222,8 @@ def sensitivity(axes: Axes, readings: Mapping[str, pd.Series], name: str) -> Non
 def show(figure: Figure, *, caption: str, alt: str) -> None:
     """Display a figure in a notebook, with its `caption` and its `alt` text.
 
-    A caption may begin with its number, as in ``"Figure 2. The cost."``. The plotted data is stored beside the picture, for the tests to compare. Panels share one
-    legend, below them, unless one of them has its own.
+    A caption may begin with its number, as in ``"Figure 2. The cost."``. Panels share one legend,
+    below them, unless one of them has its own.
     """
     from IPython.display import display
 

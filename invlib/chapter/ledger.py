@@ -190,7 +190,7 @@ class Ledger:
     def show(
         self, *, source: Selection = None, row: Selection = None, quantity: Selection = None
     ) -> tables.Text:
-        """A row for each number, with the readings to its decimals. Those that miss get seven digits."""
+        """A row for each number, with its readings. One that is far off gets seven digits."""
         frame = self.to_frame()[self._select(source, row, quantity)]
         for name in READINGS:
             frame[name] = list(map(_like_printed, frame.printed, frame[name]))

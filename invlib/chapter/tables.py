@@ -138,7 +138,6 @@ def equations(
     wrap
         Has no effect.
     """
-    from invlib.chapter._typeset import latex
     from invlib.chapter.algebra import worked
 
     gaps = {label: worked(a - b).expand().simplify().factor() for label, (a, b) in pairs.items()}
@@ -146,7 +145,7 @@ def equations(
     if set(found) != set(differing):
         raise ValueError(f"differing is {list(differing)}, but those that differ are {found}")
     rows = [
-        {"equation": label, "paper − derived": f"${latex(gap)}$" if gap != 0 else "0: confirmed"}
+        {"equation": label, "printed − derived": gap._repr_latex_() if gap != 0 else "0: confirmed"}
         for label, gap in gaps.items()
     ]
     return show(pd.DataFrame(rows), caption=caption)

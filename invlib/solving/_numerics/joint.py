@@ -40,7 +40,8 @@ def search_jointly(state: Callable[..., Any], choices: Mapping[str, Axis]) -> En
     if not isinstance(typical, Stated):
         return None
     policy = search_axes(typical.run, typical.limits)
-    if "cycle" in choices and policy.pop("stockout_time", None):
+    if "cycle" in choices and "stockout_time" in policy:
+        del policy["stockout_time"]
         policy = {"stocked_share": Axis.blind(0, 1, 21, 21)} | policy
     if len(choices) + len(policy) > _MOST_AXES:
         return None
