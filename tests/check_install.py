@@ -69,14 +69,15 @@ def host(source, folder):
     assert COLAB_IPYTHON in run(python, "-m", "pip", "freeze", cwd=folder)
 
 
-with tempfile.TemporaryDirectory() as name:
-    scratch = Path(name)
-    # Building in a clone keeps build files out of the checkout.
-    run("git", "clone", ROOT, "clone", cwd=scratch)
-    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "./clone", cwd=scratch)
-    (wheel,) = scratch.glob("*.whl")
-    assert "invlib/py.typed" in zipfile.ZipFile(wheel).namelist()
-    use(scratch / "from-wheel", wheel)
-    use(scratch / "from-git", f"git+{(scratch / 'clone').as_uri()}", COLAB_IPYTHON)
-    host(scratch / "clone", scratch / "from-git")
-print("invlib installs and runs from a wheel and from a git URL, and beside Colab's IPython")
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        # Building in a clone keeps build files out of the checkout.
+        run("git", "clone", ROOT, "clone", cwd=scratch)
+        run(sys.executable, "-m", "pip", "wheel", "--no-deps", "./clone", cwd=scratch)
+        (wheel,) = scratch.glob("*.whl")
+        assert "invlib/py.typed" in zipfile.ZipFile(wheel).namelist()
+        use(scratch / "from-wheel", wheel)
+        use(scratch / "from-git", f"git+{(scratch / 'clone').as_uri()}", COLAB_IPYTHON)
+        host(scratch / "clone", scratch / "from-git")
+    print("invlib installs and runs from a wheel and from a git URL, and beside Colab's IPython")

@@ -52,3 +52,17 @@ def test_a_piece_is_picked_only_where_the_order_settles_it():
 def test_a_rate_keeps_its_corner(rate):
     (found,) = as_rates(assume(VALUES, rate=rate), VALUES)
     assert np.allclose(found.kinks[0], 0.4) and found(0.9) == numeric(rate)(t=0.9, **VALUES)
+
+
+def test_powers_of_one_base_are_joined():
+    spoiled = worked(sp.Integral(a * t**beta, (t, 0, T)) + sp.Integral(t**beta, (t, 0, T)))
+    assert spoiled == (a + 1) * T ** (beta + 1) / (beta + 1)
+
+
+def test_the_sentence_stands_once_and_an_empty_integral_goes(capsys):
+    stock = worked(sp.Integral(sp.exp(u**beta), (u, t, T)))
+    equation("I", stock)
+    equation("H", worked(sp.Integral(stock, (t, 0, T))))
+    equation("Q", worked(stock.subs(t, 0)))
+    assert capsys.readouterr().out.count("SymPy cannot") == 1
+    assert worked(stock.subs(t, T)) == 0

@@ -44,24 +44,34 @@ def lay_out(
     tally = Counter(finding for findings in named.values() for finding in findings)
     usual = {finding for finding, count in tally.items() if count > len(rows) / 2}
     if set(tally) - usual:
-        columns.append(("see finding", [_listed(named[row] - usual) for row in rows]))
+        columns.append(
+            (
+                "also finding" if usual else "see finding",
+                [_listed(named[row] - usual) for row in rows],
+            )
+        )
     names, cells = zip(*columns, strict=True)
     table = pd.DataFrame(list(zip(*cells, strict=True)), columns=names)
     daggers = any("†" in str(cell) for column in cells for cell in column)
-    return tables.show(table, caption=f"{caption} {_tally(entries, usual, daggers)}".strip())
+    return tables.show(table, caption=f"{caption} {_tally(entries, daggers)}".strip())
 
 
-def _tally(entries: pd.DataFrame, usual: set[str], daggers: bool) -> str:
-    counts = entries.verdict.value_counts()
+def _tally(entries: pd.DataFrame, daggers: bool) -> str:
     clauses: list[str] = []
+    left = len(entries)
     for verdict, clause in _COUNTED.items():
-        if count := counts.get(verdict, 0):
-            whole = f"all {count}" if count == len(entries) else f"{count} of the {len(entries)}"
-            clauses.append(clause.format(count if clauses else f"{whole} numbers"))
-            if verdict == "explained" and usual:
-                clauses[-1] += f", by finding{'s' * (len(usual) > 1)} {_listed(usual)}"
-            if verdict == "explained" and daggers:
-                clauses[-1] += " (marked\u00a0† where it is the exception)"
+        if not (count := len(these := entries[entries.verdict == verdict])):
+            continue
+        if clauses:
+            words = f"the other {count}" if count == left > 1 else str(count)
+        else:
+            words = f"all {count} numbers" if count == left else f"{count} of the {left} numbers"
+        clauses.append(clause.format(words))
+        left -= count
+        if verdict == "explained":
+            findings = set(" ".join(these.finding).split())
+            clauses[-1] += f", by finding{'s' * (len(findings) > 1)} {_listed(findings)}"
+            clauses[-1] += " (marked\u00a0† where it is the exception)" * daggers
     return " ".join(f"{clause}." for clause in clauses)
 
 

@@ -20,13 +20,17 @@ __all__ = ["code", "cut", "equation", "given", "numeric", "worked"]
 _MOST_EXPANDED = 1500
 _MOST_TIDIED = 40
 _LEFT_UNWORKED = (
-    "*SymPy cannot do this step with the power rule, so it stays an integral. "
+    "*SymPy cannot do this step with the power rule, so it stays an integral from here on. "
     "The exact optimum does not need it.*"
 )
 
 
 class _Unworked(sp.Integral):  # type: ignore[misc]
     """An integral that `worked` had to leave."""
+
+
+class _Inherited(sp.Integral):  # type: ignore[misc]
+    """One that an earlier step left, so that the reader has been told already."""
 
 
 def cut(expression: Any, order: int = 1) -> Any:
@@ -65,7 +69,7 @@ def worked(expression: Any, by: Sequence[Any] = ()) -> Any:
     >>> worked(sp.Integral(a * (T - t), (t, 0, T)))
     T**2*a/2
     """
-    done = sp.S(expression).replace(lambda part: type(part) is sp.Integral, _by_power_rule)
+    done = sp.S(expression).replace(lambda part: isinstance(part, sp.Integral), _by_power_rule)
     if done.has(sp.Integral) or _size(done) > _MOST_EXPANDED:
         return done
     terms = _collected(done)
@@ -77,10 +81,11 @@ def equation(*sides: Any, number: int | str = "") -> None:
 
     A side is a SymPy expression, or LaTeX as text. A long one breaks at its terms.
     """
-    stuck = [side for side in sides if isinstance(side, sp.Basic) and side.has(_Unworked)]
+    formulas = sp.Tuple(*(side for side in sides if isinstance(side, sp.Basic)))
     # With the definition on the page, the integral that it leads back to adds nothing.
-    shown = sides[:-1] if len(sides) > 2 and sides[-1] in stuck else sides
-    tables.say(_typeset.display(shown, str(number)) + f"\n\n{_LEFT_UNWORKED}" * bool(stuck))
+    repeats = len(sides) > 2 and formulas[-1:].has(_Unworked, _Inherited)
+    note = f"\n\n{_LEFT_UNWORKED}" * formulas.has(_Unworked)
+    tables.say(_typeset.display(sides[:-1] if repeats else sides, str(number)) + note)
 
 
 @cache
@@ -142,7 +147,11 @@ def _wrapped(opening: str, text: str, closing: str) -> str:
 def _by_power_rule(integral: Any) -> Any:
     integrand, ((x, *ends), *outer) = integral.function, integral.limits
     left = _Unworked(integrand, *integral.limits)
-    if outer or not ends or integrand.has(sp.Integral) or _size(integrand) > _MOST_EXPANDED:
+    if len(ends) == 2 and ends[0] == ends[1]:
+        return sp.S.Zero
+    if type(integral) is not sp.Integral or integrand.has(sp.Integral):
+        return _Inherited(integrand, *integral.limits)
+    if outer or not ends or _size(integrand) > _MOST_EXPANDED:
         return left
     done, (low, high) = [], ends
     for term in _terms(integrand):
@@ -212,9 +221,9 @@ def _tidy(terms: list[Any], by: Sequence[Any]) -> Any:
     outside = sp.Mul(*(x for x in shared if not x.is_Number))
     groups = defaultdict(list)
     for term in terms:
-        inside, label = (
-            (term / outside).as_independent(*by, as_Add=False) if by else (term / outside, 1)
-        )
+        # Division would not cancel a power such as t^(β + 1).
+        rest = sp.Mul(*(x for x in sp.Mul.make_args(term) if x.is_Number or x not in shared))
+        inside, label = rest.as_independent(*by, as_Add=False) if by else (rest, 1)
         groups[label].append(inside)
     return outside * sp.Add(*(_bracket(label, group) for label, group in groups.items()))
 

@@ -115,7 +115,7 @@ def contours(
     # Labels cut the lines where fonts decide, so the check rests on the shaded bands.
     lines.set_gid("decoration")
     for label in axes.clabel(lines, fmt=style, fontsize=8.5, colors="k"):
-        label.set_gid("decoration")
+        label.set(gid="decoration", clip_on=False, in_layout=False)
 
 
 def _from_best(z: Any) -> tuple[Any, Any]:
@@ -155,7 +155,7 @@ def bars(shifts: pd.DataFrame, titles: Mapping[str, str]) -> Figure:
         words = [tables.format_cell(x, "+.1f") or "no policy found" for x in shown[column]]
         for label in axes.bar_label(drawn, words, padding=3, fontsize=8.5):
             label.set_gid("decoration")
-        reach = 1.4 * np.fmax(shown[column].abs().max(), 0.1)
+        reach = (1.2 + 0.15 * len(titles)) * np.fmax(shown[column].abs().max(), 0.1)
         axes.axvline(0, color=COLOURS["guide"], linewidth=0.8)
         axes.set(xlabel=f"change in {title} (%)", xlim=(-reach, reach))
     names = [re.sub(r"^\w_\w$", r"$\g<0>$", tables.with_symbols(name)) for name in shown.index]
