@@ -18,6 +18,7 @@ _FOLDERS = {
         "proof",
         "sensitivity",
         "simulation",
+        "slips",
         "tables",
     ],
 }

@@ -14,7 +14,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 PUBLIC = ["decay", "demand", "figures", "ledger", "phases", "rates", "sensitivity", "shortage"]
-PUBLIC += ["simulation", "tables", "proof", "algebra", "assumptions"]
+PUBLIC += ["simulation", "tables", "proof", "algebra", "assumptions", "slips"]
 
 
 def test_the_dependencies_are_what_the_package_imports():

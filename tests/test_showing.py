@@ -39,7 +39,7 @@ def test_a_table_has_each_number_once_and_marks_only_the_exceptions():
     shown = ledger.table("Table 1", caption="Table 1. Costs.").markdown.replace("\u00a0", " ")
     caption, _, header, _, *body = shown.splitlines()
     assert caption.startswith("**Table 1.** Costs. The paper's formulas give 2 of the 6 numbers.")
-    assert "gives 3, by finding 1" in caption and "cannot explain 1" in caption
+    assert "gives 3, by findings 1, 2" in caption and "cannot explain 1" in caption
     assert header == "| row | paper T | paper C | exact T | exact C | see finding |"
     assert body == [
         "| α = 0 | 1.50 | −7 | 0.5000 | −2.333 |  |",

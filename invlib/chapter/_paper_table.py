@@ -46,7 +46,7 @@ def lay_out(
     if set(tally) - usual:
         columns.append(
             (
-                "also finding" if usual else "see finding",
+                "see finding",
                 [_listed(named[row] - usual) for row in rows],
             )
         )
@@ -71,7 +71,9 @@ def _tally(entries: pd.DataFrame, daggers: bool) -> str:
         if verdict == "explained":
             findings = set(" ".join(these.finding).split())
             clauses[-1] += f", by finding{'s' * (len(findings) > 1)} {_listed(findings)}"
-            clauses[-1] += " (marked\u00a0† where it is the exception)" * daggers
+            clauses[-1] += (
+                ". A\u00a0† marks those in columns that its formulas mostly give" * daggers
+            )
     return " ".join(f"{clause}." for clause in clauses)
 
 

@@ -1,17 +1,24 @@
 """Read a paper's table, typed or pasted from a PDF, and keep its digits as text."""
 
+import io
 import re
-from collections.abc import Container, Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal, InvalidOperation
-from typing import IO
 
 import pandas as pd
 
 from invlib._numerals import DOUBTFUL, LOOKALIKES, PLAIN, ungroup
-from invlib._reader import Note, TextTable, UnreadableError, find_encoding
+from invlib._reader import Note, find_encoding
+from invlib.chapter import _pasted
 
-_LABELS = ["source", "row"]
+_NO_NUMBER = re.compile(
+    r"n/?a|n\.a\.?|nan|nil|none|(in|un|not |non-)(feasible|defined|bounded|applicable)|no solution"
+    r"|[*×]+|\.{2,}|…"
+)
+_CURRENCY = re.compile(r"^([-+]?) *(?:us\$|[$€£¥₹]|rs\.?) *| *[$€£¥₹]$")
+_FOOTNOTE = re.compile(r"(?<=[\d%])[ ,*∗†‡§ªº¹²³⁰-⁹ⁱⁿʰ-ʸˡ-ˣᴬ-ᵛᶜ-ᶿ]*[*∗†‡§ªº¹²³⁰-⁹ⁱⁿʰ-ʸˡ-ˣᴬ-ᵛᶜ-ᶿ]$")
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _POWER = re.compile(r" *[×x·⋅*] *10 *\^? *([-+⁻⁺]?) *([\d⁰¹²³⁴-⁹]+)$")
 
@@ -25,70 +32,104 @@ def as_decimal(printed: str) -> Decimal:
     raise ValueError(f"{printed!r} is not a number; write it like 1234.50")
 
 
-def read(file: IO[bytes], name: str, decimals: Mapping[str, int], note: Note) -> pd.DataFrame:
-    header, rows = _split(file, name, note)
-    quantities = [cell for cell in header if cell and cell not in _LABELS]
-    if not (set(_LABELS) <= set(header) and quantities and rows):
+def read(data: bytes, name: str, decimals: Mapping[str, int], note: Note) -> pd.DataFrame:
+    try:
+        encoding = find_encoding(io.BytesIO(data), None, note, "save it as CSV UTF-8")
+        header, rows = _pasted.split(data.decode(encoding))
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    roles = _pasted.label_columns(header, rows)
+    places = {x: at for at, x in enumerate(header) if x and at not in roles.values()}
+    if not (places and rows):
         raise ValueError(
-            f"{name} must begin with the header source,row,<quantities> and have a row below it, "
+            f"{name} must begin with a header such as row,T,TC and have a row below it, "
             f"but begins with {','.join(header)[:60]!r}"
         )
     if len(set(header) - {""}) < len(header) - header.count(""):
         raise ValueError(f"each column in {name} needs a name of its own, not {header}")
-    if unknown := set(decimals) - set(quantities):
+    if unknown := set(decimals) - set(places):
         raise ValueError(f"decimals names quantities that {name} lacks: {sorted(unknown)}")
-    places = [header.index(quantity) for quantity in quantities]
-    marks = _decimal_marks(row[at] for row in rows.values() for at in places if at < len(row))
-    printed: dict[tuple[str, ...], list[str]] = {}
-    problems = []
-    for line, row in rows.items():
-        try:
-            numbers = printed.setdefault(_key(header, row, printed), [])
-        except ValueError as error:
-            problems.append(f"{name}, line {line}: {error}")
+    whole = [row for row in rows.values() if len(row) == len(header)]
+    worded = [x for x, at in places.items() if _holds_words(row[at] for row in whole)]
+    if 0 < len(worded) < len(places):
+        note(f"left out the words under {', '.join(worded)}")
+        places = {x: at for x, at in places.items() if x not in worded}
+    marks = _decimal_marks(row[at] for row in whole for at in places.values())
+    printed: dict[tuple[str, str], list[str]] = {}
+    problems, skipped = [], []
+    for line, key in _pasted.labelled(header, rows, roles):
+        row, where = rows[line], f"{name}, line {line}:"
+        if isinstance(key, ValueError) or key in printed:
+            problems.append(
+                f"{where} {', '.join(key)} is listed twice"
+                if isinstance(key, tuple)
+                else f"{where} {key}"
+            )
             continue
-        for quantity, at in zip(quantities, places, strict=True):
+        for at, cell in enumerate(row):
+            if cell and not header[at] and at not in roles.values():
+                problems.append(
+                    f"{where} {cell!r} stands in a column with no name, number {at + 1}"
+                )
+        above, numbers = list(printed.values())[-1:], printed.setdefault(key, [])
+        for column, (quantity, at) in enumerate(places.items()):
             try:
-                numbers.append(_pad(_number(row[at], marks), decimals.get(quantity, 0)))
+                if _NO_NUMBER.fullmatch(row[at].lower()):
+                    skipped.append(f"{row[at]!r} on line {line}")
+                if row[at] and row[at].lower() in _pasted.DITTO and above:
+                    numbers.append(above[0][column])
+                else:
+                    numbers.append(_pad(_number(row[at], marks), decimals.get(quantity, 0)))
             except ValueError as error:
-                problems.append(f"{name}, line {line}: {error} (column {quantity})")
+                problems.append(f"{where} {error} (column {quantity})")
+                numbers.append("")
     if problems:
         raise ValueError("\n".join(problems))
-    index = pd.MultiIndex.from_tuples(printed, names=_LABELS)
-    return pd.DataFrame(list(printed.values()), index=index, columns=quantities)
+    if skipped:
+        note(f"skipped {', '.join(skipped)}")
+    index = pd.MultiIndex.from_tuples(printed, names=_pasted.LABELS)
+    table = pd.DataFrame(list(printed.values()), index=index, columns=list(places))
+    for doubt in _doubts(table, decimals):
+        note(doubt)
+    return table
 
 
-def _split(file: IO[bytes], name: str, note: Note) -> tuple[list[str], dict[int, list[str]]]:
-    try:
-        encoding = find_encoding(file, None, note, "save it as CSV UTF-8")
-        table = TextTable(file, encoding, skip_spaces=True)
-        top, _ = table.find_header(lambda row: len({c.strip().lower() for c in row} & {*_LABELS}))
-        rows = {line: [cell.strip() for cell in row] for line, row in table.rows() if line >= top}
-    except UnreadableError as error:
-        raise ValueError(f"{name}: {error}") from None
-    return [cell.lower() if cell.lower() in _LABELS else cell for cell in rows.pop(top, [])], rows
+def _holds_words(cells: Iterable[str]) -> bool:
+    kept = [
+        x for x in cells if x.lower() not in _pasted.DITTO and not _NO_NUMBER.fullmatch(x.lower())
+    ]
+    return bool(kept) and all(re.match(r"[^\W\d]{2}", _parts(cell)[0]) for cell in kept)
 
 
-def _key(header: list[str], row: list[str], taken: Container[object]) -> tuple[str, ...]:
-    if len(row) != len(header):
-        raise ValueError(f"it has {len(row)} cells, but the header has {len(header)}")
-    for at, (heading, cell) in enumerate(zip(header, row, strict=True), 1):
-        if cell and not heading:
-            raise ValueError(f"{cell!r} stands in a column with no name, number {at}")
-    if not all(key := tuple(row[header.index(label)] for label in _LABELS)):
-        raise ValueError("its source and its row must both be filled in")
-    if key in taken:
-        raise ValueError(f"{', '.join(key)} is listed twice")
-    return key
+def _doubts(table: pd.DataFrame, decimals: Mapping[str, int]) -> Iterator[str]:
+    """What was read, but may not be what the paper printed."""
+    for quantity, cells in table.items():
+        for _, part in cells[cells != ""].groupby(level="source", sort=False):
+            shapes = [as_decimal(cell).as_tuple() for cell in part]
+            counts = Counter(-int(shape.exponent) for shape in shapes)
+            if len(counts) > 1 < len({len(shape.digits) for shape in shapes}):
+                usual = decimals.get(quantity, counts.most_common(1)[0][0])
+                odd = [x for x, y in zip(part, shapes, strict=True) if -int(y.exponent) != usual]
+                yield (
+                    f"column {quantity} has uneven decimals, as in {', '.join(odd[:3])}. If zeros "
+                    f"were dropped, pass decimals={{{quantity!r}: {max(counts)}}}. If a footnote's "
+                    "number was pasted as a digit, delete it"
+                )
+                break
+    words = [*table.columns, *table.index.levels[0], *table.index.levels[1]]
+    if runs := [word for word in words if word.startswith(("=", "+", "-", "@"))]:
+        yield f"in a saved ledger, a spreadsheet may take {runs[0]!r} for a formula"
 
 
 def _parts(cell: str) -> tuple[str, str]:
-    """The digits and the power of ten, without a footnote's mark or a per cent sign."""
-    text = cell.translate(LOOKALIKES).lower().rstrip("*∗†‡ ").removesuffix("%").rstrip()
+    """The digits and the power of ten, without a currency, a footnote's mark or a per cent sign."""
+    text = _CURRENCY.sub(r"\1", cell.translate(LOOKALIKES).rstrip("*∗†‡ ").lower())
     text = re.sub(r"^([-+]) +", r"\1", text)
-    if power := _POWER.search(text):
+    if power := _POWER.search(text.removesuffix("%").rstrip()):
         return text[: power.start()], f"e{power[1]}{power[2]}".translate(_RAISED)
-    return text, ""
+    # 10³ is a power, and no footnote.
+    bare = text if re.fullmatch(r"[-+]?10[⁰¹²³⁴-⁹]+", text) else _FOOTNOTE.sub("", text)
+    return bare.removesuffix("%").rstrip(), ""
 
 
 def _decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -105,8 +146,8 @@ def _decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def _number(cell: str, marks: set[str]) -> str:
-    """The cell as `as_decimal` reads it, or nothing for a dash."""
-    if not cell.translate(LOOKALIKES).strip("-"):
+    """The cell as `as_decimal` reads it, or nothing for a dash or a word such as n/a."""
+    if not cell.translate(LOOKALIKES).strip("-") or _NO_NUMBER.fullmatch(cell.lower()):
         return ""
     digits, power = _parts(cell)
     if not power and (doubtful := re.fullmatch(DOUBTFUL, digits)):

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
 
 # About as many symbols as fit across a page, beside the equation's number.
 _LINE = 58
@@ -27,6 +28,11 @@ def in_order(total: Any) -> list[Any]:
         terms.reverse()
     terms.insert(0, terms.pop(next((i for i, x in enumerate(terms) if x == _unsigned(x)), 0)))
     return terms
+
+
+class Python(StrPrinter):  # type: ignore[misc]
+    def _as_ordered_terms(self, expr: Any, order: object = None) -> list[Any]:
+        return in_order(expr)
 
 
 class _Printer(LatexPrinter):  # type: ignore[misc]

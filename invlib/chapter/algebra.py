@@ -10,7 +10,6 @@ from typing import Any
 
 import sympy as sp
 from sympy.core.relational import Relational
-from sympy.printing.str import StrPrinter
 
 from invlib.chapter import _typeset, tables
 
@@ -121,18 +120,13 @@ def code(
     arguments += [f"{key}={value!r}" for key, value in inputs.items() if key in used]
     lines = [_wrapped(f"def {name}(", ", ".join(arguments), "):")]
     for start, formula in zip([*(f"{part} =" for part in parts), "return"], formulas, strict=True):
-        text = _Python().doprint(formula)
+        text = _typeset.Python().doprint(formula)
         short = len(start + text) < 75
         lines.append(f"    {start} {text}" if short else _wrapped(f"    {start} (", text, ")"))
     source = "\n".join(lines)
     if functions := sorted(set(re.findall(r"\b(exp|log|sqrt|sin|cos)\(", source))):
         source = f"from numpy import {', '.join(functions)}\n\n{source}"
     return tables.Text(f"```python\n{source}\n```")
-
-
-class _Python(StrPrinter):  # type: ignore[misc]
-    def _as_ordered_terms(self, expr: Any, order: object = None) -> list[Any]:
-        return _typeset.in_order(expr)
 
 
 def _wrapped(opening: str, text: str, closing: str) -> str:
@@ -187,7 +181,7 @@ def _terms(expression: Any) -> list[dict[Any, Any]]:
         factors = expression.args if expression.is_Mul else [base] * int(power)
         return reduce(_multiplied, [_terms(factor) for factor in factors])
     if power.is_Integer and base.is_Add:
-        parts = sp.Mul.make_args(_factored(base))
+        parts = sp.Mul.make_args(factored(base))
         return [{x: n * power for x, n in (part.as_base_exp() for part in parts)}]
     if base.is_Mul and all(x.is_positive for x in base.args):
         return _terms(sp.Mul(*(x**power for x in base.args)))
@@ -207,11 +201,15 @@ def _collected(expression: Any) -> list[Any]:
         factors = [base ** sp.expand(power) for base, power in term.items()]
         powers = sp.Mul(*(x for x in factors if x.free_symbols - shapes))
         coefficients[powers] += sp.Mul(*(x for x in factors if x.free_symbols <= shapes))
-    terms = ((_factored(x) if x.is_Add else x) * powers for powers, x in coefficients.items())
+    terms = ((factored(x) if x.is_Add else x) * powers for powers, x in coefficients.items())
     return [term for term in terms if term != 0]
 
 
-_factored = cache(sp.factor)
+@cache
+def factored(expression: Any) -> Any:
+    """SymPy ranks t₀ level with t, and would leave the sign of their difference to chance."""
+    apart = {x: sp.Symbol(f"{x}_") for x in expression.free_symbols if x.name.endswith("0")}
+    return sp.factor(expression.xreplace(apart)).xreplace({b: a for a, b in apart.items()})
 
 
 def _tidy(terms: list[Any], by: Sequence[Any]) -> Any:
@@ -232,7 +230,7 @@ def _bracket(label: Any, terms: list[Any]) -> Any:
     """Show a square, as in (T − t)²/2, and take out a number that all the terms share."""
     total = sp.Add(*terms)
     if len(terms) <= 6 and total.is_polynomial():
-        factors = sp.factor(total)
+        factors = factored(total)
         if any(x.is_Pow and x.base.is_Add for x in sp.Mul.make_args(factors)):
             return label * sp.Mul(*map(_later_first, sp.Mul.make_args(factors)))
     number, *others = {abs(term.as_coeff_Mul()[0]) for term in terms}

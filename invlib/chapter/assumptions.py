@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.codegen.rewriting import expm1_opt, log1p_opt, optimize
 from sympy.core.relational import Relational
 
 from invlib.chapter.algebra import numeric
@@ -81,13 +82,19 @@ def as_rates(assumed: Mapping[str, Any], values: Mapping[str, float]) -> list[Ra
     """The functions from `assume`, with these `values`, as rates for `Model` and the phases."""
 
     def as_rate(function: Any) -> Rate:
-        evaluate, corners = numeric(function.expr), _corners(function)
+        evaluate, corners = numeric(_without_cancelling(function.expr)), _corners(function)
         if not function.expr.has(*function.variables):
             return Constant(float(evaluate(**values)))
         kinks = corners and sorted(max(0.0, float(numeric(x)(**values))) for x in corners)
         return Function(lambda t: evaluate(**values, t=t), kinks)
 
     return [as_rate(function) for function in assumed.values()]
+
+
+@cache
+def _without_cancelling(rate: Any) -> Any:
+    """Near t = 0, 1 − e⁻ᵗ is all rounding, and no integral of it would converge."""
+    return optimize(rate, [expm1_opt, log1p_opt])
 
 
 @cache

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from invlib.chapter import tables
 from invlib.chapter._plotted import plotted
-from invlib.chapter.sensitivity import parse
+from invlib.chapter.sensitivity import find_name, parse
 
 __all__ = [
     "COLOURS",
@@ -110,7 +110,9 @@ def contours(
         style = {level: f"{level:+g}%".replace("-", "−") for level in levels}
     heights = np.asarray(levels, dtype=float)
     bands = mpl.colors.BoundaryNorm(heights, _SHADES.N, extend="both")
-    axes.contourf(x, y, z, levels=heights, cmap=_SHADES, norm=bands, extend="both")
+    # The best policies are the palest, on a hill as in a bowl.
+    shades = _SHADES.reversed() if isinstance(style, dict) and heights[0] < 0 else _SHADES
+    axes.contourf(x, y, z, levels=heights, cmap=shades, norm=bands, extend="both")
     lines = axes.contour(x, y, z, levels=heights, colors="#44525A", linewidths=0.6)
     # Labels cut the lines where fonts decide, so the check rests on the shaded bands.
     lines.set_gid("decoration")
@@ -119,13 +121,13 @@ def contours(
 
 
 def _from_best(z: Any) -> tuple[Any, Any]:
-    """A surface as per cents from its best value, and up to five round levels for it."""
+    """A surface as per cents from its best value, and up to four round levels for it."""
     rim = np.concatenate([z[0], z[-1], z[:, 0], z[:, -1]])
     best = np.nanmin(z) if np.nanmean(rim) > np.nanmean(z) else np.nanmax(z)
     gaps = 100 * (z - best) / abs(best)
     round_numbers = np.outer(10.0 ** np.arange(-9, 9), [1, 2, 5]).ravel()
     count = max(2, round_numbers.searchsorted(np.nanquantile(np.abs(gaps), 0.9)))
-    return gaps, np.sort(np.sign(np.nanmean(gaps)) * round_numbers[:count][-5:])
+    return gaps, np.sort(np.sign(np.nanmean(gaps)) * round_numbers[:count][-4:])
 
 
 def cycle(times: ArrayLike, stock: ArrayLike, stages: Mapping[str, tuple[float, str]]) -> Any:
@@ -155,7 +157,7 @@ def bars(shifts: pd.DataFrame, titles: Mapping[str, str]) -> Figure:
         words = [tables.format_cell(x, "+.1f") or "no policy found" for x in shown[column]]
         for label in axes.bar_label(drawn, words, padding=3, fontsize=8.5):
             label.set_gid("decoration")
-        reach = (1.2 + 0.15 * len(titles)) * np.fmax(shown[column].abs().max(), 0.1)
+        reach = (1.1 + 0.22 * len(titles)) * np.fmax(shown[column].abs().max(), 0.1)
         axes.axvline(0, color=COLOURS["guide"], linewidth=0.8)
         axes.set(xlabel=f"change in {title} (%)", xlim=(-reach, reach))
     names = [re.sub(r"^\w_\w$", r"$\g<0>$", tables.with_symbols(name)) for name in shown.index]
@@ -209,7 +211,7 @@ def sensitivity(axes: Axes, readings: Mapping[str, pd.Series], name: str) -> Non
     """
     for reading, series in readings.items():
         rows = dict(zip(series.index.get_level_values(-1), series.astype(float), strict=True))
-        ours = [row for row in rows if row != "base" and parse(row)[0] == name]
+        ours = [row for row in rows if _changes_only(row, name)]
         if not ours:
             raise ValueError(f"the readings {reading!r} have no row that changes {name!r}")
         ours = [row for row in ours if "%" in row] or ours
@@ -217,6 +219,11 @@ def sensitivity(axes: Axes, readings: Mapping[str, pd.Series], name: str) -> Non
         if "%" in ours[0] and "base" in rows:
             points[0.0] = rows["base"]
         axes.plot(*zip(*sorted(points.items()), strict=True), **READINGS[reading])
+
+
+def _changes_only(row: str, name: str) -> bool:
+    is_single = row.count("=") + row.count("%") == 1
+    return is_single and find_name(parse(row)[0], [name]) is not None
 
 
 def show(figure: Figure, *, caption: str, alt: str) -> None:

@@ -21,6 +21,7 @@ from invlib._inputs import check_number
 from invlib._reader import marked_encoding
 from invlib.chapter import _printed, tables
 from invlib.chapter._paper_table import lay_out
+from invlib.chapter.sensitivity import find_name
 
 __all__ = ["Ledger", "confirm", "matches", "read_printed", "store"]
 
@@ -63,10 +64,8 @@ def read_printed(
     Parameters
     ----------
     source
-        A CSV or tab-separated file, or a `StringIO` of one. Its columns are ``source``
-        (``example`` or the table's name), ``row``, and one for each quantity. A cell that is empty
-        or a dash is skipped. Numbers may be as pasted from a PDF: ``1,234.50``, ``1,5``,
-        ``1.2 × 10−3``, ``510.4*``, or ``12.5%``, which is read as 12.5.
+        A file, or a `StringIO` of a pasted table. Tabs, commas, semicolons, bars or spaces may part
+        its cells. The page "Check your own paper" lists the layouts and the ways to write a number.
     decimals
         For a table that drops trailing zeros, the decimals that each quantity was rounded to.
         A number such as ``1.25e+5`` is left as it is.
@@ -76,7 +75,7 @@ def read_printed(
     else:
         name, data = str(source), Path(source).read_bytes()
     notes: list[str] = []
-    table = _printed.read(io.BytesIO(data), name, decimals or {}, notes.append)
+    table = _printed.read(data, name, decimals or {}, notes.append)
     for note in notes:
         warnings.warn(f"{name}: {note}", stacklevel=2)
     return table
@@ -109,7 +108,12 @@ class Ledger:
         entries = pd.DataFrame([cell for cell in cells if cell[-1]], columns=[*KEYS, "printed"])
         readings = as_printed, as_printed if as_run is None else as_run, exact
         for name, reading in zip(READINGS, readings, strict=True):
-            values = {(*key, q): x for key, row in reading.iterrows() for q, x in row.items()}
+            found = {q: find_name(q, list(reading.columns)) for q in printed.columns}
+            values = {
+                (*key, q): row.get(x, np.nan)
+                for key, row in reading.iterrows()
+                for q, x in found.items()
+            }
             keys = list(entries[KEYS].itertuples(index=False, name=None))
             if missing := [key for key in keys if not np.isfinite(values.get(key, np.nan))]:
                 raise ValueError(f"{name} has no finite value for {', '.join(missing[0])}")
@@ -180,30 +184,47 @@ class Ledger:
         return {verdict: int((verdicts == verdict).sum()) for verdict in VERDICTS}
 
     def summary(self) -> tables.Text:
-        """The verdicts counted by source, and the reasons for any loose tolerance."""
+        """The verdicts counted by source, the size of the gaps, and why any tolerance is loose.
+
+        A number is *not exact* if the exact optimum does not give it, whatever its verdict.
+        """
         frame = self.to_frame()
-        counts = pd.crosstab(frame.source, frame.verdict)
-        counts = counts.reindex(index=frame.source.unique(), columns=VERDICTS, fill_value=0)
+        off = ~np.array(list(map(matches, frame.printed, frame.exact, self._entries.units)))
+        counts = pd.get_dummies(frame.verdict).reindex(columns=VERDICTS, fill_value=False)
+        counts = counts.assign(**{"not exact": off}).groupby(frame.source, sort=False).sum()
+        counts = counts.rename(tables.literal)
         counts.loc["all"] = counts.sum()
-        return tables.Text("\n\n".join([tables.show(counts).markdown, *self._reasons]))
+        gaps = {
+            tables.literal(str(quantity)): {
+                f"{kind} gap to {tables.NAMES[name.replace('_', ' ')]}": words
+                for name in ("as_printed", "exact")
+                for kind, words in _gap_sizes(part.printed, part[name]).items()
+            }
+            for quantity, part in frame.groupby("quantity", sort=False)
+        }
+        parts = [tables.show(counts), tables.show(gaps)]
+        return tables.Text("\n\n".join([*map(repr, parts), *self._reasons]))
 
     def show(
         self, *, source: Selection = None, row: Selection = None, quantity: Selection = None
     ) -> tables.Text:
         """A row for each number, with its readings. One that is far off gets seven digits."""
         frame = self.to_frame()[self._select(source, row, quantity)]
+        gaps = [_percent(_gap(*pair)) for pair in zip(frame.printed, frame.exact, strict=True)]
+        frame.insert(len(KEYS) + 1 + len(READINGS), "gap to exact", gaps)
         for name in READINGS:
             frame[name] = list(map(_like_printed, frame.printed, frame[name]))
         frame["printed"] = frame.printed.str.replace("-", "−")
         frame["finding"] = frame.finding.str.replace(" ", ", ")
         frame["row"] = frame.row.map(tables.with_symbols)
+        frame[KEYS] = frame[KEYS].map(tables.literal)
         alike = [key for key in KEYS[:2] if frame[key].nunique() == 1]
         frame = frame.drop(columns=alike).reset_index(drop=True)
         return tables.show(frame.rename(columns=lambda x: tables.NAMES.get(x.replace("_", " "), x)))
 
     def table(
         self,
-        source: str,
+        source: Selection = None,
         *,
         headings: Mapping[str, str] | None = None,
         labels: Mapping[str, Mapping[str, object]] | None = None,
@@ -216,6 +237,8 @@ class Ledger:
 
         Parameters
         ----------
+        source
+            May be left out if there is only one.
         headings
             ``{quantity: heading}``, in the order of the paper's columns.
         labels
@@ -226,10 +249,13 @@ class Ledger:
             As in `tables.show`.
         """
         entries = self.to_frame()[self._select(source, None, None)]
-        headings = headings or {name: name for name in entries.quantity}
+        if entries.source.nunique() > 1:
+            raise ValueError(f"source must be one of {', '.join(entries.source.unique())}")
+        headings = headings or {x: tables.literal(tables.with_symbols(x)) for x in entries.quantity}
         rows = list(entries.row.unique())
         labels = labels or {
-            row: {"row": tables.with_symbols(row).replace(" ", "\u00a0")} for row in rows
+            row: {"row": tables.literal(tables.with_symbols(row)).replace(" ", "\u00a0")}
+            for row in rows
         }
         for what, unknown in {
             "headings must name each quantity": set(headings) ^ set(entries.quantity),
@@ -278,6 +304,24 @@ def store(table: pd.DataFrame, path: str | os.PathLike[str], *, overwrite: bool 
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     table.reset_index().to_csv(draft, index=False, float_format="%#.11g", lineterminator="\n")
     draft.replace(path)
+
+
+def _gap(printed: str, value: float) -> float:
+    """By what share the paper's number exceeds the value, or 0 if they match."""
+    excess = float(_printed.as_decimal(printed)) - value
+    return 0 if matches(printed, value) else excess / abs(value) if value else excess * np.inf
+
+
+def _gap_sizes(printed: pd.Series, values: pd.Series) -> dict[str, str]:
+    gaps = sorted(map(_gap, printed, values), key=abs)
+    return {"median": _percent(gaps[len(gaps) // 2]), "largest": _percent(gaps[-1])}
+
+
+def _percent(share: float) -> str:
+    if not share or np.isinf(share):
+        return "∞" if share else "0"
+    decimals = max(0, 1 - Decimal(f"{100 * share:.2g}").adjusted())
+    return tables.format_cell(100 * share, f"+,.{decimals}f") + "%"
 
 
 def _decimals(printed: str) -> int:

@@ -80,9 +80,24 @@ def show(table: Any, formats: str | Mapping[str, str] = ".5g", *, caption: str =
     cells = [[format_cell(value, style) for value in values] for _, values, style in columns]
     rule = "|".join("--:" if all(map(_looks_numeric, column)) else ":--" for column in cells)
     rows = [[str(name) for name, _, _ in columns], *zip(*cells, strict=True)]
-    header, *body = ("| " + " | ".join(row) + " |" for row in rows)
+    header, *body = ("| " + " | ".join(map(_guarded, row)) + " |" for row in rows)
     above = [numbered(caption), ""] if caption else []
     return Text("\n".join([*above, header, f"|{rule}|", *body]))
+
+
+def literal(text: str) -> str:
+    """Markdown that shows the text as it was typed."""
+    return re.sub(r"[\\`*$<|\[~&{]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+
+
+def _guarded(cell: str) -> str:
+    """Keep formulas, links and emphasis, but let no tag, bar or lone dollar break the table."""
+    parts = re.split(r"((?<!\\)\$[^\s$](?:[^$]*[^\s$\\])?\$(?!\d)|(?<!\\)`[^`]+`)", cell)
+    parts[::2] = [re.sub(r"(?<!\\)[<$]", r"\\\g<0>", part) for part in parts[::2]]
+    text = re.sub(r"(?<!\\)\|", r"\\|", re.sub(r"\s*\n\s*", " ", "".join(parts)))
+    # JupyterLab looks for formulas again once the backslashes are gone, but not across tags.
+    is_pair = r"\$" in text and text.count("$") > 1
+    return text.replace(r"\$", r"<span>\$</span>") if is_pair else text
 
 
 def policies(table: Any, caption: str) -> Text:
@@ -138,9 +153,9 @@ def equations(
     wrap
         Has no effect.
     """
-    from invlib.chapter.algebra import worked
+    from invlib.chapter.algebra import factored, worked
 
-    gaps = {label: worked(a - b).expand().simplify().factor() for label, (a, b) in pairs.items()}
+    gaps = {label: factored(worked(a - b).expand().simplify()) for label, (a, b) in pairs.items()}
     found = [label for label, gap in gaps.items() if gap != 0]
     if set(found) != set(differing):
         raise ValueError(f"differing is {list(differing)}, but those that differ are {found}")
@@ -176,7 +191,7 @@ def format_cell(value: object, style: str) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if not isinstance(value, Real):
-        return "" if value is None else str(value).replace("|", r"\|")
+        return "" if value is None else re.sub(r"(?<!\\)\|", r"\\|", str(value))
     if isinstance(value, Integral) and style.endswith("g"):
         return str(value).replace("-", "−")
     if math.isnan(value):
@@ -189,4 +204,4 @@ def format_cell(value: object, style: str) -> str:
 
 
 def _looks_numeric(text: str) -> bool:
-    return text == "inf" or not text.strip("0123456789.,+−%e×†?\u00a0")
+    return text == "inf" or not text.strip("0123456789.,+−%∞e×†?\u00a0")
