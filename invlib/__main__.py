@@ -12,7 +12,6 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from invlib import _startup
 from invlib.catalogue import _reading, _writing
 from invlib.catalogue._planning import plan_catalogue
 from invlib.errors import CatalogueError
@@ -43,8 +42,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = _Status()
     try:
-        if signal.getsignal(signal.SIGINT) is _startup.stop:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
         _plan(options, status)
     except CatalogueError as error:
         status.say(f"cannot plan {options.items}:", *(f"  {line}" for line in error.problems))
@@ -107,7 +104,8 @@ def _plan(options: argparse.Namespace, status: "_Status") -> None:
     reading = partial(status.count, "reading", None)
     catalogue, decimal = _reading.read(source, options.encoding, options.sheet, status.say, reading)
     solving = partial(status.count, "solving", len(catalogue.names))
-    plan, _ = plan_catalogue(catalogue, options.decimal or decimal, status.say, solving)
+    check = partial(_writing.check_names, path=target)
+    plan, _ = plan_catalogue(catalogue, options.decimal or decimal, status.say, solving, check)
     writing = partial(status.count, "writing", len(plan["item"]))
     if target:
         _writing.save(plan, target, writing)
@@ -149,6 +147,10 @@ def _check_target(source: Path, target: Path) -> None:
         problem = "is in a folder that does not exist"
     elif target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
         problem = "is read-only; choose another name for the output"
+    elif not (
+        target.exists() and not target.is_file() or os.access(target.resolve().parent, os.W_OK)
+    ):
+        problem = "is in a folder that cannot be written to"
     elif target.suffix.lower() in (".xls", ".xlsm", ".ods"):
         problem = "must end in .csv or .xlsx"
     if problem:

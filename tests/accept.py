@@ -12,7 +12,7 @@ import nbformat
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 
-from notebook_checks import pictures
+from notebook_checks import KERNEL_SETTINGS, pictures
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 STATIC = Path(__file__).parents[1] / "book/_static"
@@ -23,7 +23,7 @@ COPIED = {"scoreboard": STATIC / "scoreboard.png", "one_model": STATIC / "cycle.
 def accept(path):
     notebook = nbformat.read(path, as_version=4)
     client = NotebookClient(notebook, timeout=600, record_timing=False, coalesce_streams=True)
-    client.execute(cwd=path.parent, env={**os.environ, "INVLIB_ACCEPT": "1"})
+    client.execute(cwd=path.parent, env={**os.environ, **KERNEL_SETTINGS, "INVLIB_ACCEPT": "1"})
     notebook.metadata = {
         "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
         "language_info": {"name": "python", "pygments_lexer": "ipython3"},

@@ -3,6 +3,9 @@
 import base64
 import io
 import json
+import os
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +17,31 @@ import trying_inputs
 from editing import PAPERS
 
 ACCEPT = "If the change is intended, run `make accept`."
+# Any other tag might tell nbval, nbclient or the book to pass a cell over.
+TAGS = {"try-it", "assumptions", "same-fold", "hide-input", "hide-cell", "hide-output"}
+TESTS = Path(__file__).parent
+KERNEL_SETTINGS = {
+    "PYTHONSTARTUP": str(TESTS / "record_figures.py"),
+    "PYTHONPATH": os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(TESTS)])),
+}
+
+
+def pytest_configure():
+    os.environ.update(KERNEL_SETTINGS)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if isinstance(item, IPyNbCell):
+            item.options.update(skip=False, check=True, check_exception=False)
+
+
+def evasions(cell):
+    tags = set(cell.metadata.get("tags", [])) - TAGS
+    comments = re.findall(
+        r"#\s*(NBVAL_\w+|PYTEST_VALIDATE_\w+|(?:ruff|flake8): *noqa)", cell.source
+    )
+    return [*sorted(tags), *comments]
 
 
 @pytest.hookimpl(wrapper=True)
@@ -23,11 +51,13 @@ def pytest_runtest_call(item):
     yield
     if item.cell.execution_count != item.cell_num + 1:
         item.raise_cell_error(f"This cell was never run, or was run out of order. {ACCEPT}")
-    if not item.options["check"]:
-        item.raise_cell_error("This cell tells nbval to ignore its output.")
+    if found := evasions(item.cell):
+        item.raise_cell_error(f"No cell may step out of the checks: remove {', '.join(found)}.")
     stored, fresh = pictures(item.cell.outputs), pictures(item.test_outputs)
-    if any("invlib" not in picture["metadata"] for picture in stored + fresh):
-        item.raise_cell_error("Show figures with invlib.figures.show, so that they can be checked.")
+    if any("plotted" not in picture["metadata"].get("invlib", {}) for picture in stored + fresh):
+        item.raise_cell_error(
+            f"Show figures with invlib.figures.show, to have them checked. {ACCEPT}"
+        )
     for old, new in zip(stored, fresh, strict=True):
         if faults := unseen(old) + unseen(new):
             item.raise_cell_error("\n".join(["The figure does not show its data:", *faults]))

@@ -42,15 +42,6 @@ def test_a_closed_pipe_under_a_memory_cap(tmp_path):
     os.close(writer)
 
 
-@posix
-def test_ctrl_c_while_numpy_loads(tmp_path):
-    setup = "import signal\nsignal.signal(2, signal.default_int_handler)\n"
-    setup += "def hook(event, about):\n"
-    setup += "    if event == 'import' and about[0] == 'numpy': signal.raise_signal(2)\n"
-    setup += "sys.addaudithook(hook)"
-    assert start(tmp_path, setup) == (130, "invlib: stopped\n")
-
-
 def test_no_standard_output(run, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", None)

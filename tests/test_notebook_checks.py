@@ -14,7 +14,7 @@ import pytest
 
 from accept import accept
 from invlib import figures
-from invlib.chapter._plotted import plotted
+from figure_data import plotted
 from notebook_checks import differences, hidden
 
 ROOT = Path(__file__).parents[1]
@@ -36,6 +36,15 @@ DAMAGE = {
     "folded_row": ("chapter.ipynb", "(111, 111)", "(111, 112)", "Cell outputs differ"),
     "stale_ledger": ("ledger.csv", "reproduced", "explained", "is stale: verdict for example"),
     "never_run": ("chapter.ipynb", '"execution_count": 4', '"execution_count": null', "never run"),
+    "skip_tag": ("chapter.ipynb", '"hide-output"', '"nbval-skip"', "remove nbval-skip"),
+    "error_tag": ("chapter.ipynb", '"hide-output"', '"raises-exception"', "remove raises-"),
+    "skip_comment": ("chapter.ipynb", '"tables.show(', '"# NBVAL_SKIP\\nassert False, (', "Assert"),
+    "lax_comment": (
+        "chapter.ipynb",
+        '"tables.show(',
+        '"# NBVAL_IGNORE_OUTPUT\\ntables.show(',
+        "_OUT",
+    ),
     "fragile_inputs": (
         "chapter.ipynb",
         "with tables.plain_errors():",
@@ -88,6 +97,14 @@ def test_other_fonts_and_threads_pass(original, tmp_path):
 
 
 X, Y = np.meshgrid(np.linspace(1, 2, 9), np.linspace(1, 3, 7))
+
+
+def in_space(axes):
+    figure = axes.figure
+    axes.remove()
+    return figure.add_subplot(projection="3d")
+
+
 PLOTS = {
     "line": lambda axes, z: axes.plot(X[0], z[0]),
     "line on a plateau": lambda axes, z: axes.plot(X[0], 19500 + z[0]),
@@ -97,6 +114,7 @@ PLOTS = {
     "contours": lambda axes, z: figures.contours(axes, X, Y, z, levels=[3, 4, 5]),
     "mesh": lambda axes, z: axes.pcolormesh(X, Y, z),
     "image": lambda axes, z: axes.imshow(z),
+    "points in space": lambda axes, z: in_space(axes).scatter(X, Y, z, c=z),
     "surface": lambda axes, z: figures.surface(axes, X, Y, z),
 }
 
@@ -172,3 +190,13 @@ def test_a_little_clipping_or_a_buried_line_is_a_change(change):
     before = plotted(figure)
     change(axes)
     assert differences(before, plotted(figure))
+
+
+def test_any_figure_shows(capsys):
+    figure, (dates, words, space) = figures.new(1, 3)
+    for axes, x in (dates, np.datetime64("2020-01-01") + np.arange(2)), (words, ["a", "b"]):
+        axes.plot(x, [1, 2])
+        axes.annotate("here", (x[1], 2))
+    in_space(space).scatter(X, Y, X * Y)
+    figures.show(figure, caption="Three kinds.", alt="Dates, words and points in space.")
+    assert "Three kinds" in capsys.readouterr().out and not hidden(plotted(figure))

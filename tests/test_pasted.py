@@ -91,3 +91,9 @@ def test_the_summary_counts_and_sizes_the_gaps_to_the_exact_optimum():
     assert "| all | 3 | 0 | 0 | 2 |" in repr(ledger.summary())
     assert "| T | 0 | 0 | +10% | −50% |" in repr(ledger.summary())
     assert "| +10% | reproduced |" in repr(ledger.show())
+
+
+def test_what_a_release_read_keeps_its_labels_and_columns():
+    text = 'source,row,Value,"cost\n(USD)"\nT,A +20%,1.5,2\nT,10%,1.6,3'
+    printed = read_printed(io.StringIO(text))
+    assert list(printed) == ["Value", "cost\n(USD)"] and printed.index[1] == ("T", "10%")

@@ -110,7 +110,7 @@ def test_index_order_and_names_are_kept_and_the_input_is_not_touched():
         ({"backlog_cost": 0}, "row 0, backlog_cost: is 0 and nobody leaves"),
         ({"demand": 1e300, "unit_cost": 1e300}, "row 0: its numbers are too large"),
         ({"shelf_lfe": 3}, "the column 'shelf_lfe' looks like shelf_life"),
-        ({"Shelf life (days)": 3}, "the column 'Shelf life (days)' looks like shelf_life"),
+        ({"Shelf life (shifts)": 3}, "the column 'Shelf life (shifts)' looks like shelf_life"),
         ({"backorder_cost": 3}, "the column 'backorder_cost' looks like backlog_cost"),
         ({"Demand": 3}, "the column demand appears twice"),
     ],

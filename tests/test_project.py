@@ -4,6 +4,7 @@ import ast
 import importlib
 import inspect
 import re
+import subprocess
 import sys
 import tomllib
 from pathlib import Path
@@ -54,12 +55,17 @@ def test_the_numerics_know_nothing_of_their_callers():
     assert used == {"_numerics", "policy"}
 
 
-@pytest.mark.parametrize(
-    "name", [*PUBLIC, "costs", "model", "optimum", "policy", "pricing", "supply"]
-)
-def test_a_short_path_is_the_module_itself(name):
-    module = importlib.import_module(f"invlib.{name}")
-    assert module is sys.modules[module.__name__] is getattr(sys.modules["invlib"], name)
+def test_mypy_follows_every_documented_path(tmp_path):
+    paths = [*PUBLIC, "costs", "model", "optimum", "policy", "pricing", "supply"]
+    lines = [f"from invlib import {', '.join(paths)}"]
+    for name in paths:
+        public = importlib.import_module(f"invlib.{name}").__all__
+        lines.append(f"from invlib.{name} import {', '.join(public)}")
+    program = "\n".join([*lines, "decay.Weibull(alpha='high', beta=2)", "matches(1.5, 1.5)"])
+    (tmp_path / "program.py").write_text(program, encoding="utf-8")
+    command = [sys.executable, "-m", "mypy", "--strict", "program.py"]
+    report = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8").stdout
+    assert report.count("[arg-type]") == report.count("error:") == 2, report
 
 
 def describe(name, thing):

@@ -9,6 +9,8 @@ from typing import NamedTuple, TypeAlias
 SparseRows: TypeAlias = Iterator[tuple[int, dict[int, str]]]
 
 _FORMAT_PARTS = re.compile(r'"[^"]*"|\[[^]]*\]|[\\_*].|General|.', re.DOTALL | re.IGNORECASE)
+# Not the sign in "with 20% VAT", which has a number of its own.
+_PER_CENT = re.compile(r"(?<!\d)(?<!\d )([%％]|per ?cent|pct)", re.IGNORECASE)
 
 
 class Merge(NamedTuple):
@@ -46,6 +48,15 @@ def number(style: str, digits: str) -> Number:
 
 def percentage(style: str, digits: str) -> Number:
     return number(style, f"{Decimal(digits).scaleb(2):e}%")
+
+
+def says_per_cent(words: str) -> bool:
+    """Whether the words that a format puts beside a number, without scaling it, mean per cent."""
+    return bool(_PER_CENT.search(words))
+
+
+def as_per_cent(style: str, digits: str) -> Number:
+    return number(style, f"{float(digits):.17e}%")
 
 
 def uncalculated(is_date: bool) -> Fault:

@@ -1,12 +1,13 @@
 """The catalogue's columns, and how a header is matched to them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import SequenceMatcher
 from math import inf, nan
 from typing import NamedTuple
 
 from invlib._reader import Note
+from invlib.catalogue._numbers import MONEY
 from invlib.errors import CatalogueError
 
 
@@ -56,15 +57,53 @@ _SYNONYMS = {
 _RESEMBLED = _BY_LETTERS | {word: name for name, words in _SYNONYMS.items() for word in words}
 
 
-def count_known(headings: Iterable[str]) -> int:
-    """How many of the catalogue's columns a row names."""
-    return len(_BY_LETTERS.keys() & map(_letters, headings))
+# The units that a heading may name. Those of one kind must agree, since nothing is converted.
+_UNITS = {
+    "time": {"hour": "h|hrs?|hours?", "day": "d|days?|daily", "week": "wks?|weeks?|weekly"}
+    | {"month": "mo|months?|monthly", "year": "yrs?|years?|yearly|annum|annual"},
+    "quantity": {"unit": "units?|pcs?|pieces?|items?|each", "kg": "kg", "case": "cases?"}
+    | {"lb": "lbs?", "litre": "l|litres?|liters?", "tonne": "tonnes?"},
+}
+_WITH_UNITS = re.compile(r"(.+?)(?:[(\[,]|(?=/|[ _](?:per|in)[ _]))(.+)", re.DOTALL)
+
+
+def _parse(heading: str) -> tuple[str | None, dict[str, set[str]]]:
+    """The column that a heading names, if any, and the units that it gives, by kind."""
+    text, units = heading[:200].casefold(), dict[str, set[str]]()
+    if (name := _BY_LETTERS.get(_letters(text))) or not (parts := _WITH_UNITS.fullmatch(text)):
+        return name, units
+    for word in re.findall(r"[^\s/_()\[\]%％²]+", parts[2]):
+        known = [
+            (k, x) for k in _UNITS for x, ways in _UNITS[k].items() if re.fullmatch(ways, word)
+        ]
+        for kind, unit in known or [("money", word)] * bool(re.fullmatch(MONEY, word)):
+            units.setdefault(kind, set()).add(unit)
+            break
+        else:
+            if word not in ("per", "in", "a", "1", "order"):
+                return None, {}
+    name = _BY_LETTERS.get(_letters(parts[1]))
+    return None if name == "item" else name, units
+
+
+def known_columns(headings: Iterable[str]) -> set[str]:
+    return {name for name, _ in map(_parse, headings) if name}
 
 
 def score_header(headings: Iterable[str]) -> int:
     """`COMPLETE` for a row with every required column, less for one with some, and 0 for none."""
-    known = {_BY_LETTERS.get(_letters(heading), "") for heading in headings} - {""}
+    known = known_columns(headings)
     return COMPLETE if known >= set(REQUIRED) else max(0, len(known) - 1)
+
+
+def more_headings(header: Mapping[int, str], row: Mapping[int, str]) -> dict[int, str]:
+    """The headings that a neighbouring `row` adds, if it is the other half of the `header`."""
+    taken = known_columns(header.values())
+    cells = {at: cell for at, cell in row.items() if cell.strip() and cell != header.get(at)}
+    if any(re.match(r"\s*[\d.]", cell) for cell in cells.values()):
+        return {}
+    free = {at: cell for at, cell in cells.items() if not known_columns([header.get(at, "")])}
+    return free if known_columns(free.values()) - taken else {}
 
 
 def is_item(heading: str) -> bool:
@@ -81,9 +120,14 @@ def match_header(headings: list[str], note: Note) -> dict[str, int]:
     A near miss of a column that is absent is an error, since its default would be used instead.
     """
     positions: dict[str, int] = {}
-    others, problems = [], []
+    others, problems, units = [], [], dict[str, dict[str, str]]()
+    plain = {_BY_LETTERS.get(_letters(heading)) for heading in headings}
     for position, heading in enumerate(headings):
-        name = _BY_LETTERS.get(_letters(heading))
+        name, given = _parse(heading)
+        if name in plain and _letters(heading) not in _BY_LETTERS:
+            name, given = None, {}
+        for kind, found in given.items():
+            units.setdefault(kind, {}).update(dict.fromkeys(sorted(found), heading))
         if name in positions:
             problems.append(f"the column {name} appears twice")
         elif name:
@@ -96,6 +140,10 @@ def match_header(headings: list[str], note: Note) -> dict[str, int]:
                 problems.append(f"the column {heading!r} is in per cent, but {name} is an amount")
         elif heading.strip():
             others.append(heading.strip())
+    for kind, sources in units.items():
+        if len(sources) > 1:
+            named = " and ".join(map(repr, dict.fromkeys(sources.values())))
+            problems.append(f"the units of {kind} disagree in {named}; convert them to one")
     ignored, suspected = [], set()
     for heading in others:
         likeness, name = max((_likeness(heading, key), name) for key, name in _RESEMBLED.items())
@@ -119,5 +167,5 @@ def match_header(headings: list[str], note: Note) -> dict[str, int]:
 
 def _likeness(heading: str, known: str) -> float:
     letters = _letters(heading)
-    # "shelf life (days)" is a near miss too.
+    # "demand (thousands)" is a near miss too.
     return max(SequenceMatcher(None, letters, known).ratio(), 0.8 * (known in letters))

@@ -15,12 +15,12 @@ from invlib.catalogue._cells import Fault
 
 _ONLY_DIGITS = re.compile(r"[-+0-9.,eE\n]*")
 # A list, since other letters beside a number may be a unit or a multiple, as in 3 days or 5k.
-_MONEY = (
+MONEY = (
     r"(?:(?:[acrs]|us|au|ca|nz|hk|mx|nt)?\$|[€£¥￥₹₩₽₺₪₫₴₦₱฿円元]|(?:kr|rs|fr|руб)\.?|zł|kč|ft|lei"
     r"|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|ron|brl|mxn|zar|try|rub)"
 )
-_CURRENCY = re.compile(rf"^([-+]?){_MONEY} *| *{_MONEY}$")
-_BRACKETS = re.compile(rf"^({_MONEY}?) *\((.+)\)$")
+_CURRENCY = re.compile(rf"^([-+]?){MONEY} *| *{MONEY}$")
+_BRACKETS = re.compile(rf"^({MONEY}?) *\((.+)\)$")
 # Not #N/A, which is a look-up that failed.
 _EMPTY = {"", "-", "--", "na", "n/a", "n.a.", "nan", "null", "none", "<na>"}
 _DOUBTFUL_CELL = re.compile(rf"\n{DOUBTFUL}$", re.MULTILINE)

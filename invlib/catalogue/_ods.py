@@ -1,5 +1,6 @@
 """Read an OpenDocument spreadsheet, without expanding its runs of empty cells."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from xml.etree.ElementTree import Element, fromstring, iterparse
@@ -13,6 +14,7 @@ _OFFICE, _TABLE, _TEXT, _STYLE, _CONFIG = (
     for name in ("office", "table", "text", "style", "config")
 )
 _HIDDEN = f"*[@{_TABLE}display='false']"
+_FIRST_NUMBER = re.compile(r"\d*[.,]?\d+")
 _MOST_COLUMNS = 16_384
 _SPACES = {f"{_TEXT}s": " ", f"{_TEXT}tab": "\t", f"{_TEXT}line-break": "\n"}
 
@@ -72,9 +74,17 @@ def _value(cell: Element) -> str:
     if is_blank and cell.get(f"{_TABLE}formula"):
         return _cells.uncalculated(kind == "date")
     # A formula that failed is stored as 0, and only its text tells.
-    if not digits or (shown.startswith(("#", "Err:")) and shown.strip("#")):
-        return cell.get(f"{_OFFICE}date-value") or shown or cell.get(f"{_OFFICE}string-value", "")
+    if shown.startswith(("#", "Err:")) and shown.strip("#"):
+        return shown
+    if not digits:
+        # Two days may be shown as 48.
+        kinds = ["date", "string", *["time"] * (":" not in shown)]
+        return next(filter(None, (cell.get(f"{_OFFICE}{x}-value") for x in kinds)), shown)
     style = f'"{shown}"' if shown.strip("#") and "E+" not in shown else ""
+    first = _FIRST_NUMBER.search(shown)
+    if kind != "percentage" and first and _cells.says_per_cent(shown.replace(first[0], "", 1)):
+        is_scaled = float(first[0].replace(",", ".")) > 10 * abs(float(digits))
+        return (_cells.percentage if is_scaled else _cells.as_per_cent)(style, digits)
     return (_cells.percentage if kind == "percentage" else _cells.number)(style, digits)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import reduce
 from itertools import compress
 from typing import Any
 
@@ -55,6 +56,7 @@ def plan_catalogue(
     decimal: str | None,
     note: Note,
     progress: Callable[[int], None] | None = None,
+    check_names: Callable[[list[str]], None] = lambda _: None,
 ) -> tuple[dict[str, Any], Mask]:
     """Return the output's columns and the rows that they are for, or raise with every problem."""
     expiry = catalogue.numbers.get("expiry")
@@ -66,7 +68,14 @@ def plan_catalogue(
     empty_costs = np.isnan([read["order_cost"], read["holding_cost"]]).sum(axis=0)
     unnamed = np.array([not name.strip() for name in names], dtype=bool)
     totals, doubtful = find_totals(names, unnamed, read["demand"], empty_costs)
-    problems.in_step &= ~totals
+    unreadable = np.zeros(len(names), dtype=bool)
+    unreadable[[row for column in catalogue.numbers.values() for row in column.bad]] = True
+    is_label = reduce(np.logical_and, map(np.isnan, read.values()), ~unreadable)
+    idle = (is_label | (unnamed & ~(np.abs(read["demand"]) > 0))) & ~totals & problems.in_step
+    # With nothing else to plan, these rows must have been meant as items.
+    idle &= not (idle | totals).all()
+    kept = ~(totals | idle)
+    problems.in_step &= kept
     problems.add(unnamed, "item", "is empty")
     problems.add(np.array([type(name) is Fault for name in names], bool), "item", names.__getitem__)
     given = {
@@ -75,10 +84,13 @@ def plan_catalogue(
     with np.errstate(all="ignore"):
         items = _as_items(given, problems)
         problems.raise_if_any()
-        wanted = ~totals & (given["demand"] > 0)
+        names = list(compress(names, kept))
+        check_names(names)
+        wanted = kept & (given["demand"] > 0)
         remarks = {
             "skipped as a total": totals,
-            "planned as an item, though it may be a total": doubtful,
+            "skipped, as it has no numbers, or neither a name nor a demand": idle,
+            "planned as an item, though it may be a total": doubtful & kept,
             **{text: rows & wanted for text, rows in _idle_inputs(given, items).items()},
         }
         for text, rows in remarks.items():
@@ -102,10 +114,7 @@ def plan_catalogue(
     problems.add(failed, "", "its numbers are too large or too small to solve; check their units")
     problems.raise_if_any()
     results = {"status": np.where(never, "do_not_stock", "ok"), **results}
-    if totals.any():
-        names = list(compress(names, ~totals))
-        results = {name: column[~totals] for name, column in results.items()}
-    return {"item": names, **results}, ~totals
+    return {"item": names} | {name: results.pop(name)[kept] for name in list(results)}, kept
 
 
 def _solve(

@@ -3,14 +3,14 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import dropwhile, islice
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
 
 from invlib._reader import Note, Rows, TextTable, UnreadableError, find_encoding
 from invlib.catalogue import _limits, _workbooks
-from invlib.catalogue._columns import score_header
+from invlib.catalogue._columns import more_headings, score_header
 from invlib.catalogue._gathering import Catalogue
 from invlib.errors import CatalogueError
 
@@ -74,7 +74,10 @@ def _header_and_rows(table: TextTable) -> tuple[list[str], Rows]:
         items = islice((1 for number, _ in table.rows() if number > top), _limits.MOST_ROWS + 1)
         _limits.check_rows(sum(items))
     rows = dropwhile(lambda row: row[0] < top, table.rows(strict=True))
-    return next(rows, (0, []))[1], rows
+    header, below = dict(enumerate(next(rows, (0, []))[1])), list(islice(rows, 1))
+    if more := below and more_headings(header, dict(enumerate(below[0][1]))):
+        header, below = header | more, []
+    return [header.get(at, "") for at in range(max(header, default=-1) + 1)], chain(below, rows)
 
 
 def _gather(

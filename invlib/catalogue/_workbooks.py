@@ -8,7 +8,7 @@ from zipfile import ZipFile
 from invlib._reader import HEADER_WITHIN, Note
 from invlib.catalogue import _limits, _ods
 from invlib.catalogue._cells import Fault, Merge, Sheet, as_shown
-from invlib.catalogue._columns import COMPLETE, count_known, score_header
+from invlib.catalogue._columns import COMPLETE, known_columns, more_headings, score_header
 from invlib.catalogue._gathering import Catalogue
 from invlib.errors import CatalogueError
 
@@ -66,7 +66,7 @@ def _choose(sheets: Iterable[Sheet], name: str | None, note: Note) -> _Table:
 
 
 def _width(table: _Table) -> int:
-    return count_known(table.header.values())
+    return len(known_columns(table.header.values()))
 
 
 def _find_table(sheet: Sheet) -> _Table:
@@ -78,7 +78,13 @@ def _find_table(sheet: Sheet) -> _Table:
     ] or [{}]
     scores = [score_header(header.values()) for header in headers]
     best = scores.index(max(scores))
-    return _Table(sheet, headers[best], scores[best], chain(top[best + 1 :], rows))
+    header = headers[best]
+    if best:
+        header = more_headings(header, headers[best - 1]) | header
+    if below := more_headings(header, headers[best + 1]) if headers[best + 1 :] else {}:
+        header, best = header | below, best + 1
+    header = dict(sorted(header.items()))
+    return _Table(sheet, header, score_header(header.values()), chain(top[best + 1 :], rows))
 
 
 def _unmerge(sheet: Sheet) -> Iterator[_Row]:
@@ -119,7 +125,9 @@ def _gather(table: _Table, note: Note, progress: Callable[[int], None]) -> Catal
         for number, cells, repeated in table.rows:
             for at in cells.keys() - table.header.keys() - repeated:
                 nameless.setdefault(at, number)
-            if not used.isdisjoint(cells.keys() - repeated):
+            if len(own := cells.keys() - repeated) == 1 and not used.isdisjoint(own):
+                yield number, {at: cell for at, cell in cells.items() if cell is not _COVERED}
+            elif not used.isdisjoint(own):
                 yield number, cells
 
     rows = items()

@@ -16,6 +16,7 @@ Plan: TypeAlias = dict[str, Any]
 Progress: TypeAlias = Callable[[int], None]
 
 _NEEDS_QUOTES = re.compile('[,"\r\n]')
+_NOT_XML = re.compile("[\0-\10\13\14\16-\37\ufffe\uffff]")
 _PIECE = 20_000
 _SHEET_ROWS = 1_048_575
 
@@ -70,15 +71,21 @@ def _readable(value: float) -> str:
     return f"{value:,.0f}" if value >= 999.95 or value == 0 else f"{value:#.4g}"
 
 
+def check_names(names: list[str], path: Path | None) -> None:
+    """Refuse what the output could not hold, before any time goes on solving."""
+    if not path or path.suffix.lower() != ".xlsx":
+        return
+    if len(names) > _SHEET_ROWS:
+        raise CatalogueError([f"a sheet holds only {_SHEET_ROWS:,} items; write CSV instead"])
+    for name in names:
+        if _NOT_XML.search(name) or len(name) > 32_767:
+            raise CatalogueError([f"a sheet cannot hold the name {name[:40]!r}; write CSV instead"])
+
+
 def _write_xlsx(plan: Plan, path: Path, progress: Progress) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.cell.cell import WriteOnlyCell
 
-    if len(plan["item"]) > _SHEET_ROWS:
-        raise CatalogueError([f"a sheet holds only {_SHEET_ROWS:,} items; write CSV instead"])
-    for name in plan["item"]:
-        if ILLEGAL_CHARACTERS_RE.search(name) or len(name) > 32_767:
-            raise CatalogueError([f"a sheet cannot hold the name {name[:40]!r}; write CSV instead"])
     book = Workbook(write_only=True)
     sheet = book.create_sheet("plan")
     sheet.freeze_panes = "A2"

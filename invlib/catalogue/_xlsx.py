@@ -19,6 +19,9 @@ from invlib.catalogue._cells import Merge, Sheet, SparseRows
 _MERGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+)(\d+):([A-Z]+)(\d+)["']""")
 # Halves of surrogate pairs stay escaped, since they could not be written out.
 _ESCAPE = re.compile(r"_x(?![Dd][89A-Fa-f])([0-9A-Fa-f]{4})_")
+# East Asian and Thai dates and Thai per cents, which openpyxl omits (ECMA-376, 18.8.30).
+_LOCAL_FORMATS = dict.fromkeys([*range(27, 37), *range(50, 59), *range(71, 82)], "yyyy-mm-dd")
+_LOCAL_FORMATS |= {67: "0%", 68: "0.00%"}
 
 
 class _Style(NamedTuple):
@@ -28,10 +31,10 @@ class _Style(NamedTuple):
 
 class _Book:
     def __init__(self, archive: ZipFile) -> None:
-        self.archive = archive
+        # The names of parts are not case-sensitive.
+        self.archive, self.parts = archive, {name.lower(): name for name in archive.namelist()}
         main = next(path for _, kind, path in self._links("") if kind == "officeDocument")
-        self.root, parts = fromstring(archive.read(main)), set(archive.namelist())
-        self.links = [link for link in self._links(main) if link[2] in parts]
+        self.root, self.links = fromstring(archive.read(main)), list(self._links(main))
         self.epoch = MAC_EPOCH if self._is_set("workbookPr", "date1904") else WINDOWS_EPOCH
         self.never_calculated = self._is_set("calcPr", "fullCalcOnLoad")
         self.strings: list[str] = []
@@ -55,21 +58,17 @@ class _Book:
     def _is_set(self, tag: str, flag: str) -> bool:
         return any(e.get(flag) in ("1", "true") for e in self.root.iterfind("{*}" + tag))
 
-    def _links(self, part: str) -> list[tuple[str, str, str]]:
+    def _links(self, part: str) -> Iterator[tuple[str, str, str]]:
         """The id, kind and path of each part that `part` refers to."""
-        folder, name = posixpath.split(part)
-        links = fromstring(self.archive.read(posixpath.join(folder, "_rels", f"{name}.rels")))
-        return [
-            (
-                link.attrib["Id"],
-                posixpath.basename(link.attrib["Type"]),
-                posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/"),
-            )
-            for link in links
-        ]
+        folder, name = posixpath.split(part.lower())
+        listing = self.parts[posixpath.join(folder, "_rels", f"{name}.rels")]
+        for link in fromstring(self.archive.read(listing)):
+            target = posixpath.normpath(posixpath.join(folder, link.attrib["Target"].lower()))
+            if path := self.parts.get(target.lstrip("/")):
+                yield link.attrib["Id"], posixpath.basename(link.attrib["Type"]), path
 
     def _read_styles(self, root: Element) -> None:
-        codes = dict(BUILTIN_FORMATS)
+        codes = BUILTIN_FORMATS | _LOCAL_FORMATS
         for entry in root.iterfind("{*}numFmts/*"):
             codes[int(entry.attrib["numFmtId"])] = entry.get("formatCode", "")
         for at, style in enumerate(root.iterfind("{*}cellXfs/*")):
@@ -81,9 +80,8 @@ class _Book:
         parts = _cells.format_parts(code)
         if "%" in parts:
             return _Style(partial(_cells.percentage, code), False)
-        # A per cent sign in quotes is shown after the number, without scaling it.
-        if any(part.strip('"\\ ') == "%" for part in parts):
-            return _Style(lambda digits: _cells.number(code, f"{float(digits):.17e}%"), False)
+        if any(_cells.says_per_cent(part) for part in parts if len(part) > 1):
+            return _Style(partial(_cells.as_per_cent, code), False)
         return _Style(partial(_cells.number, code), False)
 
     def _date(self, digits: str) -> str:

@@ -22,13 +22,19 @@ _ROLES = {
     "change": r"changes?|variations?",
 }
 _AMOUNT = re.compile(r"[-+]? *[\d.,]+(e[-+]?\d+)? *%?")
-_QUOTE = "\0"
+# An empty line, or a rule or fence of Markdown.
+_RULE = re.compile(r"[\s,;|]*|[\s|:+=-]*[-=]{2}[\s|:+=-]*|```\w*")
+_QUOTED = re.compile(
+    r'(?:^|(?<=[,;\t|])) *"(?! *[,;\t|\n])(?:[^"]|"")*(?<![,;\t|\n])"', re.MULTILINE
+)
+# Stand-ins for a quote left open, and for a line break or a bar inside a cell.
+_QUOTE, _BREAK, _BAR = "\0\1\2"
 
 
 def split(text: str) -> tuple[list[str], Lines]:
     """The header, and the cells of each line below it."""
-    lines = {n: x for n, x in enumerate(re.split(r"\r\n?|\n", text), 1) if x.strip(" \t,;|")}
-    lines = {n: x for n, x in lines.items() if not re.fullmatch(r"[\s|:+=-]*[-=]{2}[\s|:+=-]*", x)}
+    text = _QUOTED.sub(lambda cell: cell[0].replace("\n", _BREAK), re.sub(r"\r\n?", "\n", text))
+    lines = {n: x for n, x in enumerate(text.split("\n"), 1) if not _RULE.fullmatch(x)}
     if not lines:
         return [], {}
 
@@ -60,12 +66,13 @@ def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         return line.split()
     if separator == "|":
-        line = re.sub(r"^\s*\|(.*)\|\s*$", r"\1", line)
-        return [cell.strip().replace(r"\|", "|") for cell in re.split(r"(?<!\\)\|", line)]
+        line = re.sub(r"^\s*\|(.*)\|\s*$", r"\1", line).replace(r"\|", _BAR)
     # A quote that stands alone in its cell is a ditto mark.
-    line = re.sub(rf'(^|{separator}) *" *(?={separator}|$)', r"\1〃", line)
+    line = re.sub(rf'(^|[{separator}]) *" *(?=[{separator}]|$)', r"\1〃", line)
     (cells,) = csv.reader([line + "\n"], delimiter=separator, skipinitialspace=True)
-    return [_QUOTE if "\n" in cell else cell.strip() for cell in cells]
+    return [
+        _QUOTE if "\n" in x else x.replace(_BREAK, "\n").replace(_BAR, "|").strip() for x in cells
+    ]
 
 
 def _joined(words: list[str]) -> list[str]:
@@ -108,9 +115,11 @@ def _is_amount(cell: str) -> bool:
 def label_columns(header: list[str], rows: Lines) -> dict[str, int]:
     """Which column plays each role. With no other label, the first names or sets the input."""
     roles: dict[str, int] = {}
-    for at, heading in enumerate(header):
-        # A table may give its change both ways, but a later "% change" is of a result.
-        if (role := _role(heading)) and (role in LABELS or at <= len(roles) + 1):
+    found = list(map(_role, header))
+    for at, role in enumerate(found):
+        # Away from the input's name, a "Value" or a "% change" is a result.
+        is_near = role == "name" or at <= len(roles) or "name" in found[max(at - 1, 0) : at + 2]
+        if role and (role in LABELS or (is_near and "row" not in found)):
             roles.setdefault(role, at)
     first = int(roles.get("source") == 0)
     if not roles.keys() & {"row", "name"} and first not in roles.values() and header[first:]:
@@ -144,7 +153,13 @@ def _label(cells: dict[str, str], last_name: str, heading: str) -> str:
     if "setting" in cells:
         return f"{heading} = {cells['setting']}"
     if "row" in cells:
-        is_bare = last_name and _is_amount(cells["row"]) and cells["row"].endswith("%")
+        # A row that names its own source goes on from no other.
+        is_bare = (
+            "source" not in cells
+            and last_name
+            and _is_amount(cells["row"])
+            and cells["row"].endswith("%")
+        )
         return f"{last_name} {cells['row']}" if is_bare and last_name[0].isalpha() else cells["row"]
     name = cells.get("name", last_name)
     role = next((role for role in ("per cent", "change", "value") if role in cells), None)

@@ -1,7 +1,6 @@
 """The book's figure style, and the plots that several chapters share."""
 
 import io
-import json
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +13,6 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from invlib.chapter import tables
-from invlib.chapter._plotted import plotted
 from invlib.chapter.sensitivity import find_name, parse
 
 __all__ = [
@@ -227,7 +225,7 @@ def _changes_only(row: str, name: str) -> bool:
 
 
 def show(figure: Figure, *, caption: str, alt: str) -> None:
-    """Display a figure in a notebook, with its `caption` and its `alt` text.
+    """Display any Matplotlib figure in a notebook, with its `caption` and its `alt` text.
 
     A caption may begin with its number, as in ``"Figure 2. The cost."``. Panels share one legend,
     below them, unless one of them has its own.
@@ -235,13 +233,12 @@ def show(figure: Figure, *, caption: str, alt: str) -> None:
     from IPython.display import display
 
     _add_legend(figure)
-    metadata = {"alt": alt, "plotted": json.dumps(plotted(figure), ensure_ascii=False)}
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=_DPI, metadata={"Software": None})
     publish: Any = display
     publish(
         {"image/png": picture.getvalue(), "text/plain": alt},
-        metadata={"invlib": metadata, "image/png": {"alt": alt}},
+        metadata={"invlib": {"alt": alt}, "image/png": {"alt": alt}},
         raw=True,
     )
     headed = tables.numbered(caption)

@@ -12,7 +12,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-__all__ = ["equations", "format_cell", "plain_errors", "policies", "say", "show", "typeset"]
+__all__ = [
+    "equations",
+    "format_cell",
+    "plain_errors",
+    "policies",
+    "say",
+    "show",
+    "typeset",
+    "with_symbols",
+    "Text",
+]
 
 
 #: What the pages call each reading.

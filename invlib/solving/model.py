@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from invlib._inputs import Array, as_amounts, check_number, check_order
-from invlib.errors import ConvergenceError
+from invlib.errors import ConvergenceError, NoOptimumError
 from invlib.solving._numerics.accounts import Accounts, Decisions
 from invlib.solving._numerics.axes import Limits
-from invlib.solving._numerics.best import find_best
+from invlib.solving._numerics.best import find_best, name_local_optimum
 from invlib.solving._numerics.cycles import Cycle
 from invlib.solving._numerics.diagnosis import policy_fault
 from invlib.solving._numerics.displayed import DisplayedCycle
@@ -136,7 +136,11 @@ class Model(Description):
         ConvergenceError
             If the search is led to policies whose cost cannot be computed.
         """
-        return find_best(self._run, self._limits(max_cycle, cycle, stocked_share)).solution()
+        limits = self._limits(max_cycle, cycle, stocked_share)
+        outcome = find_best(self._run, limits)
+        if isinstance(outcome.result, NoOptimumError):
+            name_local_optimum(self._run, limits, outcome.result)
+        return outcome.solution()
 
     def schedule(
         self, length: float, *, orders: int | None = None, ends: ArrayLike | None = None

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from invlib._inputs import check_number
-from invlib.stating.rates import Function, Rate, as_rate
+from invlib.stating.demand import Exponential
+from invlib.stating.rates import Rate, as_rate
 
 __all__ = ["Backlog", "PartialBacklog"]
 
@@ -53,7 +52,7 @@ class PartialBacklog:
                 raise ValueError(f"stays is {at_once:g}, but a probability lies between 0 and 1")
         elif self.stays is None and (impatience := self.impatience) is not None:
             check_number("impatience", impatience)
-            staying = Function(lambda wait: np.exp(-impatience * wait), kinks=())
+            staying = Exponential(1, -impatience)
         else:
             raise ValueError("give either impatience or stays")
         object.__setattr__(self, "_staying", staying)

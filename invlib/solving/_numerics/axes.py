@@ -25,12 +25,13 @@ _NO_TIMES = np.empty(0)
 
 @dataclass(frozen=True)
 class Limits:
-    """What restricts the times of a policy. The cycle and the stocked share may be held fixed."""
+    """What restricts the times of a policy. All but the first two hold a decision fixed."""
 
     expiry: float
     max_cycle: float
     cycle: float | None
     stocked_share: float | None
+    stockout_time: float | None = None
 
     @property
     def longest_cycle(self) -> float:
@@ -43,7 +44,7 @@ class Limits:
             cycle = self.cycle or variables["cycle"]
             stockout_time = np.minimum(self.stocked_share * cycle, self.expiry)
         else:
-            stockout_time = variables["stockout_time"]
+            stockout_time = self.stockout_time or variables["stockout_time"]
             cycle = self.cycle or stockout_time + variables.get("shortage_time", 0)
             if (share := variables.get("shortage_share")) is not None:
                 cycle = np.maximum((1 - share) * stockout_time + share * self.max_cycle, cycle)
@@ -63,7 +64,8 @@ def search_axes(run: Cycle, limits: Limits) -> dict[str, Axis]:
     around = partial(_around, horizon=horizon, stops=swings)
     if limits.stocked_share is None:
         last = min(limits.expiry, longest)
-        axes["stockout_time"] = around(0, last, time, _FINE, marks=run.kinks)
+        if limits.stockout_time is None:
+            axes["stockout_time"] = around(0, last, time, _FINE, marks=run.kinks)
         if longest == np.inf:
             axes["shortage_time"] = around(0, np.inf, time, _COARSE)
         elif limits.cycle is None:

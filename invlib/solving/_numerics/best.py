@@ -1,6 +1,7 @@
 """Find a model's best policy: directly if the model is steady, and otherwise by a search."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -13,21 +14,28 @@ from invlib._inputs import Array
 from invlib.errors import NoOptimumError
 from invlib.solving._numerics import steady
 from invlib.solving._numerics.accounts import Accounts, Decisions
-from invlib.solving._numerics.axes import Limits, search_axes
+from invlib.solving._numerics.axes import Limits, search_axes, time_scale
 from invlib.solving._numerics.cycles import Cycle
 from invlib.solving._numerics.diagnosis import (
     ADVICE,
     UNBOUNDED,
+    fading_fault,
     has_faded,
     policy_fault,
     search_fault,
 )
-from invlib.solving._numerics.quadrature import SEARCH_ORDERS
+from invlib.solving._numerics.quadrature import ROUGH_ORDER, SEARCH_ORDERS
 from invlib.solving._numerics.search import Ending, Search
 from invlib.solving.policy import Solution
 from invlib.stating.decay import as_weibull
 from invlib.stating.rates import Constant
 from invlib.stating.shortage import Backlog, PartialBacklog
+
+# A descent that is stuck within this share of a kink was stopped by it.
+_NEAR_CREASE = 0.03
+_FEW_KINKS = 4
+# The cycles, as multiples of the time scale, and the stocked shares at which to look for a dip.
+_PROFILED, _SHARES = np.geomspace(0.1, 10, 50), np.linspace(0.1, 1, 10)[:, None]
 
 
 class Outcome(NamedTuple):
@@ -48,6 +56,8 @@ class Outcome(NamedTuple):
 def find_best(run: Cycle, limits: Limits) -> Outcome:
     if outcome := _solve_if_steady(run, limits):
         return outcome
+    if error := fading_fault(run, limits):
+        return Outcome(0.0, error)
     problem = _Problem(run, limits)
     ending, accounts = problem.ending, None
     if -UNBOUNDED < ending.value < np.inf and problem.axes:
@@ -69,6 +79,28 @@ def find_best(run: Cycle, limits: Limits) -> Outcome:
     else:
         outcome = _found(run, problem.price(ending), bool(ending.bounds), ending.second_order)
     return _near_credit_period(run, limits, outcome) or outcome
+
+
+@np.errstate(all="ignore")
+def name_local_optimum(run: Cycle, limits: Limits, error: NoOptimumError) -> None:
+    """With falling demand, papers report the first dip in the cost. Add it to the message."""
+    cycles = time_scale(run, run.demand, run.model.costs.order) * _PROFILED
+    cycles = cycles[cycles < min(limits.longest_cycle, run.known_until)]
+    if limits.cycle or not (np.diff(run.demand(cycles) + 0 * cycles) < 0).any():
+        return
+    shares = _SHARES if limits.stocked_share is None else np.array([[limits.stocked_share]])
+    price = np.asarray(error.place["price"]) if "price" in error.place else None
+    tried = Decisions(np.minimum(shares * cycles, limits.expiry), cycles, price)
+    profile = np.fmin.reduce(Accounts(run, tried, ROUGH_ORDER).loss_rate)
+    for past_dip in cycles[1:][np.diff(profile) > 0][1:2]:
+        longest = float(f"{past_dip:.2g}")
+        with suppress(ArithmeticError, ValueError):
+            best = find_best(run, replace(limits, max_cycle=longest)).solution()
+            if best.cycle < longest:
+                error.args = (
+                    f"{error}. There is a local optimum at cycle = {best.cycle:.6g}, with "
+                    f"cost_rate {best.cost_rate:.6g}, and max_cycle={longest:g} gives it",
+                )
 
 
 def _near_credit_period(run: Cycle, limits: Limits, outcome: Outcome) -> Outcome | None:
@@ -121,6 +153,18 @@ class _Problem:
 
     def _loss_rate(self, order: int | None, *variables: Array) -> Array:
         decisions = self.limits.decisions(**dict(zip(self.axes, variables, strict=True)))
+        if len(self.run.kinks) <= _FEW_KINKS or not decisions.cycle.ndim:
+            return self._priced(order, decisions)
+        # Every policy in an array is cut into as many pieces as the longest, so sort them first.
+        table = np.array(np.broadcast_arrays(*(x for x in decisions if x is not None)))
+        groups = np.frexp(np.searchsorted(self.run.kinks, table[1]) // _FEW_KINKS)[1]
+        losses = np.full(groups.shape, np.nan)
+        for group in np.unique(groups):
+            if (chosen := (groups == group) & (table[1] <= self.run.known_until)).any():
+                losses[chosen] = self._priced(order, Decisions(*table[:, chosen]))
+        return losses
+
+    def _priced(self, order: int | None, decisions: Decisions) -> Array:
         accounts = Accounts(self.run, decisions, order)
         if not order and not accounts.loss_rate.ndim:
             self._checked = accounts
@@ -134,25 +178,28 @@ def _corners(problem: _Problem) -> Iterator[Accounts]:
     creases = {
         (name, kink)
         for end, kink in product(ends, run.kinks)
-        for name, time in [("max_cycle", end.cycle), ("expiry", end.stockout_time)]
-        if abs(time / kink - 1) < 1e-4 and kink < getattr(limits, name) and time != limits.cycle
+        for name, most in [("cycle", limits.longest_cycle), ("stockout_time", limits.expiry)]
+        if abs(getattr(end, name) / kink - 1) < _NEAR_CREASE
+        and kink < min(most, limits.longest_cycle)
     }
     for name, kink in sorted(creases):
+        if name == "stockout_time" and limits.stocked_share is not None:
+            name, kink = "cycle", kink / (limits.stocked_share or 1)
+        if getattr(limits, name) or kink > limits.longest_cycle:
+            continue
         along = _Problem(run, replace(limits, **{name: kink}))
         if not along.ending.is_optimum or not along.ending.second_order:
+            yield from _corners(along) if along.axes else ()
             continue
         best = along.price(along.ending)
         stockout_time, cycle, price = best.decisions
-        # Try just past the crease too: both times later, then each alone if the share is free.
+        # Try each side of the crease: both times moved, then each alone if the share is free.
         moves = [[1, 1, 0], [1, 0, 1]] if limits.stocked_share is None else [[1], [1]]
-        later = 1 + 1e-6 * np.array(moves)
-        cycles = np.minimum(cycle * later[1], limits.longest_cycle)
+        later = 1 + 1e-6 * np.hstack([moves, np.negative(moves)])
+        cycles = limits.cycle or np.minimum(cycle * later[1], limits.longest_cycle)
         stocked = np.minimum(stockout_time * later[0], np.minimum(cycles, limits.expiry))
         beyond = Accounts(run, Decisions(stocked, cycles, price)).loss_rate
-        if (
-            kink in (stockout_time, cycle)
-            and not (beyond < best.loss_rate - 1e-13 * np.abs(beyond)).any()
-        ):
+        if not (beyond < best.loss_rate - 1e-13 * np.abs(beyond)).any():
             yield best
 
 

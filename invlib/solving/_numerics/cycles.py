@@ -5,15 +5,22 @@ is divided by it instead, and the accounts scale the totals back up.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from invlib._inputs import Array
 from invlib.solving._numerics.interest import Interest
-from invlib.solving._numerics.quadrature import ROUGH_ORDER, Grid, Totals, merged
+from invlib.solving._numerics.quadrature import ORDERS, ROUGH_ORDER, Grid, Totals, converged, merged
 from invlib.solving._numerics.stretches import Curve, Queue, Store, Stretch, added, run_down
+from invlib.stating._kinks import MOST_KINKS
 from invlib.stating.description import Description
+
+# By order: the last step, as a share of the nearer end's distance, and the most steps. The next
+# step would be its square. Where too few nodes make the excess ragged, more steps are wasted, so a
+# descent keeps its estimate, which a finer order then checks.
+_SWITCHING = {ROUGH_ORDER: (1e-3, 8), ORDERS[0]: (1e-6, 8), None: (1e-6, 60)}
 
 
 class Cycle:
@@ -31,6 +38,17 @@ class Cycle:
         self.interest = Interest(model.credit) if model.credit else None
         periods = [model.credit.period] if model.credit else []
         self.kinks = merged(periods, *(curve.kinks for curve in self.curves))
+
+    @cached_property
+    def known_until(self) -> float:
+        """The last kink that was found, if more follow, so that no later integral converges."""
+
+        def areas(order: int, end: Array) -> Totals:
+            grid = self.grid(order, 0.0, end)
+            return {"demand": grid.total(self.demand.on(grid))}
+
+        last = self.demand.kinks[-1] if len(self.demand.kinks) == MOST_KINKS else 0
+        return last if last and np.isnan(converged(areas, 2.1 * last)["demand"]) else np.inf
 
     def grid(self, order: int, start: Any, end: Any) -> Grid:
         return Grid.between(order, start, end, self.kinks)
@@ -86,9 +104,9 @@ def switching_time(
 ) -> Array:
     """Where a rising `excess`, given with its slope, crosses zero; `first` if it starts above.
 
-    This is Newton's method from a `guess`, kept within a bracket.
+    This is Newton's method from a `guess`, kept within a bracket. It gives NaN if it does not settle.
     """
-    tolerance, most_steps = (1e-3, 8) if order == ROUGH_ORDER else (1e-6, 60)
+    tolerance, most_steps = _SWITCHING.get(order, _SWITCHING[None])
     time = np.where((first <= guess) & (guess <= last), guess, last)
     low, high = np.asarray(-np.inf), np.asarray(np.inf)
     for _ in range(most_steps):
@@ -104,4 +122,4 @@ def switching_time(
         time = np.where(np.isnan(value), np.nan, target)
         if not moving.any():
             break
-    return np.where(moving, np.nan, time)
+    return np.where(moving & (order != ORDERS[0]), np.nan, time)

@@ -16,6 +16,8 @@ from invlib.stating.pricing import Pricing
 
 # A search stops at a profit this large, rather than crawl on to an overflow.
 UNBOUNDED = 1e60
+_ALL_TIMES = np.geomspace(1.1e-9, 1.1e18, 2000)
+_FADED = 1e-15
 _SHORTEN = "Set max_cycle to search only shorter cycles"
 ADVICE = {
     "do_not_stock": "Losing every sale is cheaper than any cycle: do not stock",
@@ -142,12 +144,37 @@ def search_fault(run: Cycle, limits: Limits, ending: Ending) -> Exception | None
 
 
 @np.errstate(all="ignore")
+def fading_fault(run: Cycle, limits: Limits) -> NoOptimumError | None:
+    """Rule an optimum out before any search, if one last run or order can meet all demand.
+
+    Spread over an ever longer cycle, its cost tends to nothing, which no policy reaches. The page
+    on the solver has the argument in full.
+    """
+    model, production = run.model, run.model.production
+    is_free = limits.longest_cycle == limits.expiry == np.inf and limits.stocked_share in (None, 1)
+    is_plain = model.price is None and not (run.discount_rate or model.credit)
+    if not (is_free and is_plain and model.costs.order > 0) or run.demand.is_constant:
+        return None
+    rates = np.array([curve(_ALL_TIMES) + 0 * _ALL_TIMES for curve in run.curves])
+    ends = not rates[0, _ALL_TIMES > max(run.demand.kinks, default=0)].any()
+    follows = production and production.multiple and run.store.holding.is_constant
+    can_stop = ends or follows or (production and limits.stocked_share is None)
+    keeps_up = not production or production.multiple or (rates[-1] > rates[0]).all()
+    is_valid, weights = ((rates >= 0) & (rates < np.inf)).all(), rates[0] * _ALL_TIMES
+    if can_stop and keeps_up and is_valid and weights[-100:].max() < _FADED * weights.max():
+        story = "cost_rate keeps falling as cycle approaches inf, since demand dies away"
+        place = {"stockout_time": np.inf, "cycle": np.inf}
+        return NoOptimumError(f"no optimum: {story}. {_SHORTEN}", place=place)
+    return None
+
+
+@np.errstate(all="ignore")
 def has_faded(run: Cycle, cycle: Array) -> bool:
     """Whether demand has died away, or been discounted away, by the end of so long a cycle."""
     times = cycle * 0.5 ** np.arange(-20, 40)
     weights = np.abs(run.demand(times)) * np.exp(-run.discount_rate * times) * times
     weights = np.nan_to_num(weights)
-    return bool(weights[:22].max() < 1e-15 * weights.max())
+    return bool(weights[:22].max() < _FADED * weights.max())
 
 
 def _display_pays(run: Cycle, decisions: Decisions) -> bool:

@@ -100,7 +100,7 @@ def descend(
     for _ in range(most_steps):
         value, point, gradient, hessian = spot[:4]
         moving = np.where(gradient > 0, (point > floor)[free], (point < ceiling)[free])
-        if crawls == 20:
+        if crawls >= 20:
             return spot._replace(quadratic=False)
         if stalls == 3 or spot.walled or not gradient[moving].any():
             return spot
@@ -124,7 +124,9 @@ def descend(
             if values[best] > value + 64 * noise:
                 return spot
             # Along a crease, a wall or the end of its reach, a descent only crawls.
-            crawls += not (spot.smooth and moving.all())
+            crawls += (not (spot.smooth and moving.all())) * (
+                1 if values[best - 1] == np.inf else 5
+            )
             ahead = survey(landscape, trials[best], free)
         # Where values no longer tell points apart, the gradient still gains digits for a while.
         stalls += ahead.value >= value - noise

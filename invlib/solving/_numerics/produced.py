@@ -108,10 +108,14 @@ class ProducedCycle(Cycle):
 
     def _restart(self, order: int, stockout_time: Array, cycle: Array, scale: Array) -> Array:
         def uncleared(time: Array) -> tuple[Array, Array]:
-            # A later restart also puts off those already waiting, so the slope is taken by a step.
-            times = np.stack([time, time * (1 + 1e-13) + 1e-7 * (time - stockout_time)])
-            now, later = self.backlog(order, stockout_time, times, times)
-            joining = (later - now) / (times[1] - times[0])
+            if self.queue and self.queue.stays.is_constant:
+                grid, stays = self.grid(order, stockout_time, time), self.queue.stays(time)
+                now, joining = stays * grid.total(self.demand.on(grid)), stays * self.demand(time)
+            else:
+                # A later restart also puts off those who wait, so the slope is taken by a step.
+                times = np.stack([time, time * (1 + 1e-13) + 1e-7 * (time - stockout_time)])
+                now, later = self.backlog(order, stockout_time, times, times)
+                joining = (later - now) / (times[1] - times[0])
             gain = self._speed(scale) * self.output(time) - self.demand(time)
             return now - self._clear(order, time, cycle, scale).opening, gain + joining
 

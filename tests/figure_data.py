@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import Annotation, Text
 
-from invlib.chapter._visibility import look, share_seen
+from figure_visibility import look, share_seen
 
 
 def plotted(figure: Figure) -> dict[str, dict[str, str]]:
@@ -50,6 +50,8 @@ def plotted(figure: Figure) -> dict[str, dict[str, str]]:
 def _numbers(artist: Artist, axes: Axes) -> Iterator[tuple[str, Any]]:
     if hasattr(artist, "get_data_3d"):
         yield from zip("xyz", artist.get_data_3d(), strict=True)
+    elif hasattr(artist, "_offsets3d"):
+        yield from zip("xyz", artist._offsets3d, strict=True)
     elif isinstance(artist, Line2D):
         yield from zip("xy", np.transpose(artist.get_xydata()), strict=True)
     elif isinstance(artist, ContourSet):
@@ -77,7 +79,7 @@ def _numbers(artist: Artist, axes: Axes) -> Iterator[tuple[str, Any]]:
         yield from zip("xy", corners.T, strict=True)
     elif isinstance(artist, Text):
         place = artist.xy if isinstance(artist, Annotation) else artist.get_unitless_position()
-        yield from zip("xy", place, strict=True)
+        yield from {"x": axes.convert_xunits(place[0]), "y": axes.convert_yunits(place[1])}.items()
 
 
 def _outline(lines: list[Any]) -> list[float]:

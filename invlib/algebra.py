@@ -1,0 +1,2 @@
+from invlib.chapter.algebra import *
+from invlib.chapter.algebra import __all__, __doc__

@@ -1,0 +1,2 @@
+from invlib.stating.costs import *
+from invlib.stating.costs import __all__, __doc__

@@ -1,0 +1,2 @@
+from invlib.stating.decay import *
+from invlib.stating.decay import __all__, __doc__

@@ -1,0 +1,2 @@
+from invlib.stating.demand import *
+from invlib.stating.demand import __all__, __doc__

@@ -1,0 +1,2 @@
+from invlib.chapter.figures import *
+from invlib.chapter.figures import __all__, __doc__

@@ -1,0 +1,2 @@
+from invlib.chapter.ledger import *
+from invlib.chapter.ledger import __all__, __doc__

@@ -1,0 +1,2 @@
+from invlib.solving.model import *
+from invlib.solving.model import __all__, __doc__

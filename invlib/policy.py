@@ -1,0 +1,2 @@
+from invlib.solving.policy import *
+from invlib.solving.policy import __all__, __doc__

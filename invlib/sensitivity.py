@@ -1,0 +1,2 @@
+from invlib.chapter.sensitivity import *
+from invlib.chapter.sensitivity import __all__, __doc__

@@ -1,0 +1,2 @@
+from invlib.stating.shortage import *
+from invlib.stating.shortage import __all__, __doc__

@@ -1,0 +1,2 @@
+from invlib.chapter.slips import *
+from invlib.chapter.slips import __all__, __doc__

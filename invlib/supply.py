@@ -1,0 +1,2 @@
+from invlib.stating.supply import *
+from invlib.stating.supply import __all__, __doc__

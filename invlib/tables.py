@@ -1,0 +1,2 @@
+from invlib.chapter.tables import *
+from invlib.chapter.tables import __all__, __doc__

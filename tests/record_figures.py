@@ -1,0 +1,27 @@
+"""Run in each tested kernel: store the data behind every figure beside its picture."""
+
+
+def _record_figures():
+    import json
+
+    from IPython import get_ipython
+    from matplotlib.figure import Figure
+
+    from figure_data import plotted
+
+    save, latest = Figure.savefig, {}
+
+    def savefig(figure, *arguments, **options):
+        latest["plotted"] = json.dumps(plotted(figure), ensure_ascii=False)
+        return save(figure, *arguments, **options)
+
+    def attach(message):
+        message["content"].get("metadata", {}).get("invlib", {}).update(latest)
+        return message
+
+    Figure.savefig = savefig
+    get_ipython().display_pub.register_hook(attach)
+
+
+if __name__ == "__main__":
+    _record_figures()
