@@ -13,13 +13,12 @@ export OMP_NUM_THREADS ?= 1
 install: $(READY)
 
 # Before 25.1, pip shows nothing while it unpacks, which is most of the wait.
-# Editors and type checkers can follow an editable install only in compat mode.
 $(READY): requirements.txt pyproject.toml
 	@echo "Setting up .venv. The first time, this takes a minute or two."
 	$(PYTHON) -m venv .venv
 	$(INSTALL) --quiet "pip>=25.1"
 	$(INSTALL) -r requirements.txt
-	$(INSTALL) --no-deps --editable . --config-settings editable_mode=compat
+	$(INSTALL) --no-deps --editable .
 	touch $@
 
 book: $(READY)

@@ -19,6 +19,8 @@ from invlib import (
     Pricing,
     Production,
     RentedStore,
+    choose,
+    rates,
     decay,
     demand,
     shortage,
@@ -166,3 +168,46 @@ EXTRA = {
         [0.2, 0.1],
     ),
 }
+
+
+def square(t):
+    return np.where(t % 0.2 < 0.1, 700.0, 300.0)
+
+
+MACHINE = replace(BASE, production=Production(multiple=2))
+SLOWEST = {
+    "production, fading demand": replace(
+        MACHINE, demand=demand.Exponential(500, -0.1), shortage=None
+    ),
+    "production, two jumps": replace(MACHINE, demand=rates.Piecewise([500, 800, 300], [0.15, 0.4])),
+    "production, swings": replace(MACHINE, demand=lambda t: 500 + 200 * np.sin(20 * t)),
+    "production, endless jumps": replace(MACHINE, demand=square),
+    "two stores, fading demand": replace(
+        SIX["two stores"][0], demand=demand.Exponential(500, -0.1)
+    ),
+    "two stores, endless jumps": replace(SIX["two stores"][0], demand=square),
+}
+
+
+def preserved(spend):
+    alpha = 0.05 * np.exp(-2 * spend)
+    return Model(
+        demand=lambda t: 50 * np.exp(-alpha * t**2),
+        decay=decay.Weibull(alpha, 2),
+        price=12,
+        costs=Costs(order=100, unit=8, holding=0.2 + spend),
+    )
+
+
+def preserved_loss(spend, cycle):
+    alpha = 0.05 * np.exp(-2 * spend)
+
+    def slopes(t, y):
+        sales = 50 * np.exp(-alpha * t**2)
+        return [-2 * alpha * t * y[0] - sales, (0.2 + spend) * y[0] - 12 * sales]
+
+    _, opening, net = follow(slopes, cycle, 0)
+    return (100 + 8 * opening - net) / cycle
+
+
+CHOSEN = partial(choose, preserved, {"spend": (0, 0.5)}), preserved_loss, [0.25, 1.3]

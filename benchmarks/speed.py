@@ -17,7 +17,7 @@ import searches
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 
-from invlib import plan
+from invlib import NoOptimumError, plan
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from random_catalogues import model_for, random_catalogue, reference_for
@@ -95,6 +95,24 @@ def searched_models():
     print(f"{'geometric mean of the first six':<41}{np.exp(np.log(ratios[:6]).mean()):>7.1f} ×\n")
 
 
+def hard_cases():
+    chosen, loss_rate, start = searches.CHOSEN
+    slow, loss = timed(partial(searches.baseline, loss_rate, start), 5)
+    fast, best = timed(chosen, 5)
+    gap = abs(best.profit_rate / loss + 1)
+    print(f"choose: {1e3 * fast:.0f} ms against {1e3 * slow:.0f} ms; they agree within {gap:.0e}")
+
+    def outcome(model):
+        try:
+            return f"cycle {model.solve().cycle:.4f}"
+        except NoOptimumError as error:
+            return f"no optimum ({error.reason})"
+
+    for name, model in searches.SLOWEST.items():
+        seconds, words = timed(partial(outcome, model), 3)
+        print(f"{name:<28}{seconds:>6.2f} s   {words}")
+
+
 def seasons():
     model = replace(searches.BASE, demand=lambda t: 500 + 200 * np.sin(t))
     for length in 3, 33, 300:
@@ -136,5 +154,6 @@ def steady_items():
 
 if __name__ == "__main__":
     searched_models()
+    hard_cases()
     seasons()
     steady_items()

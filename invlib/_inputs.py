@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
+#: Stands in for zero where that would divide.
+TINY = 1e-300
 
 
 def check_number(

@@ -1,7 +1,11 @@
 """Expiry, overhead, decisions held fixed, and inputs as decisions."""
 
+import pickle
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from math import inf, sqrt
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -162,3 +166,55 @@ def test_a_choice_that_always_pays_more_has_no_optimum():
 def test_what_cannot_work_is_refused_by_name(mistake, error, cause):
     with pytest.raises(error, match=cause):
         mistake()
+
+
+@pytest.mark.parametrize("constant", [-1e6, 0, 1e9])
+def test_a_constant_overhead_moves_no_choice(constant):
+    def capped(spend):
+        tax = 0.5 * (1 - 0.3 * (1 - np.exp(-0.01 * spend)))
+        prices = {"order": 250 + 60 * tax, "unit": 20 + 5 * tax, "holding": 3 + tax}
+        costs = Costs(**prices, overhead=spend - 2500 + constant)
+        return Model(demand=1000, decay=0.1, costs=costs)
+
+    # The figures are from SciPy's ODE solver and a local search.
+    best = choose(capped, {"spend": (0, np.inf)})
+    assert (best.cycle, best.choices["spend"]) == pytest.approx((0.3098438, 209.71183), rel=1e-5)
+    assert best.cost_rate - constant == pytest.approx(21299.199, abs=1e-3)
+
+
+def test_a_choice_that_changes_both_demand_and_decay():
+    def shop(spend):
+        alpha = 0.05 * np.exp(-2 * spend)
+        return Model(
+            demand=lambda t: 50 * np.exp(-alpha * t**2),
+            decay=decay.Weibull(alpha, 2),
+            price=12,
+            costs=Costs(order=100, unit=8, holding=0.2 + spend),
+        )
+
+    best = choose(shop, {"spend": (0, 0.5)})
+    found = best.choices["spend"], best.cycle, best.profit_rate
+    assert found == pytest.approx((0.13598126, 1.7469517, 105.899248), rel=1e-7)
+
+
+@pytest.mark.parametrize("extra", EXTRAS)
+def test_a_model_and_its_result_survive_pickling(extra):
+    impatient = PartialBacklog(cost=5, lost_sale_cost=30, impatience=2)
+    model = replace(SHOP, **extra | {"shortage": impatient})
+    if model.price:
+        model = replace(model, price=Pricing(response=np.poly1d([-1 / 25, 2])))
+    copy, best = pickle.loads(pickle.dumps((model, model.solve())))
+    assert copy == model and vars(copy.solve()) == vars(best)
+
+
+def test_a_process_pool_returns_results_seasons_and_errors():
+    tasks = (
+        SHOP.solve,
+        partial(SHOP.schedule, 1),
+        replace(EOQ, costs=Costs(order=0, holding=1)).solve,
+    )
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        best, season, failure = map(pool.submit, tasks)
+        assert best.result().cycle == SHOP.solve().cycle
+        assert season.result().stock(0.5) == SHOP.schedule(1).stock(0.5)
+        assert failure.exception().reason == "free_orders"

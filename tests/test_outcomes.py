@@ -1,6 +1,7 @@
 """A search ends in an optimum, in none with a reason, or in "could not compute" with a place."""
 
 import math
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -222,3 +223,46 @@ def test_no_ode_search_beats_the_solution_of_a_combined_model(seed, monkeypatch)
         options={"maxfev": 25, "initial_tr_radius": 0.5},
     )
     assert loss <= rival.fun + 1e-6 * abs(loss)
+
+
+FADING = Model(
+    demand=demand.Exponential(500, -0.1),
+    production=Production(multiple=2),
+    decay=decay.Weibull(0.2, 2),
+    costs=Costs(order=100, unit=10, holding=3, salvage=1),
+)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"shortage": Backlog(8), "production": Production(rate=900)},
+        {"demand": rates.Piecewise([500, 0], [1]), "production": None},
+        {"demand": demand.Linear(500, -100), "production": None, "shortage": Backlog(8)},
+    ],
+)
+def test_falling_demand_names_the_local_optimum_and_how_to_get_it(changes):
+    model = replace(FADING, **changes)
+    with pytest.raises(NoOptimumError, match="There is a local optimum") as caught:
+        model.solve()
+    cycle, longest = re.search(r"cycle = (\S+),.*max_cycle=(\S+)", str(caught.value)).groups()
+    local = model.solve(max_cycle=float(longest))
+    assert local.status == "interior" and local.cycle == pytest.approx(float(cycle), rel=1e-5)
+
+
+def test_one_last_run_does_cost_ever_less():
+    costs = replace(FADING, decay=0.2).evaluate(cycle=[0.8, 30, 100, 300]).cost_rate
+    assert (np.diff(costs) < 0).all() and costs[-1] < costs[0] / 10
+    # Demand that levels off is searched as usual.
+    levels_off = replace(FADING, demand=lambda t: 400 + 100 * np.exp(-t))
+    assert levels_off.solve().status == "interior"
+
+
+def test_an_optimum_on_a_jump_in_demand_beats_a_fine_grid():
+    model = replace(
+        FADING, demand=rates.Piecewise([700, 300, 700], [0.3, 0.4]), shortage=Backlog(8)
+    )
+    best, cycles = model.solve(), np.linspace(0.2, 0.8, 31)[:, None]
+    grid = model.evaluate(cycle=cycles, stockout_time=cycles * np.linspace(0.4, 0.9, 21))
+    assert best.cycle == pytest.approx(0.4, rel=1e-12) and best.cost_rate <= grid.cost_rate.min()

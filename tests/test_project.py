@@ -60,7 +60,7 @@ def test_mypy_follows_every_documented_path(tmp_path):
     lines = [f"from invlib import {', '.join(paths)}"]
     for name in paths:
         public = importlib.import_module(f"invlib.{name}").__all__
-        lines.append(f"from invlib.{name} import {', '.join(public)}")
+        lines.append(f"from invlib.{name} import {', '.join(f'{x} as {name}_{x}' for x in public)}")
     program = "\n".join([*lines, "decay.Weibull(alpha='high', beta=2)", "matches(1.5, 1.5)"])
     (tmp_path / "program.py").write_text(program, encoding="utf-8")
     command = [sys.executable, "-m", "mypy", "--strict", "program.py"]

@@ -6,7 +6,7 @@ from zipfile import ZipFile
 import openpyxl
 import pytest
 
-from users_files import BRIE, HEADINGS, MILK, PLAN, orders, refusal
+from users_files import BRIE, HEADINGS, MILK, PLAN, as_csv, orders, refusal
 
 TABLE = [HEADINGS, MILK, BRIE]
 RATES = [*HEADINGS[:5], "decay_rate"]
@@ -188,3 +188,68 @@ def test_ods(run):
         "row 2, unit_cost: is merged" in messages and "row 2, decay_rate: is a formula" in messages
     )
     assert "row 3, decay_rate: '#DIV/0!'" in messages
+
+
+@pytest.mark.parametrize("areas", [["A1:A2", "B1:B2", "C1:C2", "D1:D2", "E1:F1"], ["E1:F1"]])
+def test_a_header_of_two_rows(run, areas):
+    rows = [[*HEADINGS[:4], "Product data"], [*[None] * 4, *HEADINGS[4:]], MILK, BRIE]
+    assert orders(run(merged(rows, *areas))) == PLAN
+    text = as_csv([*HEADINGS[:4], "Product data", ""], [*[""] * 4, *HEADINGS[4:]], MILK, BRIE)
+    assert orders(run(text)) == PLAN
+    assert orders(run(xlsx([[*[None] * 5, HEADINGS[5]], HEADINGS[:5], MILK, BRIE]))) == PLAN
+
+
+@pytest.mark.parametrize(("value", "shown"), [(2, "2%"), (2, "2,0 % a day"), (0.02, "2%")])
+def test_a_per_cent_sign_in_the_words_of_a_format(run, value, shown):
+    typed = f'office:value-type="float" office:value="{value}"'
+    cell = f"<table:table-cell {typed}><text:p>{shown}</text:p></table:table-cell>"
+    assert orders(run(ods([RATES, [*MILK[:5], cell]]))) == {"milk": 486.75}
+    styles = {"F2": '0" % a day"', "E2": '0.00" with 20% VAT"'}
+    assert orders(run(xlsx([RATES, [*MILK[:5], 2]], styles))) == {"milk": 486.75}
+
+
+def test_ods_keeps_a_stored_string_and_refuses_a_duration(run):
+    def cell(kind, value, shown):
+        typed = f'office:value-type="{kind}" office:{kind}-value="{value}"'
+        return f"<table:table-cell {typed}><text:p>{shown}</text:p></table:table-cell>"
+
+    assert orders(run(ods([HEADINGS, [cell("string", "milk", "MILK!"), *MILK[1:]]]))) == {
+        "milk": 298.28
+    }
+    assert "shelf_life" in refusal(run(ods([HEADINGS, [*MILK[:5], cell("time", "PT48H", 48)]])))
+
+
+@pytest.mark.parametrize("built_in", [14, 27, 36, 50, 58, 81])
+def test_every_built_in_date_is_refused(run, built_in):
+    saved = xlsx(TABLE, {"F2": "mm-dd-yy"}, swaps={'numFmtId="14"': f'numFmtId="{built_in}"'})
+    assert "row 2, shelf_life" in refusal(run(saved))
+
+
+def test_the_case_of_a_parts_name_does_not_matter(run):
+    with ZipFile(io.BytesIO(xlsx([RATES, [*MILK[:5], 2]], {"F2": '0"%"'}))) as old:
+        with ZipFile(file := io.BytesIO(), "w") as new:
+            for name in old.namelist():
+                new.writestr(name.replace("/s", "/S"), old.read(name))
+    assert orders(run(file.getvalue())) == {"milk": 486.75}
+
+
+def test_labels_and_prefilled_rows_are_skipped_with_a_note(run):
+    rows = [HEADINGS, ["Dairy"], MILK, BRIE, [None, None, None, "=E5/80"], ["Source: our books"]]
+    result = run(merged(rows, "A6:F6"))
+    assert orders(result) == PLAN and "row 2 ('Dairy'), row 5 (''), row 6" in result[2]
+    assert "row 3, demand: is empty" in refusal(run(xlsx([HEADINGS, MILK, ["brie", None, 12]])))
+
+
+def test_units_in_headings_must_agree(run):
+    headings = "Item,Demand (units/day),Order cost ($),Holding cost [$/unit/day],Unit cost per pc"
+    text = as_csv([headings, "Shelf life in days"], MILK, BRIE)
+    assert orders(run(text)) == PLAN
+    assert "units of time disagree" in refusal(run(text.replace("in days", "(weeks)")))
+    assert "units of quantity disagree" in refusal(run(text.replace("per pc", "per kg")))
+    assert "looks like demand" in refusal(run(text.replace("units/day", "000s")))
+
+
+def test_what_a_sheet_cannot_hold_is_refused_before_solving(run, monkeypatch):
+    monkeypatch.setattr("invlib.catalogue._writing._SHEET_ROWS", 1)
+    monkeypatch.delattr("invlib.catalogue._planning._solve")
+    assert "a sheet holds only 1 items" in refusal(run(as_csv(*TABLE), "-o", "plan.xlsx"))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from invlib._inputs import Array
+from invlib._inputs import TINY, Array
 from invlib.solving._numerics.accounts import Decisions, demand_scale
 from invlib.solving._numerics.cycles import Cycle
 from invlib.solving._numerics.produced import ProducedCycle
@@ -21,6 +21,21 @@ _NEAR = _FINE[_FINE < 3.1]
 _COARSE = np.array([-12, -6, -4, *np.arange(-3, 0.6, 0.5), 1.2, 2, 4, 7, 12, 19])
 _SPARSE = np.array([-9, -3, -1, -0.3, 0, 0.3, 1, 3, 9])
 _NO_TIMES = np.empty(0)
+# Prices just above the unit cost, where a narrow range of them may be all that pays.
+_MARK_UPS = 1 + np.geomspace(1e-6, 1, 60)
+# A descent may go this many powers of e below the time scale, and above it.
+_BELOW, _ABOVE = 32, 20
+# Past this exponent, and this many time scales, discounting leaves nothing to tell policies apart.
+_DISCOUNTED_AWAY, _LEAST_HORIZON = 45, 100
+# Swings are looked for, and then tried, up to these multiples of the time scale. Further out, too
+# few nodes fall in each swing, and false wells would crowd out the true ones.
+_SWINGS_SOUGHT, _SWINGS_TRIED = 8, 1.5
+# A smaller change in demand is rounding, and a smaller share of the best demand is none.
+_LEVEL, _NO_SALES = 1e-9, 1e-15
+# At this cumulative hazard, 95% has spoiled.
+_MOSTLY_SPOILED = 3
+# A hair below the price at which the machine just keeps up, so that the search meets that wall.
+_PAST_THE_WALL = 1 - 1e-14
 
 
 @dataclass(frozen=True)
@@ -58,8 +73,11 @@ def search_axes(run: Cycle, limits: Limits) -> dict[str, Axis]:
     if isinstance(run.model.price, Pricing):
         price_axis, scale = _price_axis(run, run.model.price)
     time = float(time_scale(run, lambda times: scale * run.demand(times), run.model.costs.order))
-    # Past this time, discounting has left nothing to tell policies apart.
-    horizon = max(45 / run.discount_rate, 100 * time) if run.discount_rate else np.inf
+    horizon = (
+        max(_DISCOUNTED_AWAY / run.discount_rate, _LEAST_HORIZON * time)
+        if run.discount_rate
+        else np.inf
+    )
     swings = _swing_times(run, time)
     around = partial(_around, horizon=horizon, stops=swings)
     if limits.stocked_share is None:
@@ -95,29 +113,24 @@ def _around(
 
     centre = coordinate(typical if typical < high else (low + high) / 2)
     kinks = coordinate(np.array([mark for mark in marks if low < mark < high]))
-    # On a finite range, the ticks also have to cover the top.
-    top = np.arange(-2.0, 3) if high < np.inf and centre < -3 else np.empty(0)
-    reach = (
-        (centre - 32, min(centre + 20, np.log(horizon)))
-        if high == np.inf
-        else (min(centre, 0) - 32, 32)
-    )
-    scan, line = (np.concatenate([centre + x, top, kinks]) for x in (ticks, line))
+    reach = min(centre, 0) - _BELOW, float(_BELOW)
+    if high == np.inf:
+        reach = centre - _BELOW, min(centre + _ABOVE, np.log(horizon))
+    scan, line = (np.concatenate([centre + x, kinks]) for x in (ticks, line))
     line = np.append(line, coordinate(stops[stops < high]))
     return Axis(low, high, np.unique(scan.clip(*reach)), line.clip(*reach), reach)
 
 
 def _swing_times(run: Cycle, time: float) -> Array:
     """Six times in each swing of demand, if it swings, because each swing can make a well."""
-    times = np.linspace(0, 8 * time, 1001)[1:]
+    times = np.linspace(0, _SWINGS_SOUGHT * time, 1001)[1:]
     rates = run.demand(times)
     changes = np.diff(np.broadcast_to(rates, times.shape))
-    moving = np.flatnonzero(np.abs(changes) > 1e-9 * np.abs(rates).max())
+    moving = np.flatnonzero(np.abs(changes) > _LEVEL * np.abs(rates).max())
     turns = times[moving[1:][np.diff(np.sign(changes[moving])) != 0]]
     if turns.size < 2:
         return _NO_TIMES
-    # Further out, too few nodes fall in each swing, and false wells would crowd out the true ones.
-    return np.arange(0, 1.5 * time, np.median(np.diff(turns)) / 3)[1:]
+    return np.arange(0, _SWINGS_TRIED * time, np.median(np.diff(turns)) / 3)[1:]
 
 
 def time_scale(run: Cycle, demand: Any, order_cost: float) -> Any:
@@ -130,7 +143,7 @@ def time_scale(run: Cycle, demand: Any, order_cost: float) -> Any:
     interest = costs.discount_rate + (credit.charged if credit else 0)
     kept = (holding + decay * (costs.unit - costs.salvage) + costs.unit * interest) * _TIMES**2 / 2
     rates = np.abs(demand(_TIMES)) if callable(demand) else np.asarray(demand)[..., None]
-    late = (rates * kept > (order_cost or np.inf)) | (decay * _TIMES > 3)
+    late = (rates * kept > (order_cost or np.inf)) | (decay * _TIMES > _MOSTLY_SPOILED)
     return np.where(
         late.any(axis=-1), _TIMES[late.argmax(axis=-1)], 1.0 if callable(demand) else np.inf
     )
@@ -139,7 +152,7 @@ def time_scale(run: Cycle, demand: Any, order_cost: float) -> Any:
 def _price_axis(run: Cycle, pricing: Pricing) -> tuple[Axis, float]:
     """An axis over the prices that can be met, and the demand scale where the margin is best."""
     whole, unit = Axis.blind(pricing.lowest, pricing.highest, 901, 0), run.model.costs.unit
-    prices = np.union1d(whole.value(whole.ticks), unit * (1 + np.geomspace(1e-6, 1, 60)))
+    prices = np.union1d(whole.value(whole.ticks), unit * _MARK_UPS)
     prices = prices[(pricing.lowest < prices) & (prices < pricing.highest)]
     most = np.inf
     if isinstance(run, ProducedCycle) and not run.multiple:
@@ -149,7 +162,7 @@ def _price_axis(run: Cycle, pricing: Pricing) -> tuple[Axis, float]:
         return replace(whole, ticks=_SPARSE, line=_FINE), 1.0
     best = int(np.where(scales < most, (prices - unit) * scales, -np.inf).argmax())
     # Whether it is better to sell next to nothing is settled by argument, not by the search.
-    possible = np.flatnonzero((scales < most) & (scales > 1e-15 * scales[best]))
+    possible = np.flatnonzero((scales < most) & (scales > _NO_SALES * scales[best]))
     first, last = possible[[0, -1]]
     low = prices[first - 1] if first else pricing.lowest
     high = prices[last + 1] if last + 1 < prices.size else pricing.highest
@@ -159,10 +172,5 @@ def _price_axis(run: Cycle, pricing: Pricing) -> tuple[Axis, float]:
         def shortfall(price: float) -> float:
             return float(demand_scale(pricing, np.asarray(price)) - most)
 
-        low = brentq(shortfall, low, prices[first], xtol=1e-300) * (1 - 1e-14)
-    if best in (first, last):
-        # At an end of the range, a price says nothing of the width of the peak.
-        best = possible[
-            np.abs(prices[possible] - min(2 * (low or unit or 1), (low + high) / 2)).argmin()
-        ]
+        low = brentq(shortfall, low, prices[first], xtol=TINY) * _PAST_THE_WALL
     return _around(low, high, prices[best], _SPARSE, _FINE), float(scales[best])

@@ -33,6 +33,11 @@ from invlib.stating.shortage import Backlog, PartialBacklog
 
 # A descent that is stuck within this share of a kink was stopped by it.
 _NEAR_CREASE = 0.03
+# A step to each side of a crease, and the share by which rounding may favour either value.
+_ASIDE, _TIE = 1e-6, 1e-12
+# How near the end of a credit period differences lose digits, and how near counts as on it.
+_NEAR_PERIOD, _ON_PERIOD = 1e-4, 1e-8
+# Up to this many kinks, sorting policies costs more than it saves.
 _FEW_KINKS = 4
 # The cycles, as multiples of the time scale, and the stocked shares at which to look for a dip.
 _PROFILED, _SHARES = np.geomspace(0.1, 10, 50), np.linspace(0.1, 1, 10)[:, None]
@@ -62,7 +67,7 @@ def find_best(run: Cycle, limits: Limits) -> Outcome:
     ending, accounts = problem.ending, None
     if -UNBOUNDED < ending.value < np.inf and problem.axes:
         for corner in _corners(problem):
-            if corner.loss_rate <= ending.value + 1e-12 * abs(ending.value):
+            if corner.loss_rate <= ending.value + _TIE * abs(ending.value):
                 stockout_time, cycle, _ = corner.decisions
                 bound = stockout_time in (0, limits.expiry) or cycle == limits.max_cycle
                 ending, accounts = Ending(float(corner.loss_rate), ending.point), corner
@@ -108,15 +113,15 @@ def _near_credit_period(run: Cycle, limits: Limits, outcome: Outcome) -> Outcome
     if not run.interest or isinstance(outcome.result, Exception):
         return None
     period = run.interest.credit.period
-    if not abs(outcome.result.decisions.stockout_time - period) < 1e-4 * period:
+    if not abs(outcome.result.decisions.stockout_time - period) < _NEAR_PERIOD * period:
         return None
     smooth = copy(run)
     smooth.interest = replace(run.interest, extended=True)
     problem = _Problem(smooth, replace(limits, expiry=min(limits.expiry, 1.5 * period)))
     stockout_time, cycle, price = problem.limits.decisions(**problem.ending.point)
-    if not -1e-3 < (past := stockout_time / period - 1) < 1e-8:
+    if not -10 * _NEAR_PERIOD < (past := stockout_time / period - 1) < _ON_PERIOD:
         return None
-    if on_corner := past > -1e-8:
+    if on_corner := past > -_ON_PERIOD:
         spare, stockout_time = cycle > stockout_time, np.asarray(period, dtype=float)
         cycle = np.maximum(cycle * spare, period)
     accounts = Accounts(run, Decisions(stockout_time, np.asarray(cycle), price))
@@ -195,11 +200,11 @@ def _corners(problem: _Problem) -> Iterator[Accounts]:
         stockout_time, cycle, price = best.decisions
         # Try each side of the crease: both times moved, then each alone if the share is free.
         moves = [[1, 1, 0], [1, 0, 1]] if limits.stocked_share is None else [[1], [1]]
-        later = 1 + 1e-6 * np.hstack([moves, np.negative(moves)])
+        later = 1 + _ASIDE * np.hstack([moves, np.negative(moves)])
         cycles = limits.cycle or np.minimum(cycle * later[1], limits.longest_cycle)
         stocked = np.minimum(stockout_time * later[0], np.minimum(cycles, limits.expiry))
         beyond = Accounts(run, Decisions(stocked, cycles, price)).loss_rate
-        if not (beyond < best.loss_rate - 1e-13 * np.abs(beyond)).any():
+        if not (beyond < best.loss_rate - _TIE / 10 * np.abs(beyond)).any():
             yield best
 
 

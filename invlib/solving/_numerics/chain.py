@@ -16,6 +16,18 @@ from invlib.errors import ConvergenceError
 Links = Callable[[Array, Array], Array]
 
 _OFFSETS = np.array([[0, 1, -1, 0, 0, 1, -1], [0, 0, 0, 1, -1, 1, -1]])[..., None]
+# The step of a difference, as a share of the gaps nearby. A gap keeps a sliver of that step.
+_STEP, _SLIVER = 1e-4, 1e-6
+# In steps: how near a limit a gap is tight, how near a jump a time goes onto it, and a hop off it.
+_TIGHT, _SNAP, _HOP = 5, 1.5, 3
+# Moves, as shares of a gap, that end the descent: any, and one that had to be cut this short.
+_SETTLED, _STUCK, _CUT_SHORT = 1e-6, 5e-4, 0.3
+# The rounding in a sum of links, and a stride that lands on a jump in spite of rounding.
+_NOISE, _ONTO = 1e-14, 1 + 1e-12
+_MOST_STEPS, _MOST_CUTS, _MOST_HOLDS = 300, 12, 50
+# Where the Hessian is not definite, its diagonal gains these shares of itself and of a floor.
+_DAMPINGS, _LEAST_BEND = (0, *np.geomspace(1e-4, 1e8, 13)), 1e-3
+# Against bends of about 1, this holds a gap as closely as the times are promised.
 _STIFFNESS = 1e11
 
 
@@ -24,25 +36,24 @@ def settle(links: Links, times: Array, free: Mask, longest: Array, kinks: Sequen
     gaps = np.diff(times)
     nearby = np.convolve(np.pad(gaps, 1, mode="edge"), np.ones(3) / 3, "valid")
     # A power of two can be added to a late time without rounding.
-    step = np.asarray(2 ** np.round(np.log2(1e-4 * np.minimum(nearby, longest))), dtype=float)
-    limits = np.array([1e-6 * step, longest - 1e-6 * step])
+    step = np.asarray(2 ** np.round(np.log2(_STEP * np.minimum(nearby, longest))), dtype=float)
+    limits = np.array([_SLIVER * step, longest - _SLIVER * step])
     limits = np.where(free[:-1] | free[1:], limits, [[-np.inf], [np.inf]])
     creases, left = np.array([-np.inf, *kinks, np.inf]), np.full(times.shape, np.nan)
     blur = np.maximum(np.append(step, 0), np.append(0, step))
-    for _ in range(300):
+    for _ in range(_MOST_STEPS):
         # Differences across a jump in demand mislead, so a time goes right onto it or well clear.
-        tight = np.abs(limits - np.diff(times)).min(axis=0) < 5 * blur.max()
+        tight = np.abs(limits - np.diff(times)).min(axis=0) < _TIGHT * blur.max()
         loose = free & (_at_times(tight, tight) == 0)
         nearest = creases[np.abs(creases[:, None] - times).argmin(axis=0)]
-        times = np.where(loose & (np.abs(nearest - times) < 1.5 * blur), nearest, times)
+        times = np.where(loose & (np.abs(nearest - times) < _SNAP * blur), nearest, times)
         cost, gradient, bends, mixed, rises = _derivatives(links, times, free, step, longest)
         moving = free & (times != nearest)
         leaving = loose & ~moving & (rises < 0).any(axis=0) & (left != nearest)
         if leaving.any():
             left = np.where(leaving, nearest, left)
-            times = times + leaving * 3 * blur * np.where(rises[0] < rises[1], 1, -1)
+            times = times + leaving * _HOP * blur * np.where(rises[0] < rises[1], 1, -1)
             continue
-        moving |= free & ~loose & (rises < 0).any(axis=0) & (left != nearest)
         size = np.abs(bends).max() + np.abs(gradient).max() / nearby.max()
         move = _newton_step(
             gradient / size, bends / size, mixed / size, moving, limits - np.diff(times)
@@ -52,20 +63,18 @@ def settle(links: Links, times: Array, free: Mask, longest: Array, kinks: Sequen
         reach = creases[below], creases[above]
         room = np.abs(np.where(move < 0, *reach) - times) / np.abs(move)
         length = (np.abs(move)[1:] / nearby).max()
-        stride = min(1.0, 1 / length, room.min() * (1 + 1e-12))
-        before, noise = links(times[:-1], times[1:]).sum(), 1e-14 * cost
-        for _ in range(12):
+        stride = min(1.0, 1 / length, room.min() * _ONTO)
+        before, noise = links(times[:-1], times[1:]).sum(), _NOISE * cost
+        for _ in range(_MOST_CUTS):
             trial = np.maximum.accumulate((times + stride * move).clip(*reach)).clip(0, times[-1])
             if improved := links(trial[:-1], trial[1:]).sum() <= before + noise:
                 times = trial
                 break
             stride /= 3
-        if length < 1e-6 or (length < 5e-4 and stride < 0.3):
+        if length < _SETTLED or (length < _STUCK and stride < _CUT_SHORT):
             return np.asarray(times)
         if not improved:
-            if not (moving & (times == nearest)).any():
-                break
-            left = np.where(times == nearest, nearest, left)
+            break
     worst = float(times[np.abs(move).argmax()])
     raise ConvergenceError(
         f"could not compute: the orders near time {worst:g} do not settle", place={"time": worst}
@@ -104,17 +113,19 @@ def _newton_step(gradient: Array, bends: Array, mixed: Array, moving: Mask, room
 
     if not np.isfinite(gradient + bends).all():
         raise ConvergenceError("could not compute the cost of some orders in the season")
-    for damping in 0, *np.geomspace(1e-4, 1e8, 13):
+    for damping in _DAMPINGS:
         move, tried = np.zeros(gradient.size), np.empty(0, dtype=bool)
         with suppress(LinAlgError):
-            for _ in range(50):
+            for _ in range(_MOST_HOLDS):
                 targets = np.diff(move).clip(*room)
                 held = targets != np.diff(move)
                 if np.array_equal(held, tried):
                     return move
                 spring, tried = _STIFFNESS * held, held
                 pull = _at_times(-spring * targets, spring * targets)
-                diagonal = bends + damping * (np.abs(bends) + 1e-3) + _at_times(spring, spring)
+                diagonal = (
+                    bends + damping * (np.abs(bends) + _LEAST_BEND) + _at_times(spring, spring)
+                )
                 coupling = np.append(0.0, (mixed - spring) * moving[:-1] * moving[1:])
                 bands = [coupling, np.where(moving, diagonal, 1.0)]
                 move = solveh_banded(bands, (pull - gradient) * moving)

@@ -12,7 +12,15 @@ import numpy as np
 
 from invlib._inputs import Array
 from invlib.solving._numerics.interest import Interest
-from invlib.solving._numerics.quadrature import ORDERS, ROUGH_ORDER, Grid, Totals, converged, merged
+from invlib.solving._numerics.quadrature import (
+    NUDGE,
+    ORDERS,
+    ROUGH_ORDER,
+    Grid,
+    Totals,
+    converged,
+    merged,
+)
 from invlib.solving._numerics.stretches import Curve, Queue, Store, Stretch, added, run_down
 from invlib.stating._kinks import MOST_KINKS
 from invlib.stating.description import Description
@@ -48,7 +56,7 @@ class Cycle:
             return {"demand": grid.total(self.demand.on(grid))}
 
         last = self.demand.kinks[-1] if len(self.demand.kinks) == MOST_KINKS else 0
-        return last if last and np.isnan(converged(areas, 2.1 * last)["demand"]) else np.inf
+        return last if last and np.isnan(converged(areas, np.e * last)["demand"]) else np.inf
 
     def grid(self, order: int, start: Any, end: Any) -> Grid:
         return Grid.between(order, start, end, self.kinks)
@@ -118,7 +126,7 @@ def switching_time(
         trusted = (target == time) | ((low < target) & (target < high))
         target = np.where(trusted, target, (np.maximum(low, first) + np.minimum(high, last)) / 2)
         room = np.minimum(target - first, last - target)
-        moving = (np.abs(target - time) > tolerance * room + 1e-15 * last) & ~np.isnan(value)
+        moving = (np.abs(target - time) > tolerance * room + NUDGE * last) & ~np.isnan(value)
         time = np.where(np.isnan(value), np.nan, target)
         if not moving.any():
             break

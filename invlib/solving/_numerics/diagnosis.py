@@ -17,7 +17,13 @@ from invlib.stating.pricing import Pricing
 # A search stops at a profit this large, rather than crawl on to an overflow.
 UNBOUNDED = 1e60
 _ALL_TIMES = np.geomspace(1.1e-9, 1.1e18, 2000)
+# Demand that has fallen to this share is lost in the rounding of the rest.
 _FADED = 1e-15
+# A search toward a limit stops within these shares of it: of the cost of selling nothing, of a
+# cycle with the machine always on, and of no sales or no profit.
+_AS_IF_IDLE, _NON_STOP, _NEXT_TO_NOTHING = 1e-6, 1e-2, 1e-3
+# A demand curve that falls to this share of its level can fall to nothing.
+_VANISHES = 1e-9
 _SHORTEN = "Set max_cycle to search only shorter cycles"
 ADVICE = {
     "do_not_stock": "Losing every sale is cheaper than any cycle: do not stock",
@@ -109,7 +115,9 @@ def search_fault(run: Cycle, limits: Limits, ending: Ending) -> Exception | None
         return no_optimum(reason, ending.trend if ending.limits else f"past {UNBOUNDED:g}")
     if isinstance(model.price, Pricing) and _can_sell_nothing(model.price, last.price):
         idle = costs.order / present_span(limits.longest_cycle, costs.discount_rate)
-        gave_up = not ending.is_optimum and ending.value > idle - 1e-6 * costs.order / last.cycle
+        gave_up = (
+            not ending.is_optimum and ending.value > idle - _AS_IF_IDLE * costs.order / last.cycle
+        )
         if ending.value > idle or gave_up:
             return no_optimum("no_price_pays", "as sales shrink to nothing")
     if not ending.limits and not ending.second_order and has_faded(run, last.cycle):
@@ -129,11 +137,11 @@ def search_fault(run: Cycle, limits: Limits, ending: Ending) -> Exception | None
         )
     if costs.order == 0 and 0 in ending.limits.values() and "price" not in ending.limits:
         return no_optimum("free_orders", ending.trend)
-    if policy.lost > 1e3 * policy.order_quantity:
+    if policy.order_quantity < _NEXT_TO_NOTHING * policy.lost:
         return no_optimum("do_not_stock", ending.trend)
     if model.production and np.inf in ending.limits.values():
         idle_time = policy.restart_time - policy.production_time
-        if idle_time < 1e-2 * policy.cycle:
+        if idle_time < _NON_STOP * policy.cycle:
             return no_optimum("never_stop", "as runs grow longer")
     if list(ending.limits) == ["price"] and np.isfinite(edge := ending.limits["price"]):
         cause = policy_fault(run, last._replace(price=np.asarray(edge)))
@@ -180,7 +188,7 @@ def has_faded(run: Cycle, cycle: Array) -> bool:
 def _display_pays(run: Cycle, decisions: Decisions) -> bool:
     """Whether most of a profit would go without the display."""
     with_it, without = (Accounts(x, decisions).loss_rate for x in (run, Cycle(run.model)))
-    return bool(with_it < 0 and not without < 1e-3 * with_it)
+    return bool(with_it < 0 and not without < _NEXT_TO_NOTHING * with_it)
 
 
 def _keeping_cost(components: dict[str, float]) -> float:
@@ -190,4 +198,4 @@ def _keeping_cost(components: dict[str, float]) -> float:
 def _can_sell_nothing(pricing: Pricing, price: Array | None) -> bool:
     axis = Axis.blind(pricing.lowest, pricing.highest, 225, 0)
     scales = call_on_arrays(pricing.response, axis.value(axis.ticks))
-    return bool((scales < 1e-9 * demand_scale(pricing, price)).any())
+    return bool((scales < _VANISHES * demand_scale(pricing, price)).any())

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from invlib._inputs import Array, Mask
+from invlib._inputs import TINY, Array, Mask
 
 # Takes one point per row, and gives infinity where it is undefined.
 Landscape: TypeAlias = Callable[[Array], Array]
@@ -15,6 +15,22 @@ ROUNDING = 4 * float(np.finfo(float).eps)
 _ALL_STEPS = 0.125 * 0.5 ** np.arange(22)
 _USUAL_STEPS = _ALL_STEPS[2:7]
 _STRIDES = np.append(1.0, 0.5 ** np.array([*range(-4, 8), *range(8, 30, 2)]))[:, None]
+# A slope is known well enough if its error is under these shares of the bend and of itself.
+_SLOPE_ERROR = 1e-9, 1e-3
+# A bend is clear at this many times the noise, and a quadratic's varies by less than this share.
+_CLEAR, _QUADRATIC = 1e3, 0.05
+# A scaled Hessian with a smaller eigenvalue is a trough, and no bowl.
+_LEAST_BEND = 1e-9
+# Lengths of steps: one that places the policy ten times better than promised; one short enough to
+# foresee the next; one within which a wall stops the descent; and one worth taking on trust.
+_ARRIVED, _SHORT, _AT_WALL, _TRUSTED = 1e-8, 1e-5, 1e-4, 0.6
+# Sums over many nodes are this much noisier than one rounding.
+_NOISE = 16 * ROUNDING
+# A descent ends after this many steps that gain nothing, and this many that crawl. A crawl toward
+# a wall does get there, so a step along a crease counts as several.
+_MOST_STALLS, _MOST_CRAWLS, _CREASE_CRAWL, _MOST_STEPS = 3, 20, 5, 500
+# Nelder–Mead: its first simplex, one that fits a sawtooth's well, its last, and its restarts.
+_WIDE, _NARROW, _FINEST, _MOST_RESTARTS = 0.1, -1e-3, 1e-13, 8
 
 
 class Spot(NamedTuple):
@@ -34,7 +50,9 @@ class Spot(NamedTuple):
         bends = self.hessian.diagonal()
         if not (self.quadratic and (bends > 0).all()):
             return False
-        return bool(np.linalg.eigvalsh(self.hessian / np.outer(bends, bends) ** 0.5)[0] > 1e-9)
+        return bool(
+            np.linalg.eigvalsh(self.hessian / np.outer(bends, bends) ** 0.5)[0] > _LEAST_BEND
+        )
 
 
 @cache
@@ -57,17 +75,17 @@ def survey(landscape: Landscape, point: Array, free: Mask, thorough: bool = Fals
         slopes, doubt = _extrapolate((ahead - behind)[:, :count] / (2 * steps), noise)
         bends, _ = _extrapolate(differences, 4 * noise / steps)
         own = bends[:count]
-        enough = 1e-9 * np.abs(own) + 1e-3 * np.abs(slopes) + 2 * noise[-1]
+        enough = np.dot(_SLOPE_ERROR, np.abs([own, slopes])) + 2 * noise[-1]
         if value == np.inf or ((doubt <= enough).all() and values.max() < np.inf):
             break
     hessian = np.diag(own)
     hessian[rows, columns] = hessian[columns, rows] = (bends[count:] - own[rows] - own[columns]) / 2
     # Beside a corner, or a flat minimum such as that of x**4, the shortest clear step disagrees.
-    shortest = ((1e3 * noise < steps * own) & (steps > 1e-5)).sum(axis=0) - 1
+    shortest = ((_CLEAR * noise < steps * own) & (steps > _SHORT)).sum(axis=0) - 1
     nearby = differences[np.maximum(shortest, 0), np.arange(count)]
-    quadratic = bool((np.abs(nearby / own - 1) < 0.05).all())
+    quadratic = bool((np.abs(nearby / own - 1) < _QUADRATIC).all())
     downhill = np.where(slopes > 0, behind[:, :count], ahead[:, :count])
-    walled = bool(((downhill == np.inf) & (steps < 1e-4)).any())
+    walled = bool(((downhill == np.inf) & (steps < _AT_WALL)).any())
     return Spot(value, point, slopes, hessian, quadratic, len(steps) == len(_USUAL_STEPS), walled)
 
 
@@ -86,7 +104,6 @@ def descend(
     point: Array,
     free: Mask,
     reach: Array,
-    most_steps: int = 500,
     thorough: bool = False,
 ) -> Spot:
     """Walk downhill along the `free` coordinates, each within its column of `reach`.
@@ -97,36 +114,36 @@ def descend(
         return Spot(float(landscape(point[None])[0]), point, np.empty(0), np.empty((0, 0)))
     spot, stalls, crawls, previous = survey(landscape, point, free), 0, 0, 0.0
     floor, ceiling = np.where(free, reach, point)
-    for _ in range(most_steps):
+    for _ in range(_MOST_STEPS):
         value, point, gradient, hessian = spot[:4]
         moving = np.where(gradient > 0, (point > floor)[free], (point < ceiling)[free])
-        if crawls >= 20:
+        if crawls >= _MOST_CRAWLS:
             return spot._replace(quadratic=False)
-        if stalls == 3 or spot.walled or not gradient[moving].any():
+        if stalls == _MOST_STALLS or spot.walled or not gradient[moving].any():
             return spot
         bends, directions = np.linalg.eigh(hessian[moving][:, moving])
         slopes, step = directions.T @ gradient[moving], np.zeros(point.size)
         # Taking the size of each bend leads away from saddles; no step is longer than 2.
-        sizes = np.maximum(np.maximum(np.abs(bends), np.abs(slopes) / 2), 1e-300)
+        sizes = np.maximum(np.maximum(np.abs(bends), np.abs(slopes) / 2), TINY)
         step[np.flatnonzero(free)[moving]] = -directions @ (slopes / sizes)
         trials, length = (point + _STRIDES * step).clip(floor, ceiling), np.abs(step).max()
         # Where each step is the square of the last, the next can be foreseen to be negligible.
-        if length < 1e-8 or (spot.smooth and length < 1e-5 and length**3 < 1e-10 * previous**2):
+        is_foreseen = spot.smooth and length < _SHORT and length**3 < (_SHORT * previous) ** 2
+        if length < _ARRIVED or is_foreseen:
             if thorough:
                 spot, thorough = survey(landscape, trials[0], free, thorough), False
                 continue
             return spot._replace(value=value + float(gradient @ step[free]) / 2, point=trials[0])
-        noise, previous = 16 * ROUNDING * abs(value), length
-        ahead = survey(landscape, trials[0], free) if length < 0.6 else None
+        noise, previous = _NOISE * abs(value), length
+        ahead = survey(landscape, trials[0], free) if length < _TRUSTED else None
         if ahead is None or ahead.value > value + noise:
             values, previous = landscape(trials), 0.0
             best = int(values.argmin()) if values.min() < value - noise else 0
-            if values[best] > value + 64 * noise:
+            if values[best] > value + _CLEAR * ROUNDING * abs(value):
                 return spot
             # Along a crease, a wall or the end of its reach, a descent only crawls.
-            crawls += (not (spot.smooth and moving.all())) * (
-                1 if values[best - 1] == np.inf else 5
-            )
+            if not (spot.smooth and moving.all()):
+                crawls += 1 if values[best - 1] == np.inf else _CREASE_CRAWL
             ahead = survey(landscape, trials[best], free)
         # Where values no longer tell points apart, the gradient still gains digits for a while.
         stalls += ahead.value >= value - noise
@@ -140,7 +157,7 @@ def polish_rough(landscape: Landscape, spot: Spot, reach: Array) -> Spot:
 
     def restart(start: Array, size: float) -> tuple[float, Array]:
         simplex = start + size * np.eye(start.size + 1, start.size)
-        options = {"initial_simplex": simplex, "xatol": 1e-13, "fatol": np.inf}
+        options = {"initial_simplex": simplex, "xatol": _FINEST, "fatol": np.inf}
         found = minimize(
             lambda z: landscape(z[None])[0], start, method="Nelder-Mead", options=options
         )
@@ -148,16 +165,16 @@ def polish_rough(landscape: Landscape, spot: Spot, reach: Array) -> Spot:
 
     value, point = spot.value, spot.point.clip(*reach)
     offsets = np.linspace(-2, 2, 2001)[:, None]
-    for _ in range(8):
-        ends = [restart(point, 0.1)]
+    for _ in range(_MOST_RESTARTS):
+        ends = [restart(point, _WIDE)]
         # A sawtooth has a well for each tooth, so try the lowest few nearby.
         for axis in np.eye(point.size):
             line = landscape(point + offsets * axis)
             wells = 1 + np.flatnonzero((line[1:-1] < line[:-2]) & (line[1:-1] < line[2:]))
             lowest = wells[line[wells].argsort()[:3]]
-            ends += [restart(point + offsets[well] * axis, -1e-3) for well in lowest]
+            ends += [restart(point + offsets[well] * axis, _NARROW) for well in lowest]
         best = min(ends, key=lambda end: end[0])
-        if best[0] >= value - 1e3 * ROUNDING * abs(value):
+        if best[0] >= value - _CLEAR * ROUNDING * abs(value):
             break
         value, point = best
     return spot if value == spot.value else survey(landscape, point, np.isfinite(point))

@@ -11,6 +11,11 @@ from invlib.solving._numerics.stretches import Curve, Store, Stretch, added, bui
 from invlib.stating.description import Description
 from invlib.stating.supply import Production
 
+# A step for a slope, as shares of the time and of the shortage: clear of rounding in both.
+_STEP = 1e-13, 1e-7
+# The guess takes decay late in the cycle, where most stock is. Its exponent must fit in a float.
+_LATE, _LEAST_DECAY, _MOST_EXPOSURE = 0.7, 1e-100, 600
+
 
 class ProducedCycle(Cycle):
     def __init__(self, model: Description, production: Production) -> None:
@@ -100,9 +105,9 @@ class ProducedCycle(Cycle):
             return built - needed, self._speed(scale) * self.output(time)
 
         # The guesses here and below are exact for constant rates.
-        decay = self.store.decay(0.7 * stockout_time) + 1e-100
+        decay = self.store.decay(_LATE * stockout_time) + _LEAST_DECAY
         exposure = decay * stockout_time
-        capped = np.minimum(exposure, 600)
+        capped = np.minimum(exposure, _MOST_EXPOSURE)
         guess = exposure - capped + np.log1p(self._load(stockout_time, scale) * np.expm1(capped))
         return switching_time(surplus, 0.0, guess / decay, stockout_time, order)
 
@@ -113,7 +118,7 @@ class ProducedCycle(Cycle):
                 now, joining = stays * grid.total(self.demand.on(grid)), stays * self.demand(time)
             else:
                 # A later restart also puts off those who wait, so the slope is taken by a step.
-                times = np.stack([time, time * (1 + 1e-13) + 1e-7 * (time - stockout_time)])
+                times = np.stack([time, time * (1 + _STEP[0]) + _STEP[1] * (time - stockout_time)])
                 now, later = self.backlog(order, stockout_time, times, times)
                 joining = (later - now) / (times[1] - times[0])
             gain = self._speed(scale) * self.output(time) - self.demand(time)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.polynomial import legendre
 
-from invlib._inputs import Array
+from invlib._inputs import TINY, Array
 
 Totals: TypeAlias = dict[str, Any]
 
@@ -15,7 +15,14 @@ ROUGH_ORDER = 12
 ORDERS = (32, 64, 128, 256, 512)
 #: For a search: its descents, its scan, and then ever finer ones up to full convergence.
 SEARCH_ORDERS = (ORDERS[0], ROUGH_ORDER, *ORDERS[1:-1], None)
+# A tenth of the error that is promised in a cost.
 TOLERANCE = 1e-10
+# A total this small beside the others may never settle, as just past a kink.
+_NEGLIGIBLE = 1e-5
+# Decay by more than this factor drowns the early nodes in rounding.
+_STIFF = 20
+# Batches bound the memory, which for collocation goes as the square of the order.
+_MOST_CASES, _MOST_ENTRIES = 512, 2**23
 # Moving a node this far, relative to its time, keeps it on its own side of a jump.
 NUDGE = 2.0**-50
 
@@ -64,7 +71,7 @@ class Grid:
         if kinks is not None and low.any():
             origins = np.array([0.0, *kinks])
             since = self.low - origins[origins.searchsorted(self.low, side="right") - 1]
-            reach = since + length + 1e-300
+            reach = since + length + TINY
             first = (since / reach) ** 0.125
             first_2, first_4 = first**2, first**4
             # x⁸ − y⁸ is taken in factors, so that a short piece keeps its digits.
@@ -77,7 +84,7 @@ class Grid:
             self._stretch: Array = 8 * span * root * root_2 * root_4
         else:
             self.elapsed, self._stretch = length * eighth, length * (8 * eighth / nodes)
-        self.times: Array = (self.low + 1e-305) + self.elapsed
+        self.times: Array = (self.low + TINY) + self.elapsed
         if kinks is None or kinks:
             self.times = np.maximum(self.times, self.low * (1 + NUDGE))
         self.times[..., -1] *= 1 - 4 * NUDGE
@@ -115,8 +122,8 @@ class Grid:
         """Solve y′ = inflow − decay y, from the `opening` value."""
         growth = np.exp(self.running(decay))
         level = self.running(inflow * growth) / growth
-        # Strong decay drowns the early nodes in rounding. Collocation is slower, but stable.
-        if (stiff := np.broadcast_to(growth[..., -1, -1] > 20, level.shape[:-2])).any():
+        # Collocation is slower, but stable.
+        if (stiff := np.broadcast_to(growth[..., -1, -1] > _STIFF, level.shape[:-2])).any():
             added, lost = (
                 np.broadcast_to(x * self._stretch, level.shape)[stiff] for x in (inflow, decay)
             )
@@ -146,8 +153,7 @@ def converged(compute: Callable[..., Totals], *arguments: Any) -> Totals:
         cases, positions = np.unique(cases, axis=1, return_inverse=True)
 
     def table(order: int, cases: Array) -> tuple[list[str], Array]:
-        # Batches bound the memory, which for collocation goes as the square of the order.
-        size = min(512, 2**23 // order**2)
+        size = min(_MOST_CASES, _MOST_ENTRIES // order**2)
         parts = [
             compute(order, *cases[:, i : i + size]) for i in range(0, cases.shape[1] or 1, size)
         ]
@@ -158,8 +164,7 @@ def converged(compute: Callable[..., Totals], *arguments: Any) -> Totals:
         pending = np.arange(cases.shape[1])
         for order in ORDERS[1:]:
             finer = table(order, cases[:, pending])[1]
-            # A total that is negligible beside the others may never settle, as just past a kink.
-            allowed = TOLERANCE * (np.abs(finer) + 1e-5 * np.abs(finer).max(axis=0))
+            allowed = TOLERANCE * (np.abs(finer) + _NEGLIGIBLE * np.abs(finer).max(axis=0))
             agree = (np.abs(finer - results[:, pending]) <= allowed).all(axis=0)
             finite = np.isfinite(finer).all(axis=0)
             results[:, pending] = np.where(finite, finer, np.inf)

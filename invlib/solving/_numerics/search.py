@@ -15,8 +15,25 @@ Point: TypeAlias = dict[str, float]
 # Takes one array for each variable, and they broadcast together.
 Objective: TypeAlias = Callable[..., Array]
 
+# Values within this share of each other are equal, as far as floats can tell.
 _TIE = 100 * ROUNDING
+# Toward infinity a plateau is far noisier than that, and counts as one hollow.
+_PLATEAU = 1e-10
+# A form of the objective will do if it is this near the trusted one: a tenth of what is promised.
+_FORMS_AGREE = 1e-11
+# The lowest hollows go first, and this many bounds the time spent on a rippled objective.
 _MOST_STARTS = 6
+_MOST_ROUNDS = 10
+# Coordinates are logarithms. Ticks reach 10¹² each way, and a descent a little further.
+_LAST_TICK, _REACH = 28.0, 32.0
+# How strongly ticks crowd toward the middle of a range that has one.
+_CROWDING = 4.5
+# Steps back from false values, and steps that tell a wall from an optimum.
+_RETREATS, _PROBES = (0, 1, 3, 8, 16), np.array([-1e-4, 1e-4])
+# A bowl is clear if it bends by more than these multiples of its value and of its slope.
+_CLEAR_BEND = 1e-6, 1e3
+# A value this many times those right beside it is a pole, and no optimum.
+_POLE = 1e6
 
 
 @dataclass(frozen=True)
@@ -30,7 +47,7 @@ class Axis:
     high: float
     ticks: Array
     line: Array
-    reach: tuple[float, float] = (-32.0, 32.0)
+    reach: tuple[float, float] = (-_REACH, _REACH)
 
     @classmethod
     def blind(cls, low: float, high: float, count: int, line_count: int) -> "Axis":
@@ -39,8 +56,9 @@ class Axis:
         def ticks(count: int) -> Array:
             even = np.linspace(-1, 1, count)
             # A half-line has no natural scale; other ranges deserve most ticks in their middle.
+            crowded = np.sinh(_CROWDING * even) / np.sinh(_CROWDING)
             half_line = np.isinf(low) != np.isinf(high)
-            return np.asarray(28 * (even if half_line else np.sinh(4.5 * even) / np.sinh(4.5)))
+            return np.asarray(_LAST_TICK * (even if half_line else crowded))
 
         return cls(low, high, ticks(count), ticks(line_count))
 
@@ -123,22 +141,6 @@ class Search:
         self.best = self._follow_lines(self._try_hollows(grid, heights, nowhere))
         if self.best.value == np.inf:
             return Ending(np.inf, self._named(middle), wall=self._named(middle))
-        ending = self._classify(self.best)
-        if not ending.limits or len(self.axes) == 1:
-            return ending
-        # Far out, the objective is too flat to show a shallow well nearer in. So look for one
-        # with each runaway variable held in turn at a few of its ticks.
-        profile = [self.best]
-        for index in map(self.names.index, ending.limits):
-            others = np.arange(len(self.axes)) != index
-            for tick in range(0, len(ticks[index]), 4):
-                plane, values = grid.take(tick, index), heights.take(tick, index)
-                start = plane.reshape(-1, len(self.axes))[values.argmin()]
-                profile.append(descend(self._landscape, start, others, self.reach, most_steps=12))
-        inner = min(profile, key=lambda spot: spot.value)
-        if inner is self.best:
-            return ending
-        self.best = self._follow_lines(self._better(self.best, inner.point))
         return self._classify(self.best)
 
     @np.errstate(all="ignore")
@@ -174,7 +176,7 @@ class Search:
             checked = self._heights(trusted, spot.point)
             if checked == np.inf:
                 # The descent rested on false values. Go back to where true ones can be had.
-                back = np.vstack([start - far * np.eye(start.size) for far in (0, 1, 3, 8, 16)])
+                back = np.vstack([start - far * np.eye(start.size) for far in _RETREATS])
                 heights = self._heights(trusted, back.T)
                 if heights.min() >= best.value:
                     return best
@@ -182,7 +184,7 @@ class Search:
                 return self._better(best, back[heights.argmin()])
             if checked >= best.value:
                 return best
-            if abs(checked - spot.value) > 1e-11 * abs(spot.value):
+            if abs(checked - spot.value) > _FORMS_AGREE * abs(spot.value):
                 self.objective = self.finer.pop(0)
                 return self._better(best, spot.point)
         if not spot.settled:
@@ -209,7 +211,7 @@ class Search:
         for index in order:
             value, dip, start = values[index], dips[index], starts[index]
             # A plateau counts once.
-            if (np.abs(np.subtract(tried, value)) <= 1e-9 * abs(value)).any():
+            if (np.abs(np.subtract(tried, value)) <= 10 * _PLATEAU * abs(value)).any():
                 continue
             if dip + _TIE * abs(dip) < best.value:
                 tried.append(value)
@@ -223,7 +225,7 @@ class Search:
         return best
 
     def _follow_lines(self, best: Spot) -> Spot:
-        for _ in range(10):
+        for _ in range(_MOST_ROUNDS):
             before, point = best, best.point
             lines = [
                 self._along(point, i, np.union1d(axis.line, point[i]))
@@ -242,18 +244,20 @@ class Search:
         value, point = spot.value, spot.point
         free: Mask = np.isfinite(point)
         # The scan has looked far and wide, so a clear bowl that was checked needs no more probing.
-        clear = 1e-6 * abs(value) + 1e3 * np.abs(spot.gradient).max(initial=0)
+        clear = np.dot(_CLEAR_BEND, [abs(value), np.abs(spot.gradient).max(initial=0)])
         checked = self.finer and free.all() and spot.smooth and spot.is_bowl
         if checked and spot.hessian.diagonal().min() > clear:
             return Ending(value, self._named(point), second_order=True)
-        moves = [-1e-4, 1e-4, -3.0, 3.0]
-        probes = np.array([
-            self._along(point, i, [*(point[i] + moves), *self.reach[:, i]])
-            for i in range(point.size)
-        ])  # fmt: skip
-        heights = self._landscape(probes.reshape(-1, point.size)).reshape(point.size, 3, 2)
-        near, further, ends = heights.transpose(1, 0, 2)
-        pinned = self._pin(point, value, further, ends)
+        lines = enumerate(zip(point, self.reach.T, strict=True))
+        probes = np.array(
+            [self._along(point, i, [*(x + _PROBES), *ends]) for i, (x, ends) in lines]
+        )
+        heights = self._landscape(probes.reshape(-1, point.size)).reshape(point.size, 2, 2)
+        near, ends = heights.transpose(1, 0, 2)
+        # A coordinate goes to the end of its range, if just one of its two ends is no worse.
+        endless = np.isinf([[axis.low, axis.high] for axis in self.axes])
+        low, high = (ends <= value + np.where(endless, _PLATEAU, _TIE) * abs(value)).T
+        pinned = np.where(free & (low != high), np.where(high, np.inf, -np.inf), point)
         at_ends = zip(self._named(pinned).items(), np.isinf(pinned), strict=True)
         held = {name: x for (name, x), at_end in at_ends if at_end}
         if limits := {name: x for name, x in held.items() if np.isinf(x)}:
@@ -262,24 +266,12 @@ class Search:
             if self._landscape(pinned[None])[0] > value + 2 * _TIE * abs(value):
                 return Ending(value, self._named(point), limits=held)
             return self._classify(descend(self._landscape, pinned, np.isfinite(pinned), self.reach))
-        at_pole = free.any() and abs(value) > 1e6 * np.abs(near[free]).max()
+        at_pole = free.any() and abs(value) > _POLE * np.abs(near[free]).max()
         if at_pole or np.isinf(near[free]).any():
             beyond = probes[free, :2].reshape(-1, point.size)[near[free].argmax()]
             return Ending(value, self._named(point), wall=self._named(beyond))
         second_order = not free.any() or spot.is_bowl
         return Ending(value, self._named(point), second_order, bounds=held)
-
-    def _pin(self, point: Array, value: float, further: Array, ends: Array) -> Array:
-        """Send each coordinate to the end of its range, if just one of its two ends is no worse."""
-        free, endless = np.isfinite(point), np.isinf([[axis.low, axis.high] for axis in self.axes])
-        # Toward infinity a plateau is noisy, and its far end may be too far to compute.
-        no_worse = value + np.where(endless, 1e-10, _TIE) * abs(value)
-        unknown = endless & (ends == np.inf) & ~(ends <= no_worse)[:, ::-1]
-        low, high = (np.where(unknown, further, ends) <= no_worse).T
-        if not free.all():
-            # With one variable on a bound, another may no longer matter. It goes to its lowest.
-            high = high & ~(low & ~endless.any(axis=1))
-        return np.where(free & (low != high), np.where(high, np.inf, -np.inf), point)
 
 
 def describe(point: Point) -> str:

@@ -15,6 +15,13 @@ from invlib._inputs import Array, Mask
 
 _BATCH = 4096
 _MOST_STEPS = 200
+# The area is right to this share, and a root to this one: both near the rounding of a long sum.
+_AREA_MET, _SETTLED = 1e-12, 1e-14
+# In log time: room above the bound on the root, the longest step down that cannot underflow, and
+# the step while the root has no lower bound.
+_HEADROOM, _LONGEST_DROP, _BLIND_DROP = 1e-6, 20, 5
+# Beyond this exposure the series overflows anyway. The others keep ratios and cubes within floats.
+_MOST_EXPOSURE, _ALMOST_ONE, _HUGE, _SMALL = 800.0, 1 - 1e-16, 1e200, 1e-50
 _DO_NOT_STOCK = np.array([[0], [np.inf], [0], [0], [0]])
 _FIRST_TERMS = np.array([[1], [1 / 2], [1 / 2], [1 / 3], [0], [0]])
 
@@ -85,8 +92,8 @@ def _solve_batch(items: Items) -> Array:
     high = _longest_log_time(active)
     low = np.full(rows.size, -np.inf)
     log_time = np.minimum(high, -active.log_decay / active.shape)
-    high = high + 1e-6
-    for step_count in range(_MOST_STEPS):
+    high = high + _HEADROOM
+    for _ in range(_MOST_STEPS):
         if not rows.size:
             break
         time, exposure = np.exp(log_time), np.exp(active.log_decay + active.shape * log_time)
@@ -99,7 +106,9 @@ def _solve_batch(items: Items) -> Array:
 
         low, high = np.where(miss < 0, log_time, low), np.where(miss < 0, high, log_time)
         hopeless = capped & (miss <= 0)
-        done = (np.abs(miss) < 1e-12) | (high - low < 1e-14 * (1 + np.abs(log_time))) | hopeless
+        done = (
+            (np.abs(miss) < _AREA_MET) | (high - low < _SETTLED * (1 + np.abs(log_time))) | hopeless
+        )
         if finished := done.any():
             never[rows[done & capped]] = True
             found = np.array([time, wait, level, spoiled, backlog])[:, done]
@@ -107,14 +116,11 @@ def _solve_batch(items: Items) -> Array:
             if done.all():
                 break
 
-        # A long step down could underflow, and the area is exponential in the exposure Θ.
-        log_time = log_time + step.clip(-20, np.log1p(1 + 1 / exposure) / active.shape)
+        # The area is exponential in the exposure Θ.
+        log_time = log_time + step.clip(-_LONGEST_DROP, np.log1p(1 + 1 / exposure) / active.shape)
         trusted = (low < log_time) & (log_time < high)
-        # Newton's method can cycle around the corner where the level reaches the lost margin.
-        if step_count >= 8 and step_count % 2:
-            trusted &= high - low > 1
         if not trusted.all():
-            middle = np.where(low > -np.inf, (low + high) / 2, high - 5)
+            middle = np.where(low > -np.inf, (low + high) / 2, high - _BLIND_DROP)
             log_time = np.where(trusted, log_time, middle)
         if finished:
             rows, active = rows[~done], active.take(~done)
@@ -134,7 +140,7 @@ def _solve_at_expiry(items: Items) -> Array:
         step = (area + time * (level - last_sale) + wait_area - items.order_per_demand) / (
             time + wait
         )
-        if not (moving := step > 1e-14 * level).any():
+        if not (moving := step > _SETTLED * level).any():
             break
         level = np.where(moving, level - step, level)
     results = np.where(moving, np.nan, [time, wait, level, spoiled, backlog])
@@ -167,7 +173,7 @@ def _series(exposure: Array, shape: Array) -> Array:
 
     A term of κ that goes as t^p adds p / (p + 1) of itself, times t, to the area.
     """
-    most = min(800.0, float(exposure.max()))
+    most = min(_MOST_EXPOSURE, float(exposure.max()))
     if most > 1 and (mild := exposure <= 1).any():
         # Most items need few terms, so those that need many are summed apart.
         sums = np.empty((6, exposure.size))
@@ -196,15 +202,15 @@ def _short(items: Items, level: Array) -> tuple[Array, Array, Array]:
         cost, impatience, margin = (column[some] for column in items[-3:])
         # With y = δ w = q (1 − e^−v), the equation σ(w) = level becomes y + v = target. Its left
         # side is concave in v, so Newton's method rises steadily to the root.
-        target = -np.log1p(-np.minimum(level[some] / margin, 1 - 1e-16))
-        q = np.minimum(impatience * margin / cost, 1e200)
+        target = -np.log1p(-np.minimum(level[some] / margin, _ALMOST_ONE))
+        q = np.minimum(impatience * margin / cost, _HUGE)
         v = np.maximum(target / (1 + q), target - q)
         for _ in range(_MOST_STEPS):
             y = -q * np.expm1(-v)
-            if not (np.abs(target - y - v) > 1e-14 * target).any():
+            if not (np.abs(target - y - v) > _SETTLED * target).any():
                 break
             v += (target - y - v) / (1 + q * np.exp(-v))
-        w, y = y / impatience, np.maximum(y, 1e-50)
+        w, y = y / impatience, np.maximum(y, _SMALL)
         # Moments of exp(−y s) over s from 0 to 1.
         second = 2 * gammainc(3, y) / y**3
         first = (y * second + np.exp(-y)) / 2

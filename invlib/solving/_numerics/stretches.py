@@ -11,6 +11,10 @@ from invlib.solving._numerics.quadrature import NUDGE, Grid, Totals, edges
 from invlib.stating.rates import Constant, RateLike, as_rate
 from invlib.stating.shortage import PartialBacklog, Shortage
 
+# A pole is sampled this many floats past its kink, which leaves half the digits. Its drops must
+# shrink, and be clear of rounding.
+_PAST_KINK, _SHRINKING, _CLEAR_DROP = 2**26, 0.99, 1e-6
+
 
 class Curve:
     """A rate, plus `slope` times the time, ready to be sampled. Out of its range it is NaN."""
@@ -45,11 +49,11 @@ class Curve:
         Floats near the kink are too coarse to sample such a rate, so the law stands in for it.
         """
         for kink in filter(None, self.kinks):
-            step = math.ulp(kink) * 2**26
+            step = math.ulp(kink) * _PAST_KINK
             with np.errstate(all="ignore"):
                 first, second, third = self.rate(kink + step * np.array([1, 2, 4]))
                 ratio = (third - second) / (second - first)
-            if 0 < ratio < 0.99 and first - second > 1e-6 * first:
+            if 0 < ratio < _SHRINKING and first - second > _CLEAR_DROP * first:
                 size = (first - second) / (1 - ratio)
                 yield kink, step, first - size, size, math.log2(ratio)
 

@@ -15,12 +15,20 @@ from invlib.errors import ConvergenceError, NoOptimumError
 from invlib.solving._numerics.axes import time_scale
 from invlib.solving._numerics.chain import settle
 from invlib.solving._numerics.diagnosis import ADVICE, stretch_fault
-from invlib.solving._numerics.quadrature import ORDERS, ROUGH_ORDER, Grid, Totals
+from invlib.solving._numerics.quadrature import ORDERS, ROUGH_ORDER, TOLERANCE, Grid, Totals
 from invlib.solving._numerics.search import Axis, Ending, Search
 from invlib.solving._numerics.season import Season
 from invlib.stating.pricing import Pricing
 
 MOST_ORDERS = 1000
+# The share by which rounding may put a date past an expiry, and one that leaves no room to move.
+_SLACK, _NO_ROOM = 1e-12, 1e-9
+# A first plan keeps this share clear of each limit, so that differences fit inside it.
+_CLEAR = 0.01
+# The price has settled when it moves by this share, a hundredth of what is promised.
+_PRICE_SETTLED, _MOST_ROUNDS = 1e-9, 50
+# The grid of dates: fine enough to count the orders, and with few enough stretches to be quick.
+_FEWEST_DATES, _MOST_STRETCHES, _LEAPS, _DATES_AT_ONCE = 160, 26_000, 24, 64
 _DATES_PER_ORDER = 12
 
 
@@ -67,7 +75,7 @@ def _best_count(season: Season, price: float | None) -> Plan:
     def plan(count: int) -> Plan:
         if count < 1 or (
             not season.run.queue
-            and count * season.run.model._last_sale < season.length * (1 - 1e-12)
+            and count * season.run.model._last_sale < season.length * (1 - _SLACK)
         ):
             return Plan(np.inf, np.empty(0), None)
         # The classical number of orders goes as the inverse root of what each costs.
@@ -98,12 +106,12 @@ class _Paths:
                 f"this season needs about {count or needed[-1]:,.0f} orders, and the limit is "
                 f"{MOST_ORDERS:,}; plan it in parts, or use solve if demand is steady"
             )
-        size = max(160, int(_DATES_PER_ORDER * min(needed[-1], 2 * MOST_ORDERS)))
+        size = max(_FEWEST_DATES, int(_DATES_PER_ORDER * min(needed[-1], 2 * MOST_ORDERS)))
         dates = np.interp(np.linspace(0, needed[-1], size + 1), needed, fine)
         self.dates = dates = np.union1d(dates[:-1], [*season.kinks, season.length])
         # Short stretches are all tried, and long ones more and more sparsely.
-        dense = max(24, 26_000 // len(dates))
-        leaps = np.union1d(np.arange(1, dense), np.geomspace(dense, len(dates), 24).astype(int))
+        dense = max(_LEAPS, _MOST_STRETCHES // len(dates))
+        leaps = np.union1d(np.arange(1, dense), np.geomspace(dense, len(dates), _LEAPS).astype(int))
         self.sources = (np.arange(len(dates))[:, None] - leaps).clip(0)
         starts, ends = dates[self.sources], dates[:, None] + 0.0 * leaps
 
@@ -112,7 +120,9 @@ class _Paths:
 
         def losses(compute: Callable[..., Totals]) -> Array:
             rows = []
-            for part in (np.s_[at : at + 64] for at in range(0, len(dates), 64)):
+            for part in (
+                np.s_[at : at + _DATES_AT_ONCE] for at in range(0, len(dates), _DATES_AT_ONCE)
+            ):
                 totals = compute(ROUGH_ORDER, starts[part], ends[part])
                 # A rough rule miscounts demand that swings within a stretch, so correct the count.
                 counted = totals["flow"] if "flow" in totals else totals["backlog"] + totals["lost"]
@@ -120,7 +130,7 @@ class _Paths:
                 rows.append(season.loss(totals, price) * np.where(counted > 0, true / counted, 1.0))
             return np.nan_to_num(np.vstack(rows), nan=np.inf, posinf=np.inf, neginf=np.inf)
 
-        fresh = ends - starts <= season.run.model._last_sale * (1 + 1e-12)
+        fresh = ends - starts <= season.run.model._last_sale * (1 + _SLACK)
         self.stocked = np.where(fresh, losses(season.stocked), np.inf)
         self.short = losses(season.short) if season.run.queue else None
         self.worth = season.worth(dates)
@@ -163,7 +173,11 @@ def _lay(season: Season, opens: Array, orders: Array, ends: Array) -> Array:
     expiry, lengths = season.run.model._last_sale, ends - opens
     if not season.run.queue:
         return np.append(0.0, ends)
-    stocked = (ends - orders).clip(0.01 * lengths, 0.99 * lengths).clip(None, 0.99 * expiry)
+    stocked = (
+        (ends - orders)
+        .clip(_CLEAR * lengths, (1 - _CLEAR) * lengths)
+        .clip(None, (1 - _CLEAR) * expiry)
+    )
     return np.append(0.0, np.column_stack([ends - stocked, ends]))
 
 
@@ -176,16 +190,16 @@ def _refine(season: Season, times: Array, price: float | None, held: bool = Fals
     if stride == 1:
         even, widest = np.linspace(0, season.length, len(times)), np.diff(times).max()
         spare = model._last_sale - even[1]
-        if spare < -1e-12 * even[1] or (held and widest > model._last_sale * (1 + 1e-12)):
+        if spare < -_SLACK * even[1] or (held and widest > model._last_sale * (1 + _SLACK)):
             raise ValueError(
                 "these orders would keep stock past its expiry; allow more, or a shortage"
             )
-        if spare <= 1e-9 * even[1] and not held:
+        if spare <= _NO_ROOM * even[1] and not held:
             times, free = even, np.zeros_like(free)
-        elif widest > model._last_sale - 0.01 * spare and not held:
-            times = even + (times - even) * 0.99 * spare / (widest - even[1])
+        elif widest > model._last_sale - _CLEAR * spare and not held:
+            times = even + (times - even) * (1 - _CLEAR) * spare / (widest - even[1])
     level = 0
-    for _ in range(50):
+    for _ in range(_MOST_ROUNDS):
         links = partial(season.links, ORDERS[level], price)
         season.totals(times)
         if free.any():
@@ -193,11 +207,13 @@ def _refine(season: Season, times: Array, price: float | None, held: bool = Fals
         totals, worth = season.totals(times), season.worth(season.cycles(times)[1])
         exact, rough = season.loss(totals, price), links(times[:-1], times[1:]).sum()
         error = abs(exact.sum() + season.costs.order * (worth - 1).sum() - rough)
-        if error > 1e-10 * (np.abs(exact).sum() + season.costs.order) and level + 1 < len(ORDERS):
+        if error > TOLERANCE * (np.abs(exact).sum() + season.costs.order) and level + 1 < len(
+            ORDERS
+        ):
             level += 1
             continue
         before, (price, is_best) = price, _best_price(season, totals, model.price)
-        if not is_best or price is None or abs(price - (before or 0)) <= 1e-9 * price:
+        if not is_best or price is None or abs(price - (before or 0)) <= _PRICE_SETTLED * price:
             loss = season.loss(totals, price).sum() + season.costs.order * worth.sum()
             return Plan(float(loss), times, price, is_best)
     raise ConvergenceError(
