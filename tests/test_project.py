@@ -61,7 +61,7 @@ def test_mypy_follows_every_documented_path(tmp_path):
     for name in paths:
         public = importlib.import_module(f"invlib.{name}").__all__
         lines.append(f"from invlib.{name} import {', '.join(f'{x} as {name}_{x}' for x in public)}")
-    program = "\n".join([*lines, "decay.Weibull(alpha='high', beta=2)", "matches(1.5, 1.5)"])
+    program = "\n".join([*lines, "decay.Weibull(alpha='high', beta=2)", "ledger_matches(1.5, 1.5)"])
     (tmp_path / "program.py").write_text(program, encoding="utf-8")
     command = [sys.executable, "-m", "mypy", "--strict", "program.py"]
     report = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8").stdout

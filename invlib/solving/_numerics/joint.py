@@ -1,5 +1,6 @@
 """Search a model's inputs and its policy at once, so that no model but the best is solved."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -49,11 +50,11 @@ def search_jointly(state: Callable[..., Any], choices: Mapping[str, Axis]) -> En
     def loss_rate(order: int | None, *variables: Array) -> Array:
         table = np.stack(np.broadcast_arrays(*variables), -1)
         rows = table.reshape(-1, len(variables))
-        distinct, which = np.unique(rows[:, : len(choices)], axis=0, return_inverse=True)
-        losses = np.full(len(rows), np.nan)
-        for number, values in enumerate(distinct):
+        groups, losses = defaultdict(list), np.full(len(rows), np.nan)
+        for number, values in enumerate(rows[:, : len(choices)].tolist()):
+            groups[tuple(values)].append(number)
+        for values, chosen in groups.items():
             if model := stated(*values):
-                chosen = which.ravel() == number
                 free = dict(zip(policy, rows[chosen, len(choices) :].T, strict=True))
                 share = free.pop("stocked_share", model.limits.stocked_share)
                 decisions = replace(model.limits, stocked_share=share).decisions(**free)
@@ -68,7 +69,9 @@ def search_jointly(state: Callable[..., Any], choices: Mapping[str, Axis]) -> En
     try:
         # Each point of a line costs a model, and the scan has already tried them all.
         axes = {name: replace(axis, line=axis.line[::4]) for name, axis in choices.items()}
-        axes |= {f"policy {name}": axis for name, axis in policy.items()}
+        # Cycles far past the time scale are left to the solve that confirms the result.
+        for name, axis in policy.items():
+            axes[f"policy {name}"] = replace(axis, ticks=axis.ticks[axis.ticks <= axis.line.max()])
         ending = Search(axes, *(partial(loss_rate, order) for order in SEARCH_ORDERS)).run()
     except (ArithmeticError, KeyError):  # a KeyError if some models have other decisions
         return None
