@@ -21,7 +21,8 @@ latex:
     targetname: inventory-models-for-deteriorating-goods.tex
 
 sphinx:
-  extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
+  extra_extensions:
+    [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.autosummary, sphinx.ext.napoleon]
   local_extensions:
     finishing: book/_ext
   recursive_update: true
@@ -29,6 +30,10 @@ sphinx:
     # The side bar already has a search box.
     html_theme_options: {navbar_persistent: []}
     autodoc_default_options: {members: true}
+    autosummary_generate: false
+    # Where a block has prompts, copy only what was typed after them.
+    copybutton_prompt_text: '>>> ?|\.\.\. ?|\$ '
+    copybutton_prompt_is_regexp: true
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_use_ivar: true

@@ -9,10 +9,15 @@ parts:
   - caption: The papers
     chapters:
       - file: notebooks/weibull_salvage
+        title: "Weibull decay: V. K. Mishra (2012)"
       - file: notebooks/exponential_demand
+        title: "Exponential demand: Samal, Mishra and Kalam (undated)"
       - file: notebooks/quadratic_price
+        title: "Price: Venkateswarlu and Mohan (undated)"
       - file: notebooks/two_warehouses
+        title: "Two warehouses: Sheikh and Patel (undated)"
       - file: notebooks/ramp_production
+        title: "Production: K. Mishra (undated)"
       - file: notebooks/proofs
   - caption: Beyond the papers
     chapters:

@@ -20,9 +20,9 @@ from invlib import (
     Production,
     RentedStore,
     choose,
-    rates,
     decay,
     demand,
+    rates,
     shortage,
 )
 

@@ -15,7 +15,7 @@ from invlib import (
     rates,
     shortage,
     supply,
-)  # noqa: F401
+)
 from invlib.catalogue import plan
 from invlib.errors import CatalogueError, CatalogueWarning, ConvergenceError, NoOptimumError
 from invlib.solving.choice import choose

@@ -148,7 +148,7 @@ def _check_target(source: Path, target: Path) -> None:
     elif target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
         problem = "is read-only; choose another name for the output"
     elif not (
-        target.exists() and not target.is_file() or os.access(target.resolve().parent, os.W_OK)
+        (target.exists() and not target.is_file()) or os.access(target.resolve().parent, os.W_OK)
     ):
         problem = "is in a folder that cannot be written to"
     elif target.suffix.lower() in (".xls", ".xlsm", ".ods"):

@@ -9,9 +9,10 @@ from functools import cache
 
 import numpy as np
 import sympy as sp
+from scipy.optimize import minimize
+
 from invlib.ledger import read_printed
 from invlib.sensitivity import changed
-from scipy.optimize import minimize
 
 SHOP = {"A": 230, "D": 1100, "h": 2.7, "c": 19, "theta": 0.13}
 # Each has its cost per unit time, its inputs, and a start for its decisions.

@@ -5,9 +5,10 @@ import pytest
 import sympy as sp
 from hypothesis import given as for_any
 from hypothesis import strategies as st
+from scipy.integrate import quad
+
 from invlib.algebra import code, cut, equation, given, numeric, worked
 from invlib.assumptions import as_rates, assume
-from scipy.integrate import quad
 
 a, beta, mu, t, u, T = sp.symbols("a beta mu t u T", positive=True)
 VALUES = {"a": 0.7, "beta": 1.3, "mu": 0.4, "T": 1.1}

@@ -9,9 +9,9 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
-from invlib.shortage import Backlog, PartialBacklog
 
 from invlib import Costs, Model, NoOptimumError, Pricing, Production, RentedStore, choose, decay
+from invlib.shortage import Backlog, PartialBacklog
 
 EOQ = Model(demand=1300, costs=Costs(order=8, holding=0.225))
 WAITING = replace(EOQ, shortage=Backlog(5))

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from invlib.shortage import Backlog, PartialBacklog
 
 from invlib import (
     Costs,
@@ -19,6 +18,7 @@ from invlib import (
     choose,
     decay,
 )
+from invlib.shortage import Backlog, PartialBacklog
 from random_models import random_model
 from reference import distance_to_optimum, step
 

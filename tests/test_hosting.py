@@ -39,7 +39,6 @@ def test_an_address_gives_source_and_launch_buttons(tmp_path, monkeypatch):
         "https://github.com/OWNER/NAME",
         "https://github.com/OWNER/NAME/blob/trunk/notebooks/one.ipynb?plain=1",
         "https://mybinder.org/v2/gh/OWNER/NAME/trunk?urlpath=lab/tree/notebooks/one.ipynb",
-        "https://colab.research.google.com/github/OWNER/NAME/blob/trunk/notebooks/one.ipynb",
     }
 
 

@@ -111,13 +111,44 @@ def test_a_page_on_a_desk_clips_nothing_and_scrolls_nothing(visit, name):
     assert min(page.evaluate(TABLE_TYPE), default=16) >= 13.5
 
 
-def test_search_finds_a_chapter(browser, site):
+@pytest.mark.parametrize(
+    ("query", "title"),
+    [
+        ("warehouses", "Two warehouses"),
+        ("70.30236", "Weibull decay"),
+        ("376.4", "Check your own paper"),
+        ("19412.1471", "Two warehouses"),
+        ("sensitivity analysis", "Weibull decay"),
+    ],
+)
+def test_search_finds_a_word_a_phrase_or_a_printed_number(browser, site, query, title):
     with browser.new_page(offline=True) as page:
         page.goto((site / "book/index.html").as_uri())
         page.keyboard.press("Control+k")
-        page.keyboard.type("warehouses\n")
-        found = page.locator("#search-results").get_by_role("link", name="Two warehouses")
-        expect(found.first).to_be_visible()
+        page.keyboard.type(f"{query}\n")
+        expect(
+            page.locator("#search-results").get_by_role("link", name=title).first
+        ).to_be_visible()
+
+
+@pytest.mark.parametrize("name", ["book/solver", "book/api", "notebooks/one_model"])
+def test_what_the_copy_button_takes_is_code_that_compiles(visit, name):
+    page = visit(name)
+    page.evaluate("""() => {
+      window.copied = [];
+      document.execCommand = () => copied.push(document.activeElement.value);
+      document.querySelectorAll(".copybtn").forEach(b => b.closest(".cell_output") || b.click());
+    }""")
+    blocks = page.evaluate("copied")
+    assert len(blocks) > 1
+    for block in blocks:
+        compile(block, name, "exec")
+    assert "\n0.559" not in "".join(blocks)
+
+
+def test_code_keeps_its_indentation_on_a_phone(visit):
+    code = visit("notebooks/weibull_salvage", width=360).locator(".cell_input pre")
+    assert set(code.evaluate_all("all => all.map(x => getComputedStyle(x).whiteSpace)")) == {"pre"}
 
 
 def test_the_explorer_responds(visit):

@@ -6,10 +6,10 @@ import pytest
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from invlib.ledger import Ledger, matches, read_printed
-from invlib.sensitivity import changed, one_at_a_time
 
 from invlib import tables
+from invlib.ledger import Ledger, matches, read_printed
+from invlib.sensitivity import changed, one_at_a_time
 
 TABLE = "source,row,T\nexample,base,1.50\nTable 1,A +20%,1.80\nTable 1,A = 3,2.75\n"
 

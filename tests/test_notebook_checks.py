@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 from accept import accept
-from invlib import figures
 from figure_data import plotted
+from invlib import figures
 from notebook_checks import differences, hidden
 
 ROOT = Path(__file__).parents[1]

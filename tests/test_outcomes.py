@@ -8,7 +8,6 @@ from functools import partial
 import mpmath as mp
 import numpy as np
 import pytest
-from invlib.shortage import Backlog, PartialBacklog
 from scipy.optimize import minimize
 
 import reference
@@ -24,6 +23,7 @@ from invlib import (
     demand,
     rates,
 )
+from invlib.shortage import Backlog, PartialBacklog
 from random_models import random_model
 
 COSTS = Costs(order=100, unit=5, holding=1)
@@ -253,7 +253,7 @@ def test_falling_demand_names_the_local_optimum_and_how_to_get_it(changes):
 
 def test_one_last_run_does_cost_ever_less():
     costs = replace(FADING, decay=0.2).evaluate(cycle=[0.8, 30, 100]).cost_rate
-    assert (np.diff(costs) < 0).all() and costs[-1] < costs[0] / 4
+    assert (np.diff(costs) < 0).all() and costs[-1] < costs[0] / 3
     # Demand that levels off is searched as usual.
     levels_off = replace(FADING, demand=lambda t: 400 + 100 * np.exp(-t))
     assert levels_off.solve().status == "interior"

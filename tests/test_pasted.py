@@ -4,10 +4,10 @@ import io
 import warnings
 
 import pytest
-from invlib.ledger import Ledger, read_printed
-from invlib.sensitivity import changed, one_at_a_time
 
 from invlib import tables
+from invlib.ledger import Ledger, read_printed
+from invlib.sensitivity import changed, one_at_a_time
 
 INPUTS = {"A": 50, "D": 1000, "h": 4}
 

@@ -106,3 +106,12 @@ def test_a_notebook_reads_cleanly_outside_the_book(path):
     assert "make lab" in prose
     assert f"notebooks/{path.stem}\n" in (ROOT / "_toc.yml").read_text(encoding="utf-8")
     assert not re.search(r"/(home|Users)/|site-packages", path.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_each_fold_says_what_it_hides(path):
+    for cell in nbformat.read(path, as_version=4).cells:
+        if {"hide-input", "hide-cell"} & set(cell.metadata.get("tags", [])):
+            # The book shows the prompt, and JupyterLab the first line.
+            prompt = cell.metadata.mystnb.code_prompt_show
+            assert re.match(r"(Code|Show): \w+ \w+|.* solution", prompt) and cell.source[:2] == "# "

@@ -6,7 +6,6 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from invlib.shortage import Backlog, PartialBacklog
 from matplotlib.figure import Figure
 
 from invlib import (
@@ -21,6 +20,7 @@ from invlib import (
     demand,
     rates,
 )
+from invlib.shortage import Backlog, PartialBacklog
 from random_models import random_model
 from reference import distance_to_optimum, step
 

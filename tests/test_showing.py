@@ -7,9 +7,9 @@ import pytest
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from invlib.ledger import Ledger, confirm, read_printed
 
 from invlib import proof, tables
+from invlib.ledger import Ledger, confirm, read_printed
 
 a, b, t = sp.symbols("a b t", positive=True)
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from invlib.simulation import Supply, interval, simulate
 from scipy import stats
 
 from invlib import Costs, Model, decay, shortage
+from invlib.simulation import Supply, interval, simulate
 
 SHELF = Supply(quantity=10, decay=0.5, holding=1)
 supplies = st.builds(

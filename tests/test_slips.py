@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import sympy as sp
-from invlib.ledger import read_printed
 
 from invlib import ConvergenceError, slips
+from invlib.ledger import read_printed
 from planted_slips import KINDS, MODELS, costs, is_the_same, parse, plant, table
 
 TEXT, INPUTS, _ = MODELS["backorders"]

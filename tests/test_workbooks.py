@@ -226,10 +226,10 @@ def test_every_built_in_date_is_refused(run, built_in):
 
 
 def test_the_case_of_a_parts_name_does_not_matter(run):
-    with ZipFile(io.BytesIO(xlsx([RATES, [*MILK[:5], 2]], {"F2": '0"%"'}))) as old:
-        with ZipFile(file := io.BytesIO(), "w") as new:
-            for name in old.namelist():
-                new.writestr(name.replace("/s", "/S"), old.read(name))
+    old = ZipFile(io.BytesIO(xlsx([RATES, [*MILK[:5], 2]], {"F2": '0"%"'})))
+    with ZipFile(file := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            new.writestr(name.replace("/s", "/S"), old.read(name))
     assert orders(run(file.getvalue())) == {"milk": 486.75}
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.errors import ConfigError
@@ -33,11 +34,10 @@ def link_repository(app: Sphinx, config: Config) -> None:
     options["repository_provider"] = "github"
     options["repository_branch"] = os.environ.get("BOOK_BRANCH") or "main"
     options["use_repository_button"] = options["use_source_button"] = True
-    # Binder and Colab cannot read a company's own GitHub server.
+    # Binder cannot read a company's own GitHub server. Colab would lack invlib and the data.
     if address.startswith("https://github.com/"):
         options["launch_buttons"] = {
             "binderhub_url": "https://mybinder.org",
-            "colab_url": "https://colab.research.google.com",
             "notebook_interface": "jupyterlab",
         }
 
@@ -78,6 +78,21 @@ def join_folds(app: Sphinx, tree: nodes.document) -> None:
             cell.parent.remove(cell)
 
 
+def index_numbers(app: Sphinx, tree: nodes.document, page: str) -> None:
+    """The search drops digits from a query, but it does match whole index entries."""
+    if app.builder.format != "html":
+        return
+    places: dict[str, str] = {}
+    for section in tree.findall(nodes.section):
+        own = (part for part in section.children if not isinstance(part, nodes.section))
+        prose = (text.astext() for part in own for text in part.findall(nodes.paragraph))
+        for number in re.findall(r"\d[\d,]*[.,]\d+", " ".join(prose)):
+            for form in number, number.replace(",", ""):
+                places.setdefault(form, section["ids"][0])
+    entries = [("single", number, place, "main", None) for number, place in places.items()]
+    tree.append(addnodes.index(entries=entries))
+
+
 def fit_for_print(app: Sphinx, tree: nodes.document) -> None:
     """Paper cannot fold, so leave out what the web folds away, apart from the solutions."""
     if app.builder.format != "latex":
@@ -103,4 +118,5 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("build-finished", pack_source)
     app.connect("doctree-read", join_folds)
     app.connect("doctree-read", fit_for_print)
+    app.connect("doctree-resolved", index_numbers)
     return {"parallel_read_safe": True}

@@ -21,7 +21,8 @@ def plan(items: "pd.DataFrame") -> "pd.DataFrame":
     """Find the best policy for each row of `items`, as ``invlib plan`` does for a file.
 
     The book's page on the catalogue lists the columns. NaN and None count as empty. The result
-    has the same index, in the same order, less any row that is skipped, such as a total. ``item`` may be the index.
+    has the same index, in the same order, less any row that is skipped, such as a total.
+    ``item`` may be the index.
 
     Warns
     -----

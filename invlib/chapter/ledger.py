@@ -208,19 +208,28 @@ class Ledger:
     def show(
         self, *, source: Selection = None, row: Selection = None, quantity: Selection = None
     ) -> tables.Text:
-        """A row for each number, with its readings. One that is far off gets seven digits."""
+        """A row for each number: its readings, its gap to the exact one, its verdict and findings.
+
+        A reading that is far off gets seven digits.
+        """
         frame = self.to_frame()[self._select(source, row, quantity)]
         gaps = [_percent(_gap(*pair)) for pair in zip(frame.printed, frame.exact, strict=True)]
-        frame.insert(len(KEYS) + 1 + len(READINGS), "gap to exact", gaps)
+        frame.insert(len(KEYS) + 1 + len(READINGS), "gap", gaps)
         for name in READINGS:
             frame[name] = list(map(_like_printed, frame.printed, frame[name]))
         frame["printed"] = frame.printed.str.replace("-", "−")
-        frame["finding"] = frame.finding.str.replace(" ", ", ")
+        frame["verdict"] = (
+            frame.verdict + " " + frame.pop("finding").str.replace(" ", ", ")
+        ).str.strip()
         frame["row"] = frame.row.map(tables.with_symbols)
         frame[KEYS] = frame[KEYS].map(tables.literal)
-        alike = [key for key in KEYS[:2] if frame[key].nunique() == 1]
-        frame = frame.drop(columns=alike).reset_index(drop=True)
-        return tables.show(frame.rename(columns=lambda x: tables.NAMES.get(x.replace("_", " "), x)))
+        frame = frame.rename(columns=lambda x: tables.NAMES.get(x.replace("_", " "), x))
+        frame = frame.drop(columns=["row"] * (frame.row.nunique() == 1))
+        parts = (
+            tables.show(part.drop(columns="source").reset_index(drop=True), caption=f"*{name}*")
+            for name, part in frame.groupby("source", sort=False)
+        )
+        return tables.Text("\n\n".join(map(repr, parts)))
 
     def table(
         self,

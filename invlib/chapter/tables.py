@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 __all__ = [
+    "Text",
     "equations",
     "format_cell",
     "plain_errors",
@@ -21,7 +22,6 @@ __all__ = [
     "show",
     "typeset",
     "with_symbols",
-    "Text",
 ]
 
 

@@ -4,12 +4,12 @@ import json
 from pathlib import Path
 
 import numpy as np
-from invlib.ledger import Ledger, read_printed
-from invlib.sensitivity import one_at_a_time
-from invlib.simulation import Supply, simulate
 
 import invlib
 from invlib import Costs, Model, Pricing, Production, RentedStore, decay, demand, phases, shortage
+from invlib.ledger import Ledger, read_printed
+from invlib.sensitivity import one_at_a_time
+from invlib.simulation import Supply, simulate
 
 COSTS = Costs(order=50, unit=10, holding=2, salvage=1)
 BASE = {"demand": 2000, "decay": decay.Weibull(0.15, 1.5), "costs": COSTS}

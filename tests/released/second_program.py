@@ -1,7 +1,6 @@
 """A program written against commit a8494d1, for what that release added."""
 
 import invlib.proof
-
 from invlib import Costs, Credit, Display, Model, choose, decay, demand, shortage
 
 SHOP = {"decay": decay.Weibull(0.2, 2, delay=0.05), "shortage": shortage.Backlog(8), "price": 20}

@@ -61,8 +61,8 @@ class Outcome(NamedTuple):
 def find_best(run: Cycle, limits: Limits) -> Outcome:
     if outcome := _solve_if_steady(run, limits):
         return outcome
-    if error := fading_fault(run, limits):
-        return Outcome(0.0, error)
+    if faded := fading_fault(run, limits):
+        return Outcome(0.0, faded)
     problem = _Problem(run, limits)
     ending, accounts = problem.ending, None
     if -UNBOUNDED < ending.value < np.inf and problem.axes:
@@ -201,7 +201,7 @@ def _corners(problem: _Problem) -> Iterator[Accounts]:
         # Try each side of the crease: both times moved, then each alone if the share is free.
         moves = [[1, 1, 0], [1, 0, 1]] if limits.stocked_share is None else [[1], [1]]
         later = 1 + _ASIDE * np.hstack([moves, np.negative(moves)])
-        cycles = limits.cycle or np.minimum(cycle * later[1], limits.longest_cycle)
+        cycles = np.asarray(limits.cycle or np.minimum(cycle * later[1], limits.longest_cycle))
         stocked = np.minimum(stockout_time * later[0], np.minimum(cycles, limits.expiry))
         beyond = Accounts(run, Decisions(stocked, cycles, price)).loss_rate
         if not (beyond < best.loss_rate - _TIE / 10 * np.abs(beyond)).any():

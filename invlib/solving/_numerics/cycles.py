@@ -112,7 +112,7 @@ def switching_time(
 ) -> Array:
     """Where a rising `excess`, given with its slope, crosses zero; `first` if it starts above.
 
-    This is Newton's method from a `guess`, kept within a bracket. It gives NaN if it does not settle.
+    This is Newton's method from a `guess`, kept within a bracket. Unsettled, it gives NaN.
     """
     tolerance, most_steps = _SWITCHING.get(order, _SWITCHING[None])
     time = np.where((first <= guess) & (guess <= last), guess, last)

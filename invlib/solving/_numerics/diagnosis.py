@@ -164,7 +164,7 @@ def fading_fault(run: Cycle, limits: Limits) -> NoOptimumError | None:
     if not (is_free and is_plain and model.costs.order > 0) or run.demand.is_constant:
         return None
     rates = np.array([curve(_ALL_TIMES) + 0 * _ALL_TIMES for curve in run.curves])
-    ends = not rates[0, _ALL_TIMES > max(run.demand.kinks, default=0)].any()
+    ends = not rates[0, max(run.demand.kinks, default=0) < _ALL_TIMES].any()
     follows = production and production.multiple and run.store.holding.is_constant
     can_stop = ends or follows or (production and limits.stocked_share is None)
     keeps_up = not production or production.multiple or (rates[-1] > rates[0]).all()
