@@ -225,6 +225,7 @@ class Ledger:
         frame[KEYS] = frame[KEYS].map(tables.literal)
         frame = frame.rename(columns=lambda x: tables.NAMES.get(x.replace("_", " "), x))
         frame = frame.drop(columns=["row"] * (frame.row.nunique() == 1))
+        frame = frame.rename(columns={"quantity": "of"})
         parts = (
             tables.show(part.drop(columns="source").reset_index(drop=True), caption=f"*{name}*")
             for name, part in frame.groupby("source", sort=False)
