@@ -5,7 +5,6 @@ from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -179,14 +178,18 @@ class _Problem:
 def _corners(problem: _Problem) -> Iterator[Accounts]:
     """Where demand jumps the cost has a crease that stops Newton's method. Search along each."""
     run, limits = problem.run, problem.limits
-    ends = [limits.decisions(**point) for point in problem.search.stuck]
-    creases = {
-        (name, kink)
-        for end, kink in product(ends, run.kinks)
-        for name, most in [("cycle", limits.longest_cycle), ("stockout_time", limits.expiry)]
-        if abs(getattr(end, name) / kink - 1) < _NEAR_CREASE
-        and kink < min(most, limits.longest_cycle)
-    }
+    creases = set()
+    for end in (limits.decisions(**point) for point in problem.search.stuck):
+        near = [
+            (distance, name, kink)
+            for name, most in [("cycle", limits.longest_cycle), ("stockout_time", limits.expiry)]
+            for kink in run.kinks
+            if (distance := abs(getattr(end, name) / kink - 1)) < _NEAR_CREASE
+            and kink < min(most, limits.longest_cycle)
+            and not getattr(limits, name)
+        ]
+        # The nearest is enough, since the search along it meets any crease that crosses it.
+        creases |= {crease[1:] for crease in sorted(near)[:1]}
     for name, kink in sorted(creases):
         if name == "stockout_time" and limits.stocked_share is not None:
             name, kink = "cycle", kink / (limits.stocked_share or 1)

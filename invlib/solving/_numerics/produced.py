@@ -41,8 +41,10 @@ class ProducedCycle(Cycle):
         return found | bought | {"production_time": stop}
 
     def short(self, order: int, stockout_time: Array, cycle: Array, scale: Array) -> Totals:
-        too_slow = self._too_slow(self.grid(order, 0.0, cycle), scale).any(axis=(-2, -1))
-        restart = self._restart(order, stockout_time, np.where(too_slow, np.nan, cycle), scale)
+        if not self.multiple:
+            too_slow = self._too_slow(self.grid(order, 0.0, cycle), scale).any(axis=(-2, -1))
+            cycle = np.where(too_slow, np.nan, cycle)
+        restart = self._restart(order, stockout_time, cycle, scale)
         if not self.queue:
             return {"backlog": 0 * restart, "restart_time": restart}
         clearing = self._clear(order, restart, cycle, scale)
@@ -86,17 +88,21 @@ class ProducedCycle(Cycle):
     def _made(self, grid: Grid, scale: Array) -> Any:
         return self._speed(scale)[..., None, None] * self.output.on(grid)
 
+    def _gain(self, grid: Grid, scale: Array) -> Any:
+        wanted = self.demand.on(grid)
+        return (self.multiple * wanted if self.multiple else self._made(grid, scale)) - wanted
+
     def _too_slow(self, grid: Grid, scale: Array) -> Any:
         wanted = self.demand.on(grid)
         return (self._made(grid, scale) <= wanted) & (wanted > 0) & (grid.times > 0)
 
     def _rise(self, order: int, end: Array, scale: Array) -> Stretch:
         grid = self.grid(order, 0.0, end)
-        return build_up(grid, self.store, self._made(grid, scale) - self.demand.on(grid))
+        return build_up(grid, self.store, self._gain(grid, scale))
 
     def _clear(self, order: int, start: Array, end: Array, scale: Array) -> Stretch:
         grid = self.grid(order, start, end)
-        return run_down(grid, self.waiting, self._made(grid, scale) - self.demand.on(grid))
+        return run_down(grid, self.waiting, self._gain(grid, scale))
 
     def _stop(self, order: int, stockout_time: Array, scale: Array) -> Array:
         def surplus(time: Array) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from itertools import compress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -93,11 +94,9 @@ class Grid:
     def between(
         cls, order: int, start: Any, end: Any, kinks: Sequence[float], tapered: bool = False
     ) -> "Grid":
-        cut = edges(
-            start,
-            end,
-            [kink for kink in kinks if ((start < kink) & (kink < np.asarray(end))).any()],
-        )
+        first, last = (np.asarray(time)[..., None] for time in (start, end))
+        inside = ((first < kinks) & (last > kinks)).reshape(-1, len(kinks)).any(0) if kinks else ()
+        cut = edges(start, end, list(compress(kinks, inside)))
         return cls(order, cut[..., :-1], cut[..., 1:] - cut[..., :-1], kinks, tapered)
 
     def where_used(self, values: Array) -> Array:
