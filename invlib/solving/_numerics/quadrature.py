@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from itertools import compress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -94,9 +93,11 @@ class Grid:
     def between(
         cls, order: int, start: Any, end: Any, kinks: Sequence[float], tapered: bool = False
     ) -> "Grid":
-        first, last = (np.asarray(time)[..., None] for time in (start, end))
-        inside = ((first < kinks) & (last > kinks)).reshape(-1, len(kinks)).any(0) if kinks else ()
-        cut = edges(start, end, list(compress(kinks, inside)))
+        inside: list[float] = []
+        if kinks:
+            crossed = np.less.outer(start, kinks) & np.greater.outer(end, kinks)
+            inside = list(np.compress(crossed.reshape(-1, len(kinks)).any(axis=0), kinks))
+        cut = edges(start, end, inside)
         return cls(order, cut[..., :-1], cut[..., 1:] - cut[..., :-1], kinks, tapered)
 
     def where_used(self, values: Array) -> Array:
