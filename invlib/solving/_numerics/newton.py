@@ -136,7 +136,8 @@ def descend(
             return spot._replace(value=value + float(gradient @ step[free]) / 2, point=trials[0])
         noise, previous = _NOISE * abs(value), length
         # Near a crease a survey is dear, and the full step seldom lands well.
-        ahead = survey(landscape, trials[0], free) if spot.smooth and length < _TRUSTED else None
+        is_trusted = length < _TRUSTED and (spot.smooth or spot.quadratic)
+        ahead = survey(landscape, trials[0], free) if is_trusted else None
         if ahead is None or ahead.value > value + noise:
             values, previous = landscape(trials), 0.0
             best = int(values.argmin()) if values.min() < value - noise else 0
