@@ -14,6 +14,9 @@ from sphinx.errors import ConfigError
 
 SOURCE_FILES = ["*.md", "*.toml", "*.txt", "*.yml", "*.cff", "LICENSE", "Makefile"]
 SOURCE_FOLDERS = ["benchmarks", "book", "invlib", "notebooks", "tests"]
+# Sphinx lets a longer table run over several pages.
+ROWS_ON_A_PAGE = 30
+UNBROKEN = r"\par\medskip\noindent\begin{minipage}{\linewidth}", r"\end{minipage}\par\medskip"
 
 
 def anchor(heading: str) -> str:
@@ -112,6 +115,24 @@ def fit_for_print(app: Sphinx, tree: nodes.document) -> None:
         tree.set_id(page[1])
 
 
+def keep_captions(app: Sphinx, tree: nodes.document, page: str) -> None:
+    """In print, keep a table on the page of the line above it, and a figure with its caption."""
+    if app.builder.format != "latex":
+        return
+    # An empty paragraph would double the height of its row.
+    for entry in tree.findall(nodes.entry):
+        if not entry.astext():
+            entry.clear()
+    for part in list(tree.findall(lambda node: isinstance(node, nodes.table | nodes.image))):
+        siblings, is_table = part.parent, isinstance(part, nodes.table)
+        first = siblings.index(part) - is_table
+        pair = siblings[max(first, 0) : first + 2]
+        fits = len(list(part.findall(nodes.row))) <= ROWS_ON_A_PAGE
+        if fits and "cell_output" in siblings["classes"] and len(pair) == 2:
+            opening, closing = (nodes.raw("", text, format="latex") for text in UNBROKEN)
+            siblings[first : first + 2] = [opening, *pair, closing]
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", link_repository)
     app.connect("html-page-context", drop_thebe, priority=900)
@@ -119,4 +140,5 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("doctree-read", join_folds)
     app.connect("doctree-read", fit_for_print)
     app.connect("doctree-resolved", index_numbers)
+    app.connect("doctree-resolved", keep_captions)
     return {"parallel_read_safe": True}
