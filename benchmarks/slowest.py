@@ -5,6 +5,7 @@ Usage: python benchmarks/slowest.py [COUNT]
 
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from invlib import (
 
 
 def awkward_model(seed):
-    """A model whose cycle is near 0.3, and the names of its parts."""
+    """A model whose cycle is near 0.3, the limits to solve it under, and the names of its parts."""
     rng, names = np.random.default_rng(seed), []
 
     def between(low, high):
@@ -47,6 +48,8 @@ def awkward_model(seed):
         "swings": lambda t: 500 + swing * np.sin(2 * np.pi * t / period),
         "endless jumps": lambda t: np.where(t % period < period / 2, 500 + swing, 500 - swing),
     }
+    dates = sorted(between(0.03, 1.5) for _ in range(12))
+    demands["twelve steps"] = rates.Piecewise(rng.choice([0, 300, 450, 600, 900], 13), dates)
     decays = {
         "no decay": None,
         "constant decay": between(0.02, 1),
@@ -77,14 +80,21 @@ def awkward_model(seed):
         costs=Costs(order=between(30, 300), unit=10, holding=between(1, 6), salvage=1),
         **pick(extras),
     )
-    return model, ", ".join(names)
+    limits = {
+        "free": ({}, {}),
+        "expiry": ({"expiry": between(0.1, 0.8)}, {}),
+        "max_cycle": ({}, {"max_cycle": between(0.2, 5)}),
+        "held share": ({}, {"stocked_share": rng.uniform(0.3, 1) if model.shortage else 1}),
+    }
+    changes, held = pick(limits)
+    return replace(model, **changes), held, ", ".join(names)
 
 
 def timed_solve(seed):
-    model, kind = awkward_model(seed)
+    model, held, kind = awkward_model(seed)
     start = time.process_time()
     try:
-        best = model.solve()
+        best = model.solve(**held)
         ending = f"cycle {best.cycle:.7g} at {best.cost_rate - (best.revenue_rate or 0):.10g}"
     except NoOptimumError as error:
         ending = f"no optimum ({error.reason})"
@@ -96,6 +106,7 @@ def timed_solve(seed):
 if __name__ == "__main__":
     runs = sorted(map(timed_solve, range(int(sys.argv[1]) if sys.argv[1:] else 1000)))
     seconds = np.array([run[0] for run in runs])
+    print(f"{sum('could not' in story for _, story in runs)} could not be computed")
     print(f"median {np.median(seconds):.3f} s; {(seconds > 2).sum()} of {len(runs)} over 2 s")
     for taken, story in runs[:-11:-1]:
         print(f"{taken:6.2f} s  {story}")

@@ -266,3 +266,12 @@ def test_an_optimum_on_a_jump_in_demand_beats_a_fine_grid():
     best, cycles = model.solve(), np.linspace(0.2, 0.8, 31)[:, None]
     grid = model.evaluate(cycle=cycles, stockout_time=cycles * np.linspace(0.4, 0.9, 21))
     assert best.cycle == pytest.approx(0.4, rel=1e-12) and best.cost_rate <= grid.cost_rate.min()
+
+
+@pytest.mark.parametrize("growth", [-0.03, -0.3, -1.3, -2])
+@pytest.mark.parametrize("holding", [1, 2.5, 4.5])
+def test_a_slope_that_ends_where_integrals_fail_is_no_optimum(growth, holding):
+    # The cycle's cost tends to order + unit × 500 / |growth| + holding × 500 / growth².
+    model = Model(demand=demand.Exponential(500, growth), costs=replace(COSTS, holding=holding))
+    with pytest.raises(NoOptimumError):
+        model.solve()

@@ -1,5 +1,6 @@
 """Turn a model's decisions into a box to search, with ticks around the model's own scales."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -20,6 +21,7 @@ _FINE = np.concatenate([-_OUTWARD[::-1], [0], _OUTWARD])
 _NEAR = _FINE[_FINE < 3.1]
 _COARSE = np.array([-12, -6, -4, *np.arange(-3, 0.6, 0.5), 1.2, 2, 4, 7, 12, 19])
 _SPARSE = np.array([-9, -3, -1, -0.3, 0, 0.3, 1, 3, 9])
+_SHARES = np.array([-12, -6, -3, -1.2, 0, 1, 2, 3.5, 8])
 _NO_TIMES = np.empty(0)
 # Prices just above the unit cost, where a narrow range of them may be all that pays.
 _MARK_UPS = 1 + np.geomspace(1e-6, 1, 60)
@@ -46,7 +48,6 @@ class Limits:
     max_cycle: float
     cycle: float | None
     stocked_share: float | None
-    stockout_time: float | None = None
 
     @property
     def longest_cycle(self) -> float:
@@ -58,8 +59,11 @@ class Limits:
         if self.stocked_share is not None:
             cycle = self.cycle or variables["cycle"]
             stockout_time = np.minimum(self.stocked_share * cycle, self.expiry)
+        elif "stocked_share" in variables:
+            cycle = self.cycle or variables["cycle"]
+            stockout_time = variables["stocked_share"] * np.minimum(cycle, self.expiry)
         else:
-            stockout_time = self.stockout_time or variables["stockout_time"]
+            stockout_time = variables["stockout_time"]
             cycle = self.cycle or stockout_time + variables.get("shortage_time", 0)
             if (share := variables.get("shortage_share")) is not None:
                 cycle = np.maximum((1 - share) * stockout_time + share * self.max_cycle, cycle)
@@ -80,17 +84,21 @@ def search_axes(run: Cycle, limits: Limits) -> dict[str, Axis]:
     )
     swings = _swing_times(run, time)
     around = partial(_around, horizon=horizon, stops=swings)
-    if limits.stocked_share is None:
+    share = limits.stocked_share
+    if limits.cycle is None and (share is not None or run.jumps):
+        # A descent can follow a crease only if it lies along an axis.
+        creases = [*run.jumps, *(np.divide(run.jumps, share) if share else [limits.expiry])]
+        axes["cycle"] = around(0, longest, time, _FINE, marks=run.kinks, creases=creases)
+        if share is None:
+            axes["stocked_share"] = _around(0, 1, 0.5, _SHARES, _COARSE)
+    elif share is None:
         last = min(limits.expiry, longest)
-        if limits.stockout_time is None:
-            axes["stockout_time"] = around(0, last, time, _FINE, marks=run.kinks)
+        axes["stockout_time"] = around(0, last, time, _FINE, marks=run.kinks, creases=run.jumps)
         if longest == np.inf:
             axes["shortage_time"] = around(0, np.inf, time, _COARSE)
         elif limits.cycle is None:
             # The shortage, as a share of the longest that would fit.
             axes["shortage_share"] = around(0, 1, time / longest, _COARSE, stops=swings / longest)
-    elif limits.cycle is None:
-        axes["cycle"] = around(0, longest, time, _FINE, marks=run.kinks)
     if isinstance(run.model.price, Pricing):
         axes["price"] = price_axis
     return axes
@@ -102,7 +110,8 @@ def _around(
     typical: float,
     ticks: Array,
     line: Array = _NEAR,
-    marks: tuple[float, ...] = (),
+    marks: Sequence[float] = (),
+    creases: Sequence[float] = (),
     horizon: float = np.inf,
     stops: Array = _NO_TIMES,
 ) -> Axis:
@@ -112,13 +121,14 @@ def _around(
         return np.log(value - low) - (np.log(high - value) if high < np.inf else 0)
 
     centre = coordinate(typical if typical < high else (low + high) / 2)
-    kinks = coordinate(np.array([mark for mark in marks if low < mark < high]))
+    kinks = {float(coordinate(x)): x for x in (*marks, *creases) if low < x < high}
     reach = min(centre, 0) - _BELOW, float(_BELOW)
     if high == np.inf:
         reach = centre - _BELOW, min(centre + _ABOVE, np.log(horizon))
-    scan, line = (np.concatenate([centre + x, kinks]) for x in (ticks, line))
+    scan, line = (np.concatenate([centre + x, list(kinks)]) for x in (ticks, line))
     line = np.append(line, coordinate(stops[stops < high]))
-    return Axis(low, high, np.unique(scan.clip(*reach)), line.clip(*reach), reach)
+    folds = {at: x for at, x in kinks.items() if x in creases and reach[0] < at < reach[1]}
+    return Axis(low, high, np.unique(scan.clip(*reach)), line.clip(*reach), reach, folds)
 
 
 def _swing_times(run: Cycle, time: float) -> Array:

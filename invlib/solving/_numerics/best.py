@@ -1,6 +1,5 @@
 """Find a model's best policy: directly if the model is steady, and otherwise by a search."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -24,16 +23,12 @@ from invlib.solving._numerics.diagnosis import (
     search_fault,
 )
 from invlib.solving._numerics.quadrature import ROUGH_ORDER, SEARCH_ORDERS
-from invlib.solving._numerics.search import Ending, Search
+from invlib.solving._numerics.search import PLATEAU, Ending, Search
 from invlib.solving.policy import Solution
 from invlib.stating.decay import as_weibull
 from invlib.stating.rates import Constant
 from invlib.stating.shortage import Backlog, PartialBacklog
 
-# A descent that is stuck within this share of a kink was stopped by it.
-_NEAR_CREASE = 0.03
-# A step to each side of a crease, and the share by which rounding may favour either value.
-_ASIDE, _TIE = 1e-6, 1e-12
 # How near the end of a credit period differences lose digits, and how near counts as on it.
 _NEAR_PERIOD, _ON_PERIOD = 1e-4, 1e-8
 # Up to this many kinks, sorting policies costs more than it saves.
@@ -63,25 +58,19 @@ def find_best(run: Cycle, limits: Limits) -> Outcome:
     if faded := fading_fault(run, limits):
         return Outcome(0.0, faded)
     problem = _Problem(run, limits)
-    ending, accounts = problem.ending, None
-    if -UNBOUNDED < ending.value < np.inf and problem.axes:
-        for corner in _corners(problem):
-            if corner.loss_rate <= ending.value + _TIE * abs(ending.value):
-                stockout_time, cycle, _ = corner.decisions
-                bound = stockout_time in (0, limits.expiry) or cycle == limits.max_cycle
-                ending, accounts = Ending(float(corner.loss_rate), ending.point), corner
-        if not (
-            accounts
-            or ending.second_order
-            or has_faded(run, limits.decisions(**ending.point).cycle)
-        ):
-            ending = problem.search.polished(ending)
+    ending = problem.ending
+    is_rough = -UNBOUNDED < ending.value < np.inf and not ending.second_order
+    if is_rough and not has_faded(run, limits.decisions(**ending.point).cycle):
+        ending = problem.search.polished(ending)
+    if "stocked_share" in ending.point and limits.longest_cycle == np.inf and not ending.limits:
+        # No axis lengthens the shortage alone, so the search cannot see that it may be endless.
+        last = limits.decisions(**ending.point)
+        longer = Accounts(run, last._replace(cycle=2 * last.cycle)).loss_rate
+        if longer <= ending.value + PLATEAU * abs(ending.value) < np.inf:
+            ending = replace(ending, limits={"cycle": np.inf})
     if error := search_fault(run, limits, ending):
         return Outcome(ending.value, error)
-    if accounts:
-        outcome = _found(run, accounts, bool(bound), second_order=False)
-    else:
-        outcome = _found(run, problem.price(ending), bool(ending.bounds), ending.second_order)
+    outcome = _found(run, problem.price(ending), bool(ending.bounds), ending.second_order)
     return _near_credit_period(run, limits, outcome) or outcome
 
 
@@ -173,42 +162,6 @@ class _Problem:
         if not order and not accounts.loss_rate.ndim:
             self._checked = accounts
         return np.where(accounts.loss_rate > -np.inf, accounts.loss_rate.clip(-UNBOUNDED), np.nan)
-
-
-def _corners(problem: _Problem) -> Iterator[Accounts]:
-    """Where demand jumps the cost has a crease that stops Newton's method. Search along each."""
-    run, limits = problem.run, problem.limits
-    creases = set()
-    for end in (limits.decisions(**point) for point in problem.search.stuck):
-        near = [
-            (distance, name, kink)
-            for name, most in [("cycle", limits.longest_cycle), ("stockout_time", limits.expiry)]
-            for kink in run.kinks
-            if (distance := abs(getattr(end, name) / kink - 1)) < _NEAR_CREASE
-            and kink < min(most, limits.longest_cycle)
-            and not getattr(limits, name)
-        ]
-        # The nearest is enough, since the search along it meets any crease that crosses it.
-        creases |= {crease[1:] for crease in sorted(near)[:1]}
-    for name, kink in sorted(creases):
-        if name == "stockout_time" and limits.stocked_share is not None:
-            name, kink = "cycle", kink / (limits.stocked_share or 1)
-        if getattr(limits, name) or kink > limits.longest_cycle:
-            continue
-        along = _Problem(run, replace(limits, **{name: kink}))
-        if not along.ending.is_optimum or not along.ending.second_order:
-            yield from _corners(along) if along.axes else ()
-            continue
-        best = along.price(along.ending)
-        stockout_time, cycle, price = best.decisions
-        # Try each side of the crease: both times moved, then each alone if the share is free.
-        moves = [[1, 1, 0], [1, 0, 1]] if limits.stocked_share is None else [[1], [1]]
-        later = 1 + _ASIDE * np.hstack([moves, np.negative(moves)])
-        cycles = np.asarray(limits.cycle or np.minimum(cycle * later[1], limits.longest_cycle))
-        stocked = np.minimum(stockout_time * later[0], np.minimum(cycles, limits.expiry))
-        beyond = Accounts(run, Decisions(stocked, cycles, price)).loss_rate
-        if not (beyond < best.loss_rate - _TIE / 10 * np.abs(beyond)).any():
-            yield best
 
 
 def _solve_if_steady(run: Cycle, limits: Limits) -> Outcome | None:

@@ -28,7 +28,12 @@ from invlib.stating.description import Description
 # By order: the last step, as a share of the nearer end's distance, and the most steps. The next
 # step would be its square. Where too few nodes make the excess ragged, more steps are wasted, so a
 # descent keeps its estimate, which a finer order then checks.
-_SWITCHING = {ROUGH_ORDER: (1e-3, 8), ORDERS[0]: (1e-6, 8), None: (1e-6, 60)}
+_SWITCHING = {ROUGH_ORDER: (1e-3, 8), ORDERS[0]: (1e-6, 8), ORDERS[1]: (1e-6, 16)}
+_SWITCHING_IN_FULL = 1e-6, 60
+# A rate jumps if, within this share of a time, it changes by more than that share of itself.
+_ASIDE, _LEAP = 1e-11, 1e-6
+# Room to tell whether the cost rises after the last kink.
+_PAST_THE_LAST = 1.001
 
 
 class Cycle:
@@ -43,20 +48,30 @@ class Cycle:
         customers = model._customers
         self.queue = Queue(self.demand, customers, self.discount_rate) if customers else None
         self.curves = [self.demand, *self.store, *more_curves]
+        self.flows = [self.demand]
         self.interest = Interest(model.credit) if model.credit else None
         periods = [model.credit.period] if model.credit else []
         self.kinks = merged(periods, *(curve.kinks for curve in self.curves))
 
     @cached_property
     def known_until(self) -> float:
-        """The last kink that was found, if more follow, so that no later integral converges."""
+        """Just past the last kink that was found, if more follow and no integral converges."""
 
         def areas(order: int, end: Array) -> Totals:
             grid = self.grid(order, 0.0, end)
             return {"demand": grid.total(self.demand.on(grid))}
 
         last = self.demand.kinks[-1] if len(self.demand.kinks) == MOST_KINKS else 0
-        return last if last and np.isnan(converged(areas, np.e * last)["demand"]) else np.inf
+        goes_on = last and np.isnan(converged(areas, np.e * last)["demand"])
+        return _PAST_THE_LAST * last if goes_on else np.inf
+
+    @cached_property
+    def jumps(self) -> list[float]:
+        """The times at which a flow jumps. The cost has a crease where the cycle ends on one."""
+        kinks = np.array(self.kinks)
+        before, after = kinks * (1 - _ASIDE), kinks * (1 + _ASIDE)
+        steady = [np.isclose(x(before), x(after), _LEAP, 0) for x in self.flows if x.kinks]
+        return list(kinks[~np.all(steady, axis=0)]) if steady else []
 
     def grid(self, order: int, start: Any, end: Any) -> Grid:
         return Grid.between(order, start, end, self.kinks)
@@ -114,7 +129,7 @@ def switching_time(
 
     This is Newton's method from a `guess`, kept within a bracket. Unsettled, it gives NaN.
     """
-    tolerance, most_steps = _SWITCHING.get(order, _SWITCHING[None])
+    tolerance, most_steps = _SWITCHING.get(order, _SWITCHING_IN_FULL)
     time = np.where((first <= guess) & (guess <= last), guess, last)
     low, high = np.asarray(-np.inf), np.asarray(np.inf)
     for _ in range(most_steps):
@@ -130,4 +145,4 @@ def switching_time(
         time = np.where(np.isnan(value), np.nan, target)
         if not moving.any():
             break
-    return np.where(moving & (order != ORDERS[0]), np.nan, time)
+    return np.where(moving & (order not in ORDERS[:2]), np.nan, time)

@@ -7,7 +7,7 @@ import numpy as np
 from invlib._inputs import Array, call_on_arrays
 from invlib.errors import ConvergenceError, NoOptimumError
 from invlib.solving._numerics.accounts import Accounts, Decisions, demand_scale
-from invlib.solving._numerics.axes import Limits
+from invlib.solving._numerics.axes import Limits, time_scale
 from invlib.solving._numerics.cycles import Cycle
 from invlib.solving._numerics.quadrature import ORDERS, Grid
 from invlib.solving._numerics.search import Axis, Ending, describe
@@ -120,7 +120,8 @@ def search_fault(run: Cycle, limits: Limits, ending: Ending) -> Exception | None
         )
         if ending.value > idle or gave_up:
             return no_optimum("no_price_pays", "as sales shrink to nothing")
-    if not ending.limits and not ending.second_order and has_faded(run, last.cycle):
+    is_adrift = limits.longest_cycle == np.inf and not (ending.limits or ending.second_order)
+    if is_adrift and has_faded(run, last.cycle):
         return no_optimum("limit", "as cycle approaches inf, since later demand counts for nothing")
     if ending.is_optimum:
         return None
@@ -160,20 +161,30 @@ def fading_fault(run: Cycle, limits: Limits) -> NoOptimumError | None:
     """
     model, production = run.model, run.model.production
     is_free = limits.longest_cycle == limits.expiry == np.inf and limits.stocked_share in (None, 1)
-    is_plain = model.price is None and not (run.discount_rate or model.credit)
+    earned = model.credit.earned * model.credit.period if model.credit else 0
+    is_plain = model.price is None and not run.discount_rate and earned <= 1
     if not (is_free and is_plain and model.costs.order > 0) or run.demand.is_constant:
         return None
     rates = np.array([curve(_ALL_TIMES) + 0 * _ALL_TIMES for curve in run.curves])
     ends = not rates[0, max(run.demand.kinks, default=0) < _ALL_TIMES].any()
     follows = production and production.multiple and run.store.holding.is_constant
-    can_stop = ends or follows or (production and limits.stocked_share is None)
     keeps_up = not production or production.multiple or (rates[-1] > rates[0]).all()
     is_valid, weights = ((rates >= 0) & (rates < np.inf)).all(), rates[0] * _ALL_TIMES
-    if can_stop and keeps_up and is_valid and weights[-100:].max() < _FADED * weights.max():
+    if not (keeps_up and is_valid and weights[-100:].max() < _FADED * weights.max()):
+        return None
+    if ends or follows or (limits.stocked_share is None and (production or _waiting_pays(run))):
         story = "cost_rate keeps falling as cycle approaches inf, since demand dies away"
         place = {"stockout_time": np.inf, "cycle": np.inf}
         return NoOptimumError(f"no optimum: {story}. {_SHORTEN}", place=place)
     return None
+
+
+def _waiting_pays(run: Cycle) -> bool:
+    """Whether one last order costs next to nothing, in a cycle that a search would reach."""
+    order = run.model.costs.order
+    time = time_scale(run, run.demand, order)
+    tried = Decisions(time * np.geomspace(1, 1e4, 30), np.asarray(1e7 * time))
+    return bool((Accounts(run, tried, ORDERS[0]).loss_rate < _NEXT_TO_NOTHING * order / time).any())
 
 
 @np.errstate(all="ignore")

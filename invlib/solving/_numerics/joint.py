@@ -56,8 +56,7 @@ def search_jointly(state: Callable[..., Any], choices: Mapping[str, Axis]) -> En
         for values, chosen in groups.items():
             if model := stated(*values):
                 free = dict(zip(policy, rows[chosen, len(choices) :].T, strict=True))
-                share = free.pop("stocked_share", model.limits.stocked_share)
-                decisions = replace(model.limits, stocked_share=share).decisions(**free)
+                decisions = model.limits.decisions(**free)
                 loss = Accounts(model.run, decisions, order).loss_rate + model.overhead
                 losses[chosen] = np.where(
                     decisions.stockout_time <= model.limits.expiry, loss, np.nan

@@ -12,8 +12,8 @@ from invlib._inputs import TINY, Array, Mask
 Landscape: TypeAlias = Callable[[Array], Array]
 
 ROUNDING = 4 * float(np.finfo(float).eps)
-_ALL_STEPS = 0.125 * 0.5 ** np.arange(22)
-_USUAL_STEPS = _ALL_STEPS[2:7]
+_ALL_STEPS = 0.125 * 0.5 ** np.arange(22)[:, None]
+_USUAL_STEPS, _SHORTER_STEPS = _ALL_STEPS[2:7], _ALL_STEPS[5:10]
 _STRIDES = np.append(1.0, 0.5 ** np.array([*range(-4, 8), *range(8, 30, 2)]))[:, None]
 # A slope is known well enough if its error is under these shares of the bend and of itself.
 _SLOPE_ERROR = 1e-9, 1e-3
@@ -24,13 +24,30 @@ _LEAST_BEND = 1e-9
 # Lengths of steps: one that places the policy ten times better than promised; one short enough to
 # foresee the next; one within which a wall stops the descent; and one worth taking on trust.
 _ARRIVED, _SHORT, _AT_WALL, _TRUSTED = 1e-8, 1e-5, 1e-4, 0.6
+# Within this step of its bottom, a bowl is not this many times deeper than its bend foretells.
+_NEAR, _MARGIN = 0.1, 5
 # Sums over many nodes are this much noisier than one rounding.
 _NOISE = 16 * ROUNDING
 # A descent ends after this many steps that gain nothing, and this many that crawl. A crawl toward
 # a wall does get there, so a step along a crease counts as several.
 _MOST_STALLS, _MOST_CRAWLS, _CREASE_CRAWL, _MOST_STEPS = 3, 20, 5, 500
+# Steps off a crease, counted in creases. The long ones shorten a walk down a flight of them.
+_ASIDE = np.outer([1e-7, 1e-3, 0.03, 0.4, 2, 6], [-1, 1]).ravel()
 # Nelder–Mead: its first simplex, one that fits a sawtooth's well, its last, and its restarts.
-_WIDE, _NARROW, _FINEST, _MOST_RESTARTS = 0.1, -1e-3, 1e-13, 8
+_WIDE, _NARROW, _FINEST, _MOST_RESTARTS = 0.1, -1e-3, {False: 1e-9, True: 1e-13}, 8
+
+
+class Ground(NamedTuple):
+    """A `landscape`, and the `reach` of each coordinate in a column. One may have `creases`.
+
+    A `thorough` descent ends with one more step, for which it tries every size of difference.
+    """
+
+    landscape: Landscape
+    reach: Array
+    creased: int
+    creases: Array
+    thorough: bool
 
 
 class Spot(NamedTuple):
@@ -44,11 +61,13 @@ class Spot(NamedTuple):
     smooth: bool = False  # whether long steps met no kink and no wall
     walled: bool = False  # whether a very short step leads to where there is no value
     settled: bool = True
+    is_corner: bool = False  # whether it is a bowl along a crease, with a rise to each side
 
     @property
     def is_bowl(self) -> bool:
+        """Whether it lies near the bottom of one. A slope that only curves upward is none."""
         bends = self.hessian.diagonal()
-        if not (self.quadratic and (bends > 0).all()):
+        if not (self.quadratic and (np.abs(self.gradient) < _NEAR * bends).all()):
             return False
         return bool(
             np.linalg.eigvalsh(self.hessian / np.outer(bends, bends) ** 0.5)[0] > _LEAST_BEND
@@ -66,7 +85,7 @@ def survey(landscape: Landscape, point: Array, free: Mask, thorough: bool = Fals
     """Differentiate along the `free` coordinates, with the step that gives most digits."""
     directions, (rows, columns) = _directions(tuple(free))
     count = len(directions) - len(rows)
-    for steps in [_USUAL_STEPS[:, None], _ALL_STEPS[:, None]][thorough:]:
+    for steps in [_ALL_STEPS] if thorough else [_USUAL_STEPS, _SHORTER_STEPS, _ALL_STEPS]:
         offsets = (steps[..., None] * directions).reshape(-1, point.size)
         values = landscape(point + np.vstack([np.zeros(point.size), offsets, -offsets]))
         value, (ahead, behind) = float(values[0]), values[1:].reshape(2, len(steps), -1)
@@ -86,7 +105,7 @@ def survey(landscape: Landscape, point: Array, free: Mask, thorough: bool = Fals
     quadratic = bool((np.abs(nearby / own - 1) < _QUADRATIC).all())
     downhill = np.where(slopes > 0, behind[:, :count], ahead[:, :count])
     walled = bool(((downhill == np.inf) & (steps < _AT_WALL)).any())
-    return Spot(value, point, slopes, hessian, quadratic, len(steps) == len(_USUAL_STEPS), walled)
+    return Spot(value, point, slopes, hessian, quadratic, steps is _USUAL_STEPS, walled)
 
 
 def _extrapolate(estimates: Array, noise: Array) -> tuple[Array, Array]:
@@ -99,21 +118,41 @@ def _extrapolate(estimates: Array, noise: Array) -> tuple[Array, Array]:
     return np.where(np.abs(chosen) > error / 4, chosen, 0.0), error
 
 
-def descend(
-    landscape: Landscape,
-    point: Array,
-    free: Mask,
-    reach: Array,
-    thorough: bool = False,
-) -> Spot:
-    """Walk downhill along the `free` coordinates, each within its column of `reach`.
+def descend(ground: Ground, point: Array, bar: float = np.inf) -> Spot:
+    """Walk downhill from a point. Give up in a bowl that is clearly too shallow to beat the `bar`.
 
-    A `thorough` descent ends with one more step, for which it tries every size of difference.
+    Differences across a crease mislead. So a descent stops on it, follows it to its lowest point,
+    and leaves only if one side is lower still. An infinite coordinate stays as it is.
     """
+    axis, creases, free = ground.creased, ground.creases, np.isfinite(point)
+    if not (free[axis] and creases.size):
+        return _descend_smoothly(ground, point, free, bar)
+    edges, cell = np.insert(ground.reach[:, axis], 1, creases), ground.reach.copy()
+    for _ in range(_MOST_STEPS):
+        if point[axis] not in creases:
+            cell[:, axis] = edges[creases.searchsorted(point[axis]) :][:2]
+            spot = _descend_smoothly(ground._replace(reach=cell), point, free, bar)
+            if (point := spot.point)[axis] not in creases:
+                return spot
+        along = free & (np.arange(point.size) != axis)
+        spot = _descend_smoothly(ground._replace(creases=creases[:0]), point, along, bar)
+        sides = np.tile(spot.point, (_ASIDE.size, 1))
+        places = edges.searchsorted(point[axis]) + _ASIDE
+        sides[:, axis] = np.interp(places, np.arange(edges.size), edges)
+        values = ground.landscape(sides)
+        if not values[np.abs(_ASIDE) < 1].min() < spot.value - _NOISE * abs(spot.value):
+            return spot._replace(quadratic=False, is_corner=spot.is_bowl or not along.any())
+        point = sides[values.argmin()]
+    return spot._replace(settled=False)
+
+
+def _descend_smoothly(ground: Ground, point: Array, free: Mask, bar: float) -> Spot:
+    """Move the `free` coordinates downhill, as far as a minimum, a wall or a crease."""
+    landscape, thorough = ground.landscape, ground.thorough
     if not free.any():
         return Spot(float(landscape(point[None])[0]), point, np.empty(0), np.empty((0, 0)))
     spot, stalls, crawls, previous = survey(landscape, point, free), 0, 0, 0.0
-    floor, ceiling = np.where(free, reach, point)
+    floor, ceiling = np.where(free, ground.reach, point)
     for _ in range(_MOST_STEPS):
         value, point, gradient, hessian = spot[:4]
         moving = np.where(gradient > 0, (point > floor)[free], (point < ceiling)[free])
@@ -127,22 +166,28 @@ def descend(
         sizes = np.maximum(np.maximum(np.abs(bends), np.abs(slopes) / 2), TINY)
         step[np.flatnonzero(free)[moving]] = -directions @ (slopes / sizes)
         trials, length = (point + _STRIDES * step).clip(floor, ceiling), np.abs(step).max()
+        gain = -float(gradient @ step[free]) / 2
+        if value - _MARGIN * gain > bar and spot.is_bowl:
+            return spot
         # Where each step is the square of the last, the next can be foreseen to be negligible.
         is_foreseen = spot.smooth and length < _SHORT and length**3 < (_SHORT * previous) ** 2
         if length < _ARRIVED or is_foreseen:
             if thorough:
                 spot, thorough = survey(landscape, trials[0], free, thorough), False
                 continue
-            return spot._replace(value=value + float(gradient @ step[free]) / 2, point=trials[0])
+            return spot._replace(value=value - gain, point=trials[0])
         noise, previous = _NOISE * abs(value), length
         # Near a crease a survey is dear, and the full step seldom lands well.
         is_trusted = length < _TRUSTED and (spot.smooth or spot.quadratic)
-        ahead = survey(landscape, trials[0], free) if is_trusted else None
+        is_clear = trials[0, ground.creased] not in ground.creases
+        ahead = survey(landscape, trials[0], free) if is_trusted and is_clear else None
         if ahead is None or ahead.value > value + noise:
             values, previous = landscape(trials), 0.0
             best = int(values.argmin()) if values.min() < value - noise else 0
             if values[best] > value + _CLEAR * ROUNDING * abs(value):
                 return spot
+            if trials[best, ground.creased] in ground.creases:
+                return spot._replace(point=trials[best])
             # Along a crease, a wall or the end of its reach, a descent only crawls.
             if not (spot.smooth and moving.all()):
                 crawls += 1 if values[best - 1] == np.inf else _CREASE_CRAWL
@@ -153,24 +198,34 @@ def descend(
     return spot._replace(settled=False)
 
 
-def polish_rough(landscape: Landscape, spot: Spot, reach: Array) -> Spot:
-    """Improve on a point where Newton's method stuck at a corner or a jump."""
+def polish_rough(ground: Ground, spot: Spot) -> Spot:
+    """Improve on a point where Newton's method stuck at a corner or a jump.
+
+    A `thorough` polish also leaves any bound, and tries the lowest few wells nearby, since a
+    sawtooth has one for each tooth.
+    """
     from scipy.optimize import minimize
 
-    def restart(start: Array, size: float) -> tuple[float, Array]:
-        simplex = start + size * np.eye(start.size + 1, start.size)
-        options = {"initial_simplex": simplex, "xatol": _FINEST, "fatol": np.inf}
-        found = minimize(
-            lambda z: landscape(z[None])[0], start, method="Nelder-Mead", options=options
-        )
-        return float(found.fun), found.x.clip(*reach)
+    landscape, reach, thorough = ground.landscape, ground.reach, ground.thorough
+    value, point = spot.value, spot.point.clip(*reach) if thorough else spot.point
+    axes = np.eye(point.size)[np.isfinite(point)]
 
-    value, point = spot.value, spot.point.clip(*reach)
+    def restart(start: Array, size: float) -> tuple[float, Array]:
+        simplex = size * np.eye(len(axes) + 1, len(axes))
+        options = {"initial_simplex": simplex, "xatol": _FINEST[thorough], "fatol": np.inf}
+        found = minimize(
+            lambda move: landscape((start + move @ axes)[None])[0],
+            simplex[-1],
+            method="Nelder-Mead",
+            options=options,
+        )
+        end = start + found.x @ axes
+        return float(found.fun), np.where(np.isfinite(end), end.clip(*reach), end)
+
     offsets = np.linspace(-2, 2, 2001)[:, None]
     for _ in range(_MOST_RESTARTS):
         ends = [restart(point, _WIDE)]
-        # A sawtooth has a well for each tooth, so try the lowest few nearby.
-        for axis in np.eye(point.size):
+        for axis in axes if thorough else ():
             line = landscape(point + offsets * axis)
             wells = 1 + np.flatnonzero((line[1:-1] < line[:-2]) & (line[1:-1] < line[2:]))
             lowest = wells[line[wells].argsort()[:3]]

@@ -22,7 +22,8 @@ class ProducedCycle(Cycle):
         self.multiple = production.multiple
         own_rate = [] if production.rate is None else [Curve("rate", production.rate)]
         super().__init__(model, *own_rate)
-        self.output = own_rate[0] if own_rate else self.demand
+        self.flows += own_rate
+        self.output = self.flows[-1]
         # A backlog that is worked off falls like a stock that does not decay.
         self.waiting = Store(Curve("decay", 0), Curve("cost", self.queue.cost if self.queue else 0))
 
@@ -113,8 +114,12 @@ class ProducedCycle(Cycle):
         # The guesses here and below are exact for constant rates.
         decay = self.store.decay(_LATE * stockout_time) + _LEAST_DECAY
         exposure = decay * stockout_time
-        capped = np.minimum(exposure, _MOST_EXPOSURE)
-        guess = exposure - capped + np.log1p(self._load(stockout_time, scale) * np.expm1(capped))
+        load = np.where(self.demand(stockout_time) > 0, self._load(stockout_time, scale), 0.0)
+        guess = np.where(
+            exposure < _MOST_EXPOSURE,
+            np.log1p(load * np.expm1(exposure)),
+            np.logaddexp(0, np.log(load) + exposure),
+        )
         return switching_time(surplus, 0.0, guess / decay, stockout_time, order)
 
     def _restart(self, order: int, stockout_time: Array, cycle: Array, scale: Array) -> Array:

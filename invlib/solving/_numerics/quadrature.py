@@ -25,6 +25,7 @@ _STIFF = 20
 _MOST_CASES, _MOST_ENTRIES = 512, 2**23
 # Moving a node this far, relative to its time, keeps it on its own side of a jump.
 NUDGE = 2.0**-50
+_NO_KINKS = np.empty(0)
 
 
 @cache
@@ -41,13 +42,22 @@ def _rule(order: int, tapered: bool) -> tuple[Array, ...]:
     return nodes, nodes**8, running[:, -1].copy(), running
 
 
-def edges(start: Array, end: Array, cuts: Sequence[Any]) -> Array:
+def crossed(kinks: Sequence[float], start: Any, end: Any) -> Array:
+    """The kinks from the start of each interval on, along a new last axis, till all are passed."""
+    if not kinks:
+        return _NO_KINKS
+    first = np.searchsorted(kinks, start, "right")
+    counts = np.where(start < end, np.searchsorted(kinks, end) - first, 0)
+    places = np.add.outer(first, np.arange(counts.max(initial=0)))
+    return np.asarray(np.take(kinks, places, mode="clip"))
+
+
+def edges(start: Any, end: Any, *cuts: Array) -> Array:
     """The ends of each interval and the cuts between them, in order along a new last axis."""
-    found = np.empty((*np.broadcast(start, end).shape, len(cuts) + 2))
-    found[..., 0], found[..., -1] = start, end
-    for index, cut in enumerate(cuts, 1):
-        found[..., index] = np.minimum(np.maximum(cut, start), end)
-    return np.sort(found) if len(cuts) > 1 else found
+    found = np.empty((*np.broadcast(start, end).shape, 2))
+    found[..., 0], found[..., 1] = start, end
+    inside = [np.minimum(np.maximum(x, found[..., :1]), found[..., 1:]) for x in cuts if x.size]
+    return np.sort(np.concatenate([found, *inside], axis=-1)) if inside else found
 
 
 class Grid:
@@ -93,11 +103,7 @@ class Grid:
     def between(
         cls, order: int, start: Any, end: Any, kinks: Sequence[float], tapered: bool = False
     ) -> "Grid":
-        inside: list[float] = []
-        if kinks:
-            crossed = np.less.outer(start, kinks) & np.greater.outer(end, kinks)
-            inside = list(np.compress(crossed.reshape(-1, len(kinks)).any(axis=0), kinks))
-        cut = edges(start, end, inside)
+        cut = edges(start, end, crossed(kinks, start, end))
         return cls(order, cut[..., :-1], cut[..., 1:] - cut[..., :-1], kinks, tapered)
 
     def where_used(self, values: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from invlib._inputs import Array, Mask, check_number
 from invlib.errors import ConvergenceError
-from invlib.solving._numerics.newton import ROUNDING, Spot, descend, polish_rough
+from invlib.solving._numerics.newton import ROUNDING, Ground, Spot, descend, polish_rough
 
 Bounds: TypeAlias = Mapping[str, tuple[float, float]]
 Point: TypeAlias = dict[str, float]
@@ -18,9 +18,11 @@ Objective: TypeAlias = Callable[..., Array]
 # Values within this share of each other are equal, as far as floats can tell.
 _TIE = 100 * ROUNDING
 # Toward infinity a plateau is far noisier than that, and counts as one hollow.
-_PLATEAU = 1e-10
+PLATEAU = 1e-10
 # A form of the objective will do if it is this near the trusted one: a tenth of what is promised.
 _FORMS_AGREE = 1e-11
+# A form that is this far from the next has wells of its own making.
+_FALSE = 1e-3
 # The lowest hollows go first, and this many bounds the time spent on a rippled objective.
 _MOST_STARTS = 6
 _MOST_ROUNDS = 10
@@ -41,6 +43,7 @@ class Axis:
     """A variable's range, seen through a coordinate that puts its bounds at ±infinity.
 
     The scan tries the coordinates in `ticks`, and lines through its best point those in `line`.
+    `creases` maps each coordinate at which the objective may have a corner to its exact value.
     """
 
     low: float
@@ -48,6 +51,7 @@ class Axis:
     ticks: Array
     line: Array
     reach: tuple[float, float] = (-_REACH, _REACH)
+    creases: Mapping[float, float] = field(default_factory=dict)
 
     @classmethod
     def blind(cls, low: float, high: float, count: int, line_count: int) -> "Axis":
@@ -63,6 +67,12 @@ class Axis:
         return cls(low, high, ticks(count), ticks(line_count))
 
     def value(self, coordinate: Any) -> Any:
+        found = self._smooth_value(coordinate)
+        for crease, exact in self.creases.items():
+            found = np.where(coordinate == crease, exact, found)
+        return found
+
+    def _smooth_value(self, coordinate: Any) -> Any:
         low, high = self.low, self.high
         if low == -np.inf:
             return np.sinh(coordinate) if high == np.inf else high - np.exp(-coordinate)
@@ -126,10 +136,10 @@ class Search:
     ) -> None:
         self.names, self.axes = list(axes), list(axes.values())
         self.objective, self.rough, self.finer = objective, rough or objective, list(finer)
-        self.thorough = thorough
-        self.stuck: list[Point] = []  # where descents ended other than in a smooth bowl
-        self.reach = np.array([axis.reach for axis in self.axes]).T
-        self.everything = np.ones(len(axes), dtype=bool)
+        reach = np.array([axis.reach for axis in self.axes]).T
+        creased = int(np.argmax([len(axis.creases) for axis in self.axes]))
+        creases = np.sort(list(self.axes[creased].creases))
+        self.ground = Ground(self._landscape, reach, creased, creases, thorough)
 
     @np.errstate(all="ignore")
     def run(self) -> Ending:
@@ -145,10 +155,10 @@ class Search:
 
     @np.errstate(all="ignore")
     def polished(self, ending: Ending) -> Ending:
-        """Improve on an optimum that fails the second-order check."""
-        if ending.second_order or not ending.is_optimum:
+        """Improve on an optimum that fails the second-order check, other than on a crease."""
+        if ending.second_order or self.best.is_corner or not ending.is_optimum:
             return ending
-        spot = polish_rough(self._landscape, self.best, self.reach)
+        spot = polish_rough(self.ground, self.best)
         return ending if spot is self.best else self._classify(spot)
 
     def _heights(self, objective: Objective, coordinates: Any) -> Array:
@@ -168,20 +178,11 @@ class Search:
 
     def _better(self, best: Spot, start: Array) -> Spot:
         """The end of a descent from `start`, if that beats `best`."""
-        spot = descend(self._landscape, start, self.everything, self.reach, thorough=self.thorough)
-        if spot.value < np.inf and not spot.quadratic:
-            self.stuck.append(self._named(spot.point))
+        spot = descend(self.ground, start, best.value)
         if self.finer and spot.value < best.value:
-            trusted = self.finer[-1]
-            checked = self._heights(trusted, spot.point)
+            checked = self._heights(self.finer[-1], spot.point)
             if checked == np.inf:
-                # The descent rested on false values. Go back to where true ones can be had.
-                back = np.vstack([start - far * np.eye(start.size) for far in _RETREATS])
-                heights = self._heights(trusted, back.T)
-                if heights.min() >= best.value:
-                    return best
-                self.objective, self.finer = trusted, []
-                return self._better(best, back[heights.argmin()])
+                return self._retreat(best, start)
             if checked >= best.value:
                 return best
             if abs(checked - spot.value) > _FORMS_AGREE * abs(spot.value):
@@ -191,6 +192,26 @@ class Search:
             place = self._named(spot.point)
             raise ConvergenceError(f"the search was still moving at {describe(place)}", place=place)
         return spot if spot.value + _TIE * abs(spot.value) < best.value else best
+
+    def _retreat(self, best: Spot, start: Array) -> Spot:
+        """Values near `start` are false. Go back to where true ones can be had."""
+        back = np.vstack([start - far * np.eye(start.size) for far in _RETREATS])
+        heights = self._heights(self.finer[-1], back.T)
+        if heights.min() >= best.value:
+            return best
+        self.objective, self.finer = self.finer[-1], []
+        return self._better(best, back[heights.argmin()])
+
+    def _try_hollow(self, best: Spot, start: Array, depth: float) -> Spot:
+        """Descend, unless a closer look shows that the hollow is false or not deep enough."""
+        if best.value < np.inf:
+            value = self._heights(self.objective, start)
+            if value - depth >= best.value:
+                return best
+            checked = self._heights(self.finer[0], start) if self.finer else value
+            if best.value <= checked < np.inf and abs(checked - value) > _FALSE * abs(value):
+                return best
+        return self._better(best, start)
 
     def _try_hollows(self, points: Array, heights: Array, best: Spot) -> Spot:
         """Descend from each hollow that could beat `best`, by dipping as much as its sides rise."""
@@ -211,15 +232,11 @@ class Search:
         for index in order:
             value, dip, start = values[index], dips[index], starts[index]
             # A plateau counts once.
-            if (np.abs(np.subtract(tried, value)) <= 10 * _PLATEAU * abs(value)).any():
+            if (np.abs(np.subtract(tried, value)) <= 10 * PLATEAU * abs(value)).any():
                 continue
             if dip + _TIE * abs(dip) < best.value:
                 tried.append(value)
-                if (
-                    best.value == np.inf
-                    or self._landscape(start[None])[0] - value + dip < best.value
-                ):
-                    best = self._better(best, start)
+                best = self._try_hollow(best, start, value - dip)
             if len(tried) > _MOST_STARTS and best.value < np.inf:
                 break
         return best
@@ -248,7 +265,7 @@ class Search:
         checked = self.finer and free.all() and spot.smooth and spot.is_bowl
         if checked and spot.hessian.diagonal().min() > clear:
             return Ending(value, self._named(point), second_order=True)
-        lines = enumerate(zip(point, self.reach.T, strict=True))
+        lines = enumerate(zip(point, self.ground.reach.T, strict=True))
         probes = np.array(
             [self._along(point, i, [*(x + _PROBES), *ends]) for i, (x, ends) in lines]
         )
@@ -256,7 +273,7 @@ class Search:
         near, ends = heights.transpose(1, 0, 2)
         # A coordinate goes to the end of its range, if just one of its two ends is no worse.
         endless = np.isinf([[axis.low, axis.high] for axis in self.axes])
-        low, high = (ends <= value + np.where(endless, _PLATEAU, _TIE) * abs(value)).T
+        low, high = (ends <= value + np.where(endless, PLATEAU, _TIE) * abs(value)).T
         pinned = np.where(free & (low != high), np.where(high, np.inf, -np.inf), point)
         at_ends = zip(self._named(pinned).items(), np.isinf(pinned), strict=True)
         held = {name: x for (name, x), at_end in at_ends if at_end}
@@ -265,7 +282,8 @@ class Search:
         if (pinned != point).any():
             if self._landscape(pinned[None])[0] > value + 2 * _TIE * abs(value):
                 return Ending(value, self._named(point), limits=held)
-            return self._classify(descend(self._landscape, pinned, np.isfinite(pinned), self.reach))
+            self.best = descend(self.ground._replace(thorough=False), pinned)
+            return self._classify(self.best)
         at_pole = free.any() and abs(value) > _POLE * np.abs(near[free]).max()
         if at_pole or np.isinf(near[free]).any():
             beyond = probes[free, :2].reshape(-1, point.size)[near[free].argmax()]

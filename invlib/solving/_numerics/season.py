@@ -12,7 +12,7 @@ from invlib._inputs import Array
 from invlib.solving._numerics.accounts import demand_scale, money
 from invlib.solving._numerics.cycles import Cycle
 from invlib.solving._numerics.diagnosis import stretch_fault
-from invlib.solving._numerics.quadrature import Grid, Totals, converged, edges
+from invlib.solving._numerics.quadrature import Grid, Totals, converged, crossed, edges, merged
 from invlib.solving._numerics.stretches import added, run_down
 
 _NOTHING = ["flow", "spoiled", "present_flow", "present_spoiled", "holding_cost", "backlog", "lost"]
@@ -31,11 +31,10 @@ class Season:
     def stocked(self, order: int, start: Array, end: Array, since: Any = 0.0) -> Totals:
         """The totals for stock that arrives at `start` and is gone at `end`, from age `since`."""
         run, first = self.run, start + since
-        cuts: list[tuple[Any, Any]] = [(kink, kink - start) for kink in self.kinks]
-        cuts += [(start + age, age) for curve in run.store for age in curve.kinks]
-        cuts = [cut for cut in cuts if np.any((first < cut[0]) & (cut[0] < end))]
-        dates = edges(first, end, [date for date, _ in cuts])
-        ages = edges(since + 0 * start, end - start, [age for _, age in cuts])
+        by_date, due = crossed(self.kinks, first, end), start[..., None]
+        by_age = crossed(merged(*(curve.kinks for curve in run.store)), since, end - start)
+        dates = edges(first, end, by_date, due + by_age)
+        ages = edges(since, end - start, by_date - due, by_age)
         calendar, grid = (Grid(order, x[..., :-1], np.diff(ages), None) for x in (dates, ages))
         stretch = run_down(grid, run.store, run.demand.on(calendar))
         found = run.delivered(stretch) | {"opening": stretch.opening}

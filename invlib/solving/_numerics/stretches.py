@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from invlib._inputs import Array
-from invlib.solving._numerics.quadrature import NUDGE, Grid, Totals, edges
+from invlib.solving._numerics.quadrature import NUDGE, Grid, Totals, crossed, edges
 from invlib.stating.rates import Constant, RateLike, as_rate
 from invlib.stating.shortage import PartialBacklog, Shortage
 
@@ -124,11 +124,10 @@ class Queue:
 
     def totals(self, order: int, start: Array, end: Array, delivery: Array) -> Totals:
         """Follow those who arrive from `start` to `end`, and face a wait until `delivery`."""
-        cuts: list[tuple[Any, Any]] = [(kink, delivery - kink) for kink in self.demand.kinks]
-        cuts += [(delivery - kink, kink) for kink in self.stays.kinks]
-        cuts = [cut for cut in cuts if np.any((start < cut[0]) & (cut[0] < end))]
-        times = edges(start, end, [time for time, _ in cuts])
-        waits = edges(delivery - end, delivery - start, [wait for _, wait in cuts])[..., ::-1]
+        turns, due = crossed(self.demand.kinks, start, end), delivery[..., None]
+        patience = crossed(self.stays.kinks, delivery - end, delivery - start)
+        times = edges(start, end, turns, due - patience)
+        waits = edges(delivery - end, delivery - start, due - turns, patience)[..., ::-1]
         opens, closes, longest, shortest = (
             times[..., :-1],
             times[..., 1:],
