@@ -11,7 +11,7 @@ from invlib._inputs import TINY, Array
 from invlib.solving._numerics.accounts import Decisions, demand_scale
 from invlib.solving._numerics.cycles import Cycle
 from invlib.solving._numerics.produced import ProducedCycle
-from invlib.solving._numerics.search import Axis
+from invlib.solving._numerics.search import Axis, Point
 from invlib.stating.pricing import Pricing
 
 _TIMES = 2.0 ** np.arange(-60, 60, 0.5)
@@ -22,6 +22,7 @@ _NEAR = _FINE[_FINE < 3.1]
 _COARSE = np.array([-12, -6, -4, *np.arange(-3, 0.6, 0.5), 1.2, 2, 4, 7, 12, 19])
 _SPARSE = np.array([-9, -3, -1, -0.3, 0, 0.3, 1, 3, 9])
 _SHARES = np.array([-12, -6, -3, -1.2, 0, 1, 2, 3.5, 8])
+_BESIDE = 0.98, 0.9999, 1.0001, 1.02
 _NO_TIMES = np.empty(0)
 # Prices just above the unit cost, where a narrow range of them may be all that pays.
 _MARK_UPS = 1 + np.geomspace(1e-6, 1, 60)
@@ -85,15 +86,17 @@ def search_axes(run: Cycle, limits: Limits) -> dict[str, Axis]:
     swings = _swing_times(run, time)
     around = partial(_around, horizon=horizon, stops=swings)
     share = limits.stocked_share
-    if limits.cycle is None and (share is not None or run.jumps):
+    if share is not None or run.jumps:
         # A descent can follow a crease only if it lies along an axis.
         creases = [*run.jumps, *(np.divide(run.jumps, share) if share else [limits.expiry])]
-        axes["cycle"] = around(0, longest, time, _FINE, marks=run.kinks, creases=creases)
+        if limits.cycle is None:
+            axes["cycle"] = around(0, longest, time, _FINE, marks=run.kinks, creases=creases)
         if share is None:
-            axes["stocked_share"] = _around(0, 1, 0.5, _SHARES, _COARSE)
-    elif share is None:
+            shares = _around(0, 1, 0.5, _SHARES, _COARSE)
+            axes["stocked_share"] = replace(shares, exits=partial(_beside_jumps, run, limits))
+    else:
         last = min(limits.expiry, longest)
-        axes["stockout_time"] = around(0, last, time, _FINE, marks=run.kinks, creases=run.jumps)
+        axes["stockout_time"] = around(0, last, time, _FINE, marks=run.kinks)
         if longest == np.inf:
             axes["shortage_time"] = around(0, np.inf, time, _COARSE)
         elif limits.cycle is None:
@@ -129,6 +132,13 @@ def _around(
     line = np.append(line, coordinate(stops[stops < high]))
     folds = {at: x for at, x in kinks.items() if x in creases and reach[0] < at < reach[1]}
     return Axis(low, high, np.unique(scan.clip(*reach)), line.clip(*reach), reach, folds)
+
+
+def _beside_jumps(run: Cycle, limits: Limits, point: Point) -> Array:
+    """Stocked shares beside each jump, as coordinates. While nothing sells, the cost is level."""
+    longest = min(limits.cycle or point["cycle"], limits.expiry)
+    shares = np.outer(run.jumps, _BESIDE).ravel() / longest
+    return np.log(shares[shares < 1] / (1 - shares[shares < 1]))
 
 
 def _swing_times(run: Cycle, time: float) -> Array:

@@ -160,7 +160,7 @@ def fading_fault(run: Cycle, limits: Limits) -> NoOptimumError | None:
     on the solver has the argument in full.
     """
     model, production = run.model, run.model.production
-    is_free = limits.longest_cycle == limits.expiry == np.inf and limits.stocked_share in (None, 1)
+    is_free = limits.longest_cycle == limits.expiry == np.inf and limits.stocked_share != 0
     earned = model.credit.earned * model.credit.period if model.credit else 0
     is_plain = model.price is None and not run.discount_rate and earned <= 1
     if not (is_free and is_plain and model.costs.order > 0) or run.demand.is_constant:

@@ -38,14 +38,13 @@ _WIDE, _NARROW, _FINEST, _MOST_RESTARTS = 0.1, -1e-3, {False: 1e-9, True: 1e-13}
 
 
 class Ground(NamedTuple):
-    """A `landscape`, and the `reach` of each coordinate in a column. One may have `creases`.
+    """A `landscape`, and the `reach` of each coordinate in a column. The first may have `creases`.
 
     A `thorough` descent ends with one more step, for which it tries every size of difference.
     """
 
     landscape: Landscape
     reach: Array
-    creased: int
     creases: Array
     thorough: bool
 
@@ -124,21 +123,21 @@ def descend(ground: Ground, point: Array, bar: float = np.inf) -> Spot:
     Differences across a crease mislead. So a descent stops on it, follows it to its lowest point,
     and leaves only if one side is lower still. An infinite coordinate stays as it is.
     """
-    axis, creases, free = ground.creased, ground.creases, np.isfinite(point)
-    if not (free[axis] and creases.size):
+    creases, free = ground.creases, np.isfinite(point)
+    if not (free[0] and creases.size):
         return _descend_smoothly(ground, point, free, bar)
-    edges, cell = np.insert(ground.reach[:, axis], 1, creases), ground.reach.copy()
+    edges, cell = np.insert(ground.reach[:, 0], 1, creases), ground.reach.copy()
     for _ in range(_MOST_STEPS):
-        if point[axis] not in creases:
-            cell[:, axis] = edges[creases.searchsorted(point[axis]) :][:2]
+        if point[0] not in creases:
+            cell[:, 0] = edges[creases.searchsorted(point[0]) :][:2]
             spot = _descend_smoothly(ground._replace(reach=cell), point, free, bar)
-            if (point := spot.point)[axis] not in creases:
+            if (point := spot.point)[0] not in creases:
                 return spot
-        along = free & (np.arange(point.size) != axis)
+        along = free & (np.arange(point.size) > 0)
         spot = _descend_smoothly(ground._replace(creases=creases[:0]), point, along, bar)
         sides = np.tile(spot.point, (_ASIDE.size, 1))
-        places = edges.searchsorted(point[axis]) + _ASIDE
-        sides[:, axis] = np.interp(places, np.arange(edges.size), edges)
+        places = edges.searchsorted(point[0]) + _ASIDE
+        sides[:, 0] = np.interp(places, np.arange(edges.size), edges)
         values = ground.landscape(sides)
         if not values[np.abs(_ASIDE) < 1].min() < spot.value - _NOISE * abs(spot.value):
             return spot._replace(quadratic=False, is_corner=spot.is_bowl or not along.any())
@@ -179,14 +178,14 @@ def _descend_smoothly(ground: Ground, point: Array, free: Mask, bar: float) -> S
         noise, previous = _NOISE * abs(value), length
         # Near a crease a survey is dear, and the full step seldom lands well.
         is_trusted = length < _TRUSTED and (spot.smooth or spot.quadratic)
-        is_clear = trials[0, ground.creased] not in ground.creases
+        is_clear = trials[0, 0] not in ground.creases
         ahead = survey(landscape, trials[0], free) if is_trusted and is_clear else None
         if ahead is None or ahead.value > value + noise:
             values, previous = landscape(trials), 0.0
             best = int(values.argmin()) if values.min() < value - noise else 0
             if values[best] > value + _CLEAR * ROUNDING * abs(value):
                 return spot
-            if trials[best, ground.creased] in ground.creases:
+            if trials[best, 0] in ground.creases:
                 return spot._replace(point=trials[best])
             # Along a crease, a wall or the end of its reach, a descent only crawls.
             if not (spot.smooth and moving.all()):
@@ -208,7 +207,9 @@ def polish_rough(ground: Ground, spot: Spot) -> Spot:
 
     landscape, reach, thorough = ground.landscape, ground.reach, ground.thorough
     value, point = spot.value, spot.point.clip(*reach) if thorough else spot.point
-    axes = np.eye(point.size)[np.isfinite(point)]
+    free = np.isfinite(point)
+    free[0] &= point[0] not in ground.creases
+    axes = np.eye(point.size)[free]
 
     def restart(start: Array, size: float) -> tuple[float, Array]:
         simplex = size * np.eye(len(axes) + 1, len(axes))
@@ -234,4 +235,6 @@ def polish_rough(ground: Ground, spot: Spot) -> Spot:
         if best[0] >= value - _CLEAR * ROUNDING * abs(value):
             break
         value, point = best
+        if len(axes) == 1 and not thorough:
+            break
     return spot if value == spot.value else survey(landscape, point, np.isfinite(point))

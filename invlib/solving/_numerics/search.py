@@ -43,7 +43,8 @@ class Axis:
     """A variable's range, seen through a coordinate that puts its bounds at ±infinity.
 
     The scan tries the coordinates in `ticks`, and lines through its best point those in `line`.
-    `creases` maps each coordinate at which the objective may have a corner to its exact value.
+    On the first axis, `creases` maps each coordinate where there may be a corner to its exact value.
+    `exits` gives the coordinates to try from a point where a descent found no bowl.
     """
 
     low: float
@@ -52,6 +53,7 @@ class Axis:
     line: Array
     reach: tuple[float, float] = (-_REACH, _REACH)
     creases: Mapping[float, float] = field(default_factory=dict)
+    exits: Callable[[Point], Array] | None = None
 
     @classmethod
     def blind(cls, low: float, high: float, count: int, line_count: int) -> "Axis":
@@ -137,9 +139,7 @@ class Search:
         self.names, self.axes = list(axes), list(axes.values())
         self.objective, self.rough, self.finer = objective, rough or objective, list(finer)
         reach = np.array([axis.reach for axis in self.axes]).T
-        creased = int(np.argmax([len(axis.creases) for axis in self.axes]))
-        creases = np.sort(list(self.axes[creased].creases))
-        self.ground = Ground(self._landscape, reach, creased, creases, thorough)
+        self.ground = Ground(self._landscape, reach, np.sort(list(self.axes[0].creases)), thorough)
 
     @np.errstate(all="ignore")
     def run(self) -> Ending:
@@ -179,6 +179,12 @@ class Search:
     def _better(self, best: Spot, start: Array) -> Spot:
         """The end of a descent from `start`, if that beats `best`."""
         spot = descend(self.ground, start, best.value)
+        for index, axis in enumerate(self.axes):
+            if axis.exits and not (spot.is_bowl or spot.is_corner):
+                exits = self._along(spot.point, index, axis.exits(self._named(spot.point)))
+                heights = self._landscape(exits) if exits.size else exits
+                if (heights < spot.value - PLATEAU * abs(spot.value)).any():
+                    return self._better(best, exits[heights.argmin()])
         if self.finer and spot.value < best.value:
             checked = self._heights(self.finer[-1], spot.point)
             if checked == np.inf:
