@@ -7,6 +7,7 @@ import pytest
 
 from invlib import Costs, Model, NoOptimumError, Production, decay, demand, rates
 from invlib.shortage import Backlog, PartialBacklog
+from reference import Reference, produced_cost_rate
 
 COSTS = Costs(order=100, unit=10, holding=3, salvage=1)
 
@@ -101,3 +102,27 @@ def test_the_machine_may_be_outrun_before_the_profit_stops_rising():
     with pytest.raises(NoOptimumError) as caught:
         model.solve()
     assert caught.value.reason == "range_ends"
+
+
+@pytest.mark.parametrize("cycle", [0.3, 0.35, 0.5, 0.6])
+@pytest.mark.parametrize("multiple", [None, 1.5])
+def test_the_machine_clears_the_backlog_though_the_cycle_ends_while_nothing_sells(cycle, multiple):
+    pausing = rates.Piecewise([500, 0, 800], [0.3, 0.5])
+    customers = PartialBacklog(cost=8, lost_sale_cost=30, impatience=1.5)
+    machine = Production(multiple=multiple) if multiple else Production(rate=1200)
+    model = Model(demand=pausing, decay=0.2, shortage=customers, production=machine, costs=COSTS)
+    steps = Reference(
+        *(pausing, lambda t: 0.2, lambda t: 3),
+        **{"order": 100, "unit": 10, "salvage": 1, "backlog_cost": 8, "lost_sale_cost": 30},
+        stays=lambda wait: np.exp(-1.5 * wait),
+        kinks=pausing.kinks,
+    )
+    output = (lambda t: multiple * pausing(t)) if multiple else (lambda t: 1200)
+    found = model.evaluate(cycle=cycle, stockout_time=0.1).cost_rate
+    assert found == pytest.approx(produced_cost_rate(steps, output, 0.1, cycle), rel=1e-9)
+
+
+def test_a_machine_that_never_runs_costs_only_its_order():
+    late = rates.Piecewise([0, 500], [0.04])
+    model = Model(demand=late, production=Production(rate=1288), costs=COSTS)
+    assert model.evaluate(cycle=0.04).cost_rate == pytest.approx(100 / 0.04, rel=1e-12)

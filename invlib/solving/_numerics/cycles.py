@@ -135,9 +135,9 @@ def switching_time(
     for _ in range(most_steps):
         value, slope = excess(time)
         low, high = np.where(value < 0, time, low), np.where(value >= 0, time, high)
-        target = np.minimum(
-            np.maximum(np.where(value == 0, time, time - value / slope), first), last
-        )
+        # Where nothing sells, the excess may be level or fall, and a step would lead away.
+        step = np.where(value == 0, 0.0, value / np.where(slope > 0, slope, np.nan))
+        target = np.minimum(np.maximum(time - step, first), last)
         trusted = (target == time) | ((low < target) & (target < high))
         target = np.where(trusted, target, (np.maximum(low, first) + np.minimum(high, last)) / 2)
         room = np.minimum(target - first, last - target)
@@ -145,4 +145,5 @@ def switching_time(
         time = np.where(np.isnan(value), np.nan, target)
         if not moving.any():
             break
+    time = np.where(time - first < NUDGE * last, first, time)
     return np.where(moving & (order not in ORDERS[:2]), np.nan, time)
