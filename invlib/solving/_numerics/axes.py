@@ -138,7 +138,7 @@ def _beside_jumps(run: Cycle, limits: Limits, point: Point) -> Array:
     """Stocked shares beside each jump, as coordinates. While nothing sells, the cost is level."""
     longest = min(limits.cycle or point["cycle"], limits.expiry)
     shares = np.outer(run.jumps, _BESIDE).ravel() / longest
-    return np.log(shares[shares < 1] / (1 - shares[shares < 1]))
+    return np.asarray(-np.log(1 / shares[shares < 1] - 1))
 
 
 def _swing_times(run: Cycle, time: float) -> Array:

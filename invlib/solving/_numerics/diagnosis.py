@@ -140,7 +140,7 @@ def search_fault(run: Cycle, limits: Limits, ending: Ending) -> Exception | None
         return no_optimum("free_orders", ending.trend)
     if policy.order_quantity < _NEXT_TO_NOTHING * policy.lost:
         return no_optimum("do_not_stock", ending.trend)
-    if model.production and np.inf in ending.limits.values():
+    if model.production and np.inf in ending.limits.values() and not has_faded(run, last.cycle):
         idle_time = policy.restart_time - policy.production_time
         if idle_time < _NON_STOP * policy.cycle:
             return no_optimum("never_stop", "as runs grow longer")

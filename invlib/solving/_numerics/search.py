@@ -43,7 +43,7 @@ class Axis:
     """A variable's range, seen through a coordinate that puts its bounds at ±infinity.
 
     The scan tries the coordinates in `ticks`, and lines through its best point those in `line`.
-    On the first axis, `creases` maps each coordinate where there may be a corner to its exact value.
+    On the first axis, `creases` maps the coordinate of each possible corner to its exact value.
     `exits` gives the coordinates to try from a point where a descent found no bowl.
     """
 
