@@ -21,7 +21,9 @@ _FINE = np.concatenate([-_OUTWARD[::-1], [0], _OUTWARD])
 _NEAR = _FINE[_FINE < 3.1]
 _COARSE = np.array([-12, -6, -4, *np.arange(-3, 0.6, 0.5), 1.2, 2, 4, 7, 12, 19])
 _SPARSE = np.array([-9, -3, -1, -0.3, 0, 0.3, 1, 3, 9])
+# These are logarithms of the stocked time over the short time.
 _SHARES = np.array([-12, -6, -3, -1.2, 0, 1, 2, 3.5, 8])
+# Multiples of a jump's time: clear of it for differences, and inside even a brief spell of demand.
 _BESIDE = 0.98, 0.9999, 1.0001, 1.02
 _NO_TIMES = np.empty(0)
 # Prices just above the unit cost, where a narrow range of them may be all that pays.

@@ -1,31 +1,17 @@
-"""Newton's method for a function known only by its values."""
+"""Walk downhill by Newton's method, and by Nelder–Mead where that sticks."""
 
-from collections.abc import Callable
-from functools import cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from invlib._inputs import TINY, Array, Mask
+from invlib.solving._numerics.differences import CLEAR, ROUNDING, SHORT, Landscape, Spot, survey
 
-# Takes one point per row, and gives infinity where it is undefined.
-Landscape: TypeAlias = Callable[[Array], Array]
-
-ROUNDING = 4 * float(np.finfo(float).eps)
-_ALL_STEPS = 0.125 * 0.5 ** np.arange(22)[:, None]
-_USUAL_STEPS, _SHORTER_STEPS = _ALL_STEPS[2:7], _ALL_STEPS[5:10]
 _STRIDES = np.append(1.0, 0.5 ** np.array([*range(-4, 8), *range(8, 30, 2)]))[:, None]
-# A slope is known well enough if its error is under these shares of the bend and of itself.
-_SLOPE_ERROR = 1e-9, 1e-3
-# A bend is clear at this many times the noise, and a quadratic's varies by less than this share.
-_CLEAR, _QUADRATIC = 1e3, 0.05
-# A scaled Hessian with a smaller eigenvalue is a trough, and no bowl.
-_LEAST_BEND = 1e-9
-# Lengths of steps: one that places the policy ten times better than promised; one short enough to
-# foresee the next; one within which a wall stops the descent; and one worth taking on trust.
-_ARRIVED, _SHORT, _AT_WALL, _TRUSTED = 1e-8, 1e-5, 1e-4, 0.6
-# Within this step of its bottom, a bowl is not this many times deeper than its bend foretells.
-_NEAR, _MARGIN = 0.1, 5
+# One step places the policy ten times better than promised, and one is worth taking on trust.
+_ARRIVED, _TRUSTED = 1e-8, 0.6
+# Near its bottom, a bowl is not this many times deeper than its bend foretells.
+_MARGIN = 5
 # Sums over many nodes are this much noisier than one rounding.
 _NOISE = 16 * ROUNDING
 # A descent ends after this many steps that gain nothing, and this many that crawl. A crawl toward
@@ -33,8 +19,8 @@ _NOISE = 16 * ROUNDING
 _MOST_STALLS, _MOST_CRAWLS, _CREASE_CRAWL, _MOST_STEPS = 3, 20, 5, 500
 # Steps off a crease, counted in creases. The long ones shorten a walk down a flight of them.
 _ASIDE = np.outer([1e-7, 1e-3, 0.03, 0.4, 2, 6], [-1, 1]).ravel()
-# Nelder–Mead: its first simplex, one that fits a sawtooth's well, its last, and its restarts.
-_WIDE, _NARROW, _FINEST, _MOST_RESTARTS = 0.1, -1e-3, {False: 1e-9, True: 1e-13}, 8
+# Nelder–Mead: its first simplex, one that fits a sawtooth's well, its last, and a thorough last.
+_WIDE, _NARROW, _FINE, _FINEST, _MOST_RESTARTS = 0.1, -1e-3, 1e-9, 1e-13, 8
 
 
 class Ground(NamedTuple):
@@ -47,74 +33,6 @@ class Ground(NamedTuple):
     reach: Array
     creases: Array
     thorough: bool
-
-
-class Spot(NamedTuple):
-    """A point, and the derivatives there. Entries that drown in their own error are zero."""
-
-    value: float
-    point: Array
-    gradient: Array
-    hessian: Array
-    quadratic: bool = False  # whether the Hessian describes the function close by
-    smooth: bool = False  # whether long steps met no kink and no wall
-    walled: bool = False  # whether a very short step leads to where there is no value
-    settled: bool = True
-    is_corner: bool = False  # whether it is a bowl along a crease, with a rise to each side
-
-    @property
-    def is_bowl(self) -> bool:
-        """Whether it lies near the bottom of one. A slope that only curves upward is none."""
-        bends = self.hessian.diagonal()
-        if not (self.quadratic and (np.abs(self.gradient) < _NEAR * bends).all()):
-            return False
-        return bool(
-            np.linalg.eigvalsh(self.hessian / np.outer(bends, bends) ** 0.5)[0] > _LEAST_BEND
-        )
-
-
-@cache
-def _directions(free: tuple[bool, ...]) -> tuple[Array, Any]:
-    axes = np.eye(len(free))[list(free)]
-    rows, columns = np.triu_indices(len(axes), 1)
-    return np.vstack([axes, axes[rows] + axes[columns]]), (rows, columns)
-
-
-def survey(landscape: Landscape, point: Array, free: Mask, thorough: bool = False) -> Spot:
-    """Differentiate along the `free` coordinates, with the step that gives most digits."""
-    directions, (rows, columns) = _directions(tuple(free))
-    count = len(directions) - len(rows)
-    for steps in [_ALL_STEPS] if thorough else [_USUAL_STEPS, _SHORTER_STEPS, _ALL_STEPS]:
-        offsets = (steps[..., None] * directions).reshape(-1, point.size)
-        values = landscape(point + np.vstack([np.zeros(point.size), offsets, -offsets]))
-        value, (ahead, behind) = float(values[0]), values[1:].reshape(2, len(steps), -1)
-        noise = ROUNDING * abs(value) / steps
-        differences = (ahead - value + behind - value) / steps**2
-        slopes, doubt = _extrapolate((ahead - behind)[:, :count] / (2 * steps), noise)
-        bends, _ = _extrapolate(differences, 4 * noise / steps)
-        own = bends[:count]
-        enough = np.dot(_SLOPE_ERROR, np.abs([own, slopes])) + 2 * noise[-1]
-        if value == np.inf or ((doubt <= enough).all() and values.max() < np.inf):
-            break
-    hessian = np.diag(own)
-    hessian[rows, columns] = hessian[columns, rows] = (bends[count:] - own[rows] - own[columns]) / 2
-    # Beside a corner, or a flat minimum such as that of x**4, the shortest clear step disagrees.
-    shortest = ((_CLEAR * noise < steps * own) & (steps > _SHORT)).sum(axis=0) - 1
-    nearby = differences[np.maximum(shortest, 0), np.arange(count)]
-    quadratic = bool((np.abs(nearby / own - 1) < _QUADRATIC).all())
-    downhill = np.where(slopes > 0, behind[:, :count], ahead[:, :count])
-    walled = bool(((downhill == np.inf) & (steps < _AT_WALL)).any())
-    return Spot(value, point, slopes, hessian, quadratic, steps is _USUAL_STEPS, walled)
-
-
-def _extrapolate(estimates: Array, noise: Array) -> tuple[Array, Array]:
-    """Richardson's estimate, and its error. Long steps fail near kinks, short ones in noise."""
-    for factor in (4, 16, 64):
-        estimates = estimates[1:] + (estimates[1:] - estimates[:-1]) / (factor - 1)
-    errors = np.fmin(np.abs(estimates[1:] - estimates[:-1]) + noise[4:], np.inf)
-    best = errors.argmin(axis=0), np.arange(errors.shape[1])
-    chosen, error = estimates[1:][best], errors[best]
-    return np.where(np.abs(chosen) > error / 4, chosen, 0.0), error
 
 
 def descend(ground: Ground, point: Array, bar: float = np.inf) -> Spot:
@@ -169,7 +87,7 @@ def _descend_smoothly(ground: Ground, point: Array, free: Mask, bar: float) -> S
         if value - _MARGIN * gain > bar and spot.is_bowl:
             return spot
         # Where each step is the square of the last, the next can be foreseen to be negligible.
-        is_foreseen = spot.smooth and length < _SHORT and length**3 < (_SHORT * previous) ** 2
+        is_foreseen = spot.smooth and length < SHORT and length**3 < (SHORT * previous) ** 2
         if length < _ARRIVED or is_foreseen:
             if thorough:
                 spot, thorough = survey(landscape, trials[0], free, thorough), False
@@ -183,7 +101,7 @@ def _descend_smoothly(ground: Ground, point: Array, free: Mask, bar: float) -> S
         if ahead is None or ahead.value > value + noise:
             values, previous = landscape(trials), 0.0
             best = int(values.argmin()) if values.min() < value - noise else 0
-            if values[best] > value + _CLEAR * ROUNDING * abs(value):
+            if values[best] > value + CLEAR * ROUNDING * abs(value):
                 return spot
             if trials[best, 0] in ground.creases:
                 return spot._replace(point=trials[best])
@@ -209,11 +127,11 @@ def polish_rough(ground: Ground, spot: Spot) -> Spot:
     value, point = spot.value, spot.point.clip(*reach) if thorough else spot.point
     free = np.isfinite(point)
     free[0] &= point[0] not in ground.creases
-    axes = np.eye(point.size)[free]
+    axes, last_size = np.eye(point.size)[free], _FINEST if thorough else _FINE
 
     def restart(start: Array, size: float) -> tuple[float, Array]:
         simplex = size * np.eye(len(axes) + 1, len(axes))
-        options = {"initial_simplex": simplex, "xatol": _FINEST[thorough], "fatol": np.inf}
+        options = {"initial_simplex": simplex, "xatol": last_size, "fatol": np.inf}
         found = minimize(
             lambda move: landscape((start + move @ axes)[None])[0],
             simplex[-1],
@@ -232,7 +150,7 @@ def polish_rough(ground: Ground, spot: Spot) -> Spot:
             lowest = wells[line[wells].argsort()[:3]]
             ends += [restart(point + offsets[well] * axis, _NARROW) for well in lowest]
         best = min(ends, key=lambda end: end[0])
-        if best[0] >= value - _CLEAR * ROUNDING * abs(value):
+        if best[0] >= value - CLEAR * ROUNDING * abs(value):
             break
         value, point = best
         if len(axes) == 1 and not thorough:

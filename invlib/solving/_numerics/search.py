@@ -8,7 +8,8 @@ import numpy as np
 
 from invlib._inputs import Array, Mask, check_number
 from invlib.errors import ConvergenceError
-from invlib.solving._numerics.newton import ROUNDING, Ground, Spot, descend, polish_rough
+from invlib.solving._numerics.differences import ROUNDING, Spot
+from invlib.solving._numerics.newton import Ground, descend, polish_rough
 
 Bounds: TypeAlias = Mapping[str, tuple[float, float]]
 Point: TypeAlias = dict[str, float]
