@@ -17,7 +17,9 @@ def least_cost_rate(levels, changes, waiting, cycles):
     stocked = cycles * waiting / (waiting + COSTS.holding)
     cost = COSTS.order
     for level, start, end in zip(levels, [0, *changes], [*changes, np.inf], strict=True):
-        first, out, last = (np.minimum(x, cycles) for x in (start, stocked.clip(start, end), end))
+        first, out, last = (
+            np.minimum(x, cycles) for x in (start, np.clip(stocked, start, end), end)
+        )
         held, waited = out**2 - first**2, (cycles - out) ** 2 - (cycles - last) ** 2
         cost += level * (
             COSTS.unit * (last - first) + (COSTS.holding * held + waiting * waited) / 2
@@ -38,6 +40,19 @@ def test_the_best_of_many_wells_is_found(seed):
     assert best.cost_rate <= costs.min() * (1 + 1e-10)
     assert best.stockout_time / best.cycle == pytest.approx(waiting / (waiting + 3), rel=1e-7)
     assert best.second_order == (best.cycle not in changes)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_level_ground_where_nothing_sells_hides_no_well(seed):
+    rng = np.random.default_rng([seed, 1])
+    changes, waiting = np.sort(rng.uniform(0.02, 0.6, 10)), rng.uniform(2, 30)
+    levels = [*rng.choice([0, 300, 900], 10), 900]
+    model = Model(demand=rates.Piecewise(levels, changes), shortage=Backlog(waiting), costs=COSTS)
+    cycles = np.union1d(changes, np.linspace(0.01, 3, 10_000))
+    costs = least_cost_rate(levels, changes, waiting, cycles)
+    assert model.solve().cost_rate <= costs.min() * (1 + 1e-10)
+    held = model.solve(cycle=0.5).cost_rate
+    assert held == pytest.approx(least_cost_rate(levels, changes, waiting, 0.5), rel=1e-10)
 
 
 def test_production_under_endless_jumps_beats_a_fine_grid():

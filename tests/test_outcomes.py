@@ -239,6 +239,7 @@ FADING = Model(
         {},
         {"shortage": Backlog(8), "production": Production(rate=900)},
         {"demand": rates.Piecewise([500, 0], [1]), "production": None},
+        {"production": None, "decay": 0.05, "shortage": Backlog(8)},
         {"demand": demand.Linear(500, -100), "production": None, "shortage": Backlog(8)},
     ],
 )
@@ -249,6 +250,14 @@ def test_falling_demand_names_the_local_optimum_and_how_to_get_it(changes):
     cycle, longest = re.search(r"cycle = (\S+),.*max_cycle=(\S+)", str(caught.value)).groups()
     local = model.solve(max_cycle=float(longest))
     assert local.status == "interior" and local.cycle == pytest.approx(float(cycle), rel=1e-5)
+
+
+def test_a_held_share_does_not_save_a_model_whose_demand_fades():
+    model = replace(FADING, decay=0.2, shortage=Backlog(8))
+    cycles = np.array([0.8, 100, 300])
+    assert (np.diff(model.evaluate(cycle=cycles, stockout_time=cycles / 2).cost_rate) < 0).all()
+    with pytest.raises(NoOptimumError, match="demand dies away"):
+        model.solve(stocked_share=0.5)
 
 
 def test_one_last_run_does_cost_ever_less():
