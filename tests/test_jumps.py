@@ -79,6 +79,21 @@ def test_an_endless_shortage_is_no_optimum(discount_rate):
         model.solve()
 
 
+def test_a_cost_that_discounting_has_levelled_is_no_bowl():
+    model = Model(
+        demand=rates.Piecewise([800, 500, 0], [0.9417, 1.233]),
+        decay=decay.Weibull(0.6, 1.22),
+        production=Production(multiple=3.97),
+        shortage=PartialBacklog(cost=7.9, lost_sale_cost=20.9, impatience=1.47),
+        costs=Costs(order=62.7, unit=10, holding=1.72, salvage=1, discount_rate=0.056),
+    )
+    # By the last of these cycles, the share who would wait until its end has underflowed.
+    costs = model.evaluate(cycle=[3, 30, 300, 1000], stockout_time=0.76).cost_rate
+    assert (np.diff(costs) < 0).all() and costs[3] == pytest.approx(costs[2], rel=1e-6)
+    with pytest.raises(NoOptimumError):
+        model.solve()
+
+
 @pytest.mark.parametrize("production", [None, Production(rate=1000)])
 @pytest.mark.parametrize(
     "shortage", [None, PartialBacklog(cost=8, lost_sale_cost=20, impatience=1)]

@@ -240,6 +240,7 @@ FADING = Model(
         {"shortage": Backlog(8), "production": Production(rate=900)},
         {"demand": rates.Piecewise([500, 0], [1]), "production": None},
         {"production": None, "decay": 0.05, "shortage": Backlog(8)},
+        {"expiry": 2, "shortage": PartialBacklog(cost=8, lost_sale_cost=25, impatience=1.5)},
         {"demand": demand.Linear(500, -100), "production": None, "shortage": Backlog(8)},
     ],
 )

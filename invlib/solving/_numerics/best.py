@@ -62,16 +62,21 @@ def find_best(run: Cycle, limits: Limits) -> Outcome:
     is_rough = -UNBOUNDED < ending.value < np.inf and not ending.second_order
     if is_rough and not has_faded(run, limits.decisions(**ending.point).cycle):
         ending = problem.search.polished(ending)
-    if "stocked_share" in ending.point and limits.longest_cycle == np.inf and not ending.limits:
-        # No axis lengthens the shortage alone, so the search cannot see that it may be endless.
-        last = limits.decisions(**ending.point)
-        longer = Accounts(run, last._replace(cycle=2 * last.cycle)).loss_rate
-        if longer <= ending.value + PLATEAU * abs(ending.value) < np.inf:
-            ending = replace(ending, limits={"cycle": np.inf})
+    if _has_endless_shortage(run, limits, ending):
+        ending = replace(ending, limits={"cycle": np.inf})
     if error := search_fault(run, limits, ending):
         return Outcome(ending.value, error)
     outcome = _found(run, problem.price(ending), bool(ending.bounds), ending.second_order)
     return _near_credit_period(run, limits, outcome) or outcome
+
+
+def _has_endless_shortage(run: Cycle, limits: Limits, ending: Ending) -> bool:
+    """A search over the stocked share cannot tell, since no axis lengthens the shortage alone."""
+    if "stocked_share" not in ending.point or limits.longest_cycle < np.inf or ending.limits:
+        return False
+    last = limits.decisions(**ending.point)
+    longer = Accounts(run, last._replace(cycle=2 * last.cycle)).loss_rate
+    return bool(longer <= ending.value + PLATEAU * abs(ending.value) < np.inf)
 
 
 @np.errstate(all="ignore")

@@ -135,8 +135,8 @@ def switching_time(
     for _ in range(most_steps):
         value, slope = excess(time)
         low, high = np.where(value < 0, time, low), np.where(value >= 0, time, high)
-        # Where nothing sells, the excess may fall, and a step by its slope would lead away.
-        step = np.where(value == 0, 0.0, value / np.where(slope > 0, slope, 0.0))
+        # Where nothing sells, the excess may fall or underflow. Then only its sign is of use.
+        step = np.where(slope > 0, value / slope, np.where(value < 0, -np.inf, np.inf))
         target = np.minimum(np.maximum(time - step, first), last)
         trusted = (target == time) | ((low < target) & (target < high))
         target = np.where(trusted, target, (np.maximum(low, first) + np.minimum(high, last)) / 2)

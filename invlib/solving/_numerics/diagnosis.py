@@ -160,10 +160,14 @@ def fading_fault(run: Cycle, limits: Limits) -> NoOptimumError | None:
     on the solver has the argument in full.
     """
     model, production = run.model, run.model.production
-    is_free = limits.longest_cycle == limits.expiry == np.inf and limits.stocked_share != 0
+    # Those who come after an expiry cost a bounded amount each, if a long wait drives them away.
+    may_expire = production and getattr(model._customers, "impatience", None)
+    is_free = limits.longest_cycle == np.inf and (limits.expiry == np.inf or may_expire)
     earned = model.credit.earned * model.credit.period if model.credit else 0
     is_plain = model.price is None and not run.discount_rate and earned <= 1
     if not (is_free and is_plain and model.costs.order > 0) or run.demand.is_constant:
+        return None
+    if limits.stocked_share == 0:
         return None
     rates = np.array([curve(_ALL_TIMES) + 0 * _ALL_TIMES for curve in run.curves])
     ends = not rates[0, max(run.demand.kinks, default=0) < _ALL_TIMES].any()

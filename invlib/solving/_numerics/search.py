@@ -216,7 +216,7 @@ class Search:
             if value - depth >= best.value:
                 return best
             checked = self._heights(self.finer[0], start) if self.finer else value
-            is_false = abs(checked - value) > _FALSE * abs(value)
+            is_false = abs(checked - value) > _FALSE * abs(best.value)
             if is_false and best.value <= (checked if checked < np.inf else value):
                 return best
         return self._better(best, start)
