@@ -1,6 +1,6 @@
 """Solve seeded random models of every kind, awkward ones included, and name the slowest.
 
-Usage: python benchmarks/slowest.py [COUNT]
+Usage: python benchmarks/slowest.py [COUNT [FIRST_SEED]]
 """
 
 import sys
@@ -104,7 +104,9 @@ def timed_solve(seed):
 
 
 if __name__ == "__main__":
-    runs = sorted(map(timed_solve, range(int(sys.argv[1]) if sys.argv[1:] else 1000)))
+    count = int(sys.argv[1]) if sys.argv[1:] else 1000
+    first = int(sys.argv[2]) if sys.argv[2:] else 0
+    runs = sorted(map(timed_solve, range(first, first + count)))
     seconds = np.array([run[0] for run in runs])
     print(f"{sum('could not' in story for _, story in runs)} could not be computed")
     print(f"median {np.median(seconds):.3f} s; {(seconds > 2).sum()} of {len(runs)} over 2 s")
