@@ -56,11 +56,18 @@ def _directions(free: tuple[bool, ...]) -> tuple[Array, Any]:
     return np.vstack([axes, axes[rows] + axes[columns]]), (rows, columns)
 
 
-def survey(landscape: Landscape, point: Array, free: Mask, thorough: bool = False) -> Spot:
-    """Differentiate along the `free` coordinates, with the step that gives most digits."""
+def survey(
+    landscape: Landscape, point: Array, free: Mask, thorough: bool = False, thrifty: bool = False
+) -> Spot:
+    """Differentiate along the `free` coordinates, with the step that gives most digits.
+
+    A `thrifty` survey tries a few shorter steps before all. That saves values, but lets in noise.
+    """
     directions, (rows, columns) = _directions(tuple(free))
     count = len(directions) - len(rows)
-    for steps in [_ALL_STEPS] if thorough else [_USUAL_STEPS, _SHORTER_STEPS, _ALL_STEPS]:
+    for steps in (
+        [_ALL_STEPS] if thorough else [_USUAL_STEPS, *[_SHORTER_STEPS] * thrifty, _ALL_STEPS]
+    ):
         offsets = (steps[..., None] * directions).reshape(-1, point.size)
         values = landscape(point + np.vstack([np.zeros(point.size), offsets, -offsets]))
         value, (ahead, behind) = float(values[0]), values[1:].reshape(2, len(steps), -1)

@@ -1,5 +1,6 @@
 """Walk downhill by Newton's method, and by Nelder–Mead where that sticks."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +69,8 @@ def _descend_smoothly(ground: Ground, point: Array, free: Mask, bar: float) -> S
     landscape, thorough = ground.landscape, ground.thorough
     if not free.any():
         return Spot(float(landscape(point[None])[0]), point, np.empty(0), np.empty((0, 0)))
-    spot, stalls, crawls, previous = survey(landscape, point, free), 0, 0, 0.0
+    look = partial(survey, landscape, free=free, thrifty=not thorough)
+    spot, stalls, crawls, previous = look(point), 0, 0, 0.0
     floor, ceiling = np.where(free, ground.reach, point)
     for _ in range(_MOST_STEPS):
         value, point, gradient, hessian = spot[:4]
@@ -90,14 +92,14 @@ def _descend_smoothly(ground: Ground, point: Array, free: Mask, bar: float) -> S
         is_foreseen = spot.smooth and length < SHORT and length**3 < (SHORT * previous) ** 2
         if length < _ARRIVED or is_foreseen:
             if thorough:
-                spot, thorough = survey(landscape, trials[0], free, thorough), False
+                spot, thorough = look(trials[0], thorough=True), False
                 continue
             return spot._replace(value=value - gain, point=trials[0])
         noise, previous = _NOISE * abs(value), length
         # Near a crease a survey is dear, and the full step seldom lands well.
         is_trusted = length < _TRUSTED and (spot.smooth or spot.quadratic)
         is_clear = trials[0, 0] not in ground.creases
-        ahead = survey(landscape, trials[0], free) if is_trusted and is_clear else None
+        ahead = look(trials[0]) if is_trusted and is_clear else None
         if ahead is None or ahead.value > value + noise:
             values, previous = landscape(trials), 0.0
             best = int(values.argmin()) if values.min() < value - noise else 0
@@ -108,7 +110,7 @@ def _descend_smoothly(ground: Ground, point: Array, free: Mask, bar: float) -> S
             # Along a crease, a wall or the end of its reach, a descent only crawls.
             if not (spot.smooth and moving.all()):
                 crawls += 1 if values[best - 1] == np.inf else _CREASE_CRAWL
-            ahead = survey(landscape, trials[best], free)
+            ahead = look(trials[best])
         # Where values no longer tell points apart, the gradient still gains digits for a while.
         stalls += ahead.value >= value - noise
         spot = ahead
