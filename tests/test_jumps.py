@@ -98,10 +98,11 @@ def test_a_cost_that_discounting_has_levelled_is_no_bowl():
 @pytest.mark.parametrize(
     "shortage", [None, PartialBacklog(cost=8, lost_sale_cost=20, impatience=1)]
 )
-def test_a_max_cycle_gives_an_optimum_though_demand_has_ended(shortage, production):
+@pytest.mark.parametrize("limit", ["cycle", "max_cycle"])
+def test_a_limit_gives_an_optimum_though_demand_has_ended(limit, shortage, production):
     ending = rates.Piecewise([500, 0], [0.1])
     model = Model(demand=ending, shortage=shortage, production=production, costs=COSTS)
-    best, unit_times = model.solve(max_cycle=2), 500 * 0.1**2 / (4 if production else 2)
+    best, unit_times = model.solve(**{limit: 2}), 500 * 0.1**2 / (4 if production else 2)
     assert best.cycle == 2
     assert best.cost_rate == pytest.approx((100 + 10 * 50 + 3 * unit_times) / 2, rel=1e-9)
 
