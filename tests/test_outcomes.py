@@ -253,6 +253,17 @@ def test_falling_demand_names_the_local_optimum_and_how_to_get_it(changes):
     assert local.status == "interior" and local.cycle == pytest.approx(float(cycle), rel=1e-5)
 
 
+@pytest.mark.parametrize("growth", [-0.3, -1.3, -2])
+@pytest.mark.parametrize("holding", [1, 2.5, 4.5])
+@pytest.mark.parametrize("longest", [1e5, 1e7])
+def test_a_search_that_stops_short_of_a_far_max_cycle_gives_no_answer(growth, holding, longest):
+    model = Model(demand=demand.Exponential(500, growth), costs=replace(COSTS, holding=holding))
+    try:
+        assert model.solve(max_cycle=longest).cycle == longest
+    except ConvergenceError as error:
+        assert error.place["cycle"] < longest
+
+
 def test_a_held_share_does_not_save_a_model_whose_demand_fades():
     model = replace(FADING, decay=0.2, shortage=Backlog(8))
     cycles = np.array([0.8, 100, 300])

@@ -120,8 +120,11 @@ def search_fault(run: Cycle, limits: Limits, ending: Ending) -> Exception | None
         )
         if ending.value > idle or gave_up:
             return no_optimum("no_price_pays", "as sales shrink to nothing")
-    is_adrift = limits.longest_cycle == np.inf and not (ending.limits or ending.second_order)
+    is_adrift = last.cycle < limits.longest_cycle and not (ending.limits or ending.second_order)
     if is_adrift and has_faded(run, last.cycle):
+        if limits.longest_cycle < np.inf:
+            text = f"could not compute past {describe(place)}, where {trend}. Lower max_cycle"
+            return ConvergenceError(text, place=place)
         return no_optimum("limit", "as cycle approaches inf, since later demand counts for nothing")
     if ending.is_optimum:
         return None
