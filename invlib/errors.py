@@ -38,3 +38,10 @@ class CatalogueError(ValueError):
 
 class CatalogueWarning(UserWarning):
     """A catalogue was planned, but something in it was ignored, skipped or had no effect."""
+
+
+class Refusal(ValueError):
+    """A mistake in what a reader typed. A notebook shows its one line, and no traceback."""
+
+    def _render_traceback_(self) -> list[str]:
+        return [f"These inputs give no policy: {self}"]

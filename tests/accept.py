@@ -18,10 +18,34 @@ NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 STATIC = Path(__file__).parents[1] / "book/_static"
 # The README and the front page each show a notebook's first picture.
 COPIED = {"scoreboard": STATIC / "scoreboard.png", "one_model": STATIC / "cycle.png"}
+HEADER = """\"\"\"The model of this paper's chapter, as part one states it before any reader's edit.
+
+`make accept` copies it from the notebook. Part two runs it, so that no edit can move a verdict.
+\"\"\"
+
+import sympy as sp
+
+from invlib.cycle import Cycle, Stage
+"""
+
+
+def statement(notebook):
+    """A program of the cells that state a paper's model, or nothing if no cell is so tagged."""
+    tagged = [(set(cell.metadata.get("tags", [])), cell.source) for cell in notebook.cells]
+    if not any("statement" in tags for tags, _ in tagged):
+        return ""
+    cells = [text for tags, text in tagged if tags & {"try-it", "assumptions", "statement"}]
+    return HEADER + "".join(f"\n{text}\n" for text in cells)
+
+
+def statement_file(path):
+    return path.parent / "printed" / f"{path.stem}_model.py"
 
 
 def accept(path):
     notebook = nbformat.read(path, as_version=4)
+    if text := statement(notebook):
+        statement_file(path).write_text(text, encoding="utf-8", newline="\n")
     client = NotebookClient(notebook, timeout=600, record_timing=False, coalesce_streams=True)
     client.execute(cwd=path.parent, env={**os.environ, **KERNEL_SETTINGS, "INVLIB_ACCEPT": "1"})
     notebook.metadata = {

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from invlib.chapter import _typeset, tables
+from invlib._formulas import typeset
+from invlib.chapter import tables
 
 _SCALED = {"has the other sign": -1, "is missing": 0, "is doubled": 2, "is halved": sp.S.Half}
 _MOST_QUOTED = 12
@@ -39,12 +40,12 @@ class Edit(NamedTuple):
 
     def typeset(self) -> str:
         if not self.key:
-            return _typeset.display([sp.Symbol(self.old), f"{self.new:.8g}"], "")
-        before, after = map(_typeset.latex, (_brief(self.old), _brief(self.new)))
+            return typeset.display([sp.Symbol(self.old), f"{self.new:.8g}"], "")
+        before, after = map(typeset.latex, (_brief(self.old), _brief(self.new)))
         if self.term.has(self.old):
             mended = _replaced(self.term, None, self.old, self.new)
-            before, after = map(_typeset.latex, (_brief(self.term), _brief(mended)))
-        return _typeset.display([rf"{before} \quad\longrightarrow\quad {after}"], "")
+            before, after = map(typeset.latex, (_brief(self.term), _brief(mended)))
+        return typeset.display([rf"{before} \quad\longrightarrow\quad {after}"], "")
 
 
 def edits(key: str, formula: Any, symbols: Sequence[Any]) -> Iterator[Edit]:
@@ -69,7 +70,8 @@ def _walk(node: Any, path: tuple[int, ...], term: Any, bound: tuple[Any, ...]) -
     for at, part in enumerate(node.args):
         if type(node) is sp.Tuple and at == 0:  # The variable of an integral.
             continue
-        inside = (node.args[1][0],) if isinstance(node, sp.Integral) and at == 0 else ()
+        is_integrand = isinstance(node, sp.Integral) and at == 0
+        inside = tuple(limit[0] for limit in node.args[1:]) if is_integrand else ()
         begins = node.is_Add or node.is_Function or not isinstance(node, sp.Expr) or bool(inside)
         # SymPy splits a root into its factors' roots, which hides the term under it.
         begins = begins or (node.is_Pow and at == 0 and node.exp.is_Rational and node.exp.q > 1)
@@ -129,8 +131,8 @@ def _brief(node: Any) -> Any:
 def _plain(expression: Any) -> str:
     """Such as πR(T − t₁)²/2."""
     # The printer sorts by name, and the tilde puts times after their coefficients.
-    late = {x: sp.Symbol(f"~{x}") for x in _typeset.times_in(expression)}
-    text = _typeset.Python().doprint(expression.xreplace(late)).replace("~", "")
+    late = {x: sp.Symbol(f"~{x}") for x in expression.free_symbols if typeset.is_time(x)}
+    text = typeset.Python().doprint(expression.xreplace(late)).replace("~", "")
     text = tables.with_symbols(text).replace("-", "−")
     raised = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
     text = re.sub(r"\*\*(\d+)\b(?!\.)", lambda power: power[1].translate(raised), text)

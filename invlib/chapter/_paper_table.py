@@ -3,11 +3,15 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
+from typing import Any
 
 import pandas as pd
 
 from invlib.chapter import tables
+from invlib.chapter._printed import as_decimal
 
+# Of a longer number, only the last digits are repeated if only they differ.
+_LONG = 8
 _COUNTED = {
     "reproduced": "The paper's formulas give {}",
     "explained": "Our reconstruction gives {}",
@@ -21,6 +25,8 @@ def lay_out(
     labels: pd.DataFrame,
     beside: Sequence[str],
     caption: str,
+    regenerated: bool,
+    links: Mapping[str, str],
 ) -> tables.Text:
     """Say once what holds for most rows, and mark the exceptions. `labels` is indexed by row."""
     rows, columns = labels.index, [(str(name), list(cells)) for name, cells in labels.items()]
@@ -28,6 +34,11 @@ def lay_out(
     for quantity, heading in headings.items():
         part = by_quantity[quantity]
         marks = {"unexplained": "?\u00a0"}
+        if regenerated:
+            marks["explained"] = "†\u00a0" * bool((entries.verdict == "reproduced").any())
+            ours = {x.Index: marks.get(x.verdict, "") + _ours(x) for x in part.itertuples()}
+            columns.append((heading, [ours.get(row, "") for row in rows]))
+            continue
         if (part.verdict == "reproduced").mean() >= 0.5:
             marks["explained"] = "†\u00a0"
         cells = [marks.get(v, "") for v in part.verdict] + part.printed.str.replace("-", "−")
@@ -44,19 +55,50 @@ def lay_out(
     tally = Counter(finding for findings in named.values() for finding in findings)
     usual = {finding for finding, count in tally.items() if count > len(rows) / 2}
     if set(tally) - usual:
-        columns.append(
-            (
-                "see finding",
-                [_listed(named[row] - usual) for row in rows],
-            )
-        )
+        columns.append(("see finding", [_listed(named[row] - usual, links) for row in rows]))
     names, cells = zip(*columns, strict=True)
     table = pd.DataFrame(list(zip(*cells, strict=True)), columns=names)
     daggers = any("†" in str(cell) for column in cells for cell in column)
-    return tables.show(table, caption=f"{caption} {_tally(entries, daggers)}".strip())
+    tally_words = _key(entries, links) if regenerated else _tally(entries, daggers, links)
+    return tables.show(table, caption=f"{caption} {tally_words}".strip())
 
 
-def _tally(entries: pd.DataFrame, daggers: bool) -> str:
+def _ours(entry: Any) -> str:
+    """Our number at the paper's digits, and the paper's beside it if the two differ."""
+    value = entry.as_printed if entry.verdict == "reproduced" else entry.as_run
+    printed = as_decimal(entry.printed)
+    last_digit = Decimal(1).scaleb(printed.as_tuple().exponent)
+    # An exact tie may round either way.
+    if abs(Decimal(value) - printed) <= last_digit * Decimal("0.500001"):
+        return str(entry.printed).replace("-", "−")
+    ours, theirs = f"{last_digit * round(Decimal(value) / last_digit):f}", entry.printed
+    if len(theirs) > _LONG and ours[:-2] == theirs[:-2]:
+        theirs = f"…{theirs[-2:]}"
+    return f"{ours} ({theirs})".replace("-", "−")
+
+
+def _key(entries: pd.DataFrame, links: Mapping[str, str]) -> str:
+    """How to tell, for any of our numbers, whether the paper's formulas give it."""
+    counts, total = Counter(entries.verdict), len(entries)
+    findings = set(" ".join(entries.finding[entries.verdict == "explained"]).split())
+    cause = f"finding{'s' * (len(findings) > 1)} {_listed(findings, links)}"
+    if counts["reproduced"] == total:
+        return f"We computed all {total} numbers from the paper's formulas, and they hold."
+    if counts["reproduced"]:
+        sentences = [
+            f"The {counts['reproduced']} unmarked numbers follow from the paper's formulas."
+        ]
+        sentences += [f"A\u00a0† marks each that follows only with {cause}."] * bool(findings)
+    else:
+        sentences = [f"The paper's formulas give none of its {total} numbers."]
+        sentences += [f"We regenerated them with {cause}."] * bool(findings)
+    sentences += ["A\u00a0? marks each that we cannot explain."] * bool(counts["unexplained"])
+    differ = any("(" in _ours(entry) for entry in entries.itertuples())
+    sentences += ["Where the paper prints other digits, they follow in brackets."] * differ
+    return " ".join(sentences)
+
+
+def _tally(entries: pd.DataFrame, daggers: bool, links: Mapping[str, str]) -> str:
     clauses: list[str] = []
     left = len(entries)
     for verdict, clause in _COUNTED.items():
@@ -70,12 +112,13 @@ def _tally(entries: pd.DataFrame, daggers: bool) -> str:
         left -= count
         if verdict == "explained":
             findings = set(" ".join(these.finding).split())
-            clauses[-1] += f", by finding{'s' * (len(findings) > 1)} {_listed(findings)}"
+            clauses[-1] += f", by finding{'s' * (len(findings) > 1)} {_listed(findings, links)}"
             clauses[-1] += (
                 ". A\u00a0† marks those in columns that its formulas mostly give" * daggers
             )
     return " ".join(f"{clause}." for clause in clauses)
 
 
-def _listed(findings: Iterable[str]) -> str:
-    return ", ".join(sorted(findings, key=lambda number: (len(number), number)))
+def _listed(findings: Iterable[str], links: Mapping[str, str]) -> str:
+    numbers = sorted(findings, key=lambda number: (len(number), number))
+    return ", ".join(f"[{n}]({links[n]})" if n in links else n for n in numbers)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
+from invlib._formulas.evaluate import Scope
 from invlib.chapter._edits import Edit, edits
-from invlib.chapter._evaluate import evaluate
-from invlib.chapter._trial import Trial
+from invlib.chapter._trial import QUICK, Trial
 
 # Every edit meets a few rows, and only the most promising meet the whole table.
 _ROWS_SCREENED, _EDITS_KEPT = 5, 20
@@ -74,8 +74,11 @@ def _ranked(start: Trial) -> tuple[list[Trial], int]:
         before = np.maximum(np.abs(few.gaps[line]), floor)
         for edit in edits(key, formula, symbols):
             tried += 1
+            # With each part's value remembered, an edit costs only the path up from it.
+            scope = Scope(few.values, QUICK)
+            scope.known = known
             try:
-                gaps = evaluate(edit.made_in(formula), few.values, known) - few.values[key]
+                gaps = scope.value(edit.made_in(formula)) - few.values[key]
             except KeyError:  # The edit took a variable out of its integral.
                 continue
             if np.isfinite(gain := np.log(np.maximum(np.abs(gaps), floor) / before)[there].sum()):

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from invlib._formulas.evaluate import Scope
+from invlib._formulas.quadrature import Rule
 from invlib.chapter._edits import Edit
-from invlib.chapter._evaluate import NODES, evaluate
 from invlib.chapter._printed import as_decimal
 from invlib.chapter.sensitivity import changed
 
+# Thousands of edits are tried, so the rule is the coarsest that gives a printed table's digits.
+QUICK = Rule(1 / 5, 4)
 # Ten-digit arithmetic, as in Maple, is off by this much.
 _ARITHMETIC = 1e-9
 # An optimiser may stop this far from the optimum, as a share of each decision.
@@ -65,9 +68,9 @@ class Trial:
         needed = ([self.values[name] for name in (k, *self.policy[k])] for k in self.formulas)
         return np.array([np.isfinite(columns).all(axis=0) for columns in needed])
 
-    def gaps_with(self, changes: Mapping[str, Any], nodes: int = NODES) -> Any:
-        values, known = self.values | dict(changes), dict[Any, Any]()
-        gaps = (evaluate(x, values, known, nodes) - values[k] for k, x in self.formulas.items())
+    def gaps_with(self, changes: Mapping[str, Any], rule: Rule = QUICK) -> Any:
+        scope = Scope(self.values | dict(changes), rule)
+        gaps = (scope.value(x) - scope.values[k] for k, x in self.formulas.items())
         return np.array(np.broadcast_arrays(*gaps, *changes.values())[: len(self.formulas)])
 
     @cached_property
@@ -120,7 +123,7 @@ class Trial:
             [np.zeros(size), *steps, *-steps, *(steps[i] + steps[j] for i, j in pairs)]
         )
         moved = {x: self.values[x] + moves[:, [i]] * widths[x] for i, x in enumerate(names)}
-        around = evaluate(self.formulas[key], self.values | moved, {})
+        around = Scope(self.values | moved, QUICK).value(self.formulas[key])
         around = np.broadcast_to(around, (len(moves), len(self.table.labels)))
         # A step past a bound, such as below t = 0, may have no value.
         rises = np.nan_to_num(around - around[0], posinf=0, neginf=0)[1:]

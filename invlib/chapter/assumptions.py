@@ -1,4 +1,4 @@
-"""Check what a reader typed in a chapter's two open cells, and hand it on to the solver."""
+"""Check what a reader typed in a chapter's two open cells, and say what it does to the answer."""
 
 import operator
 import re
@@ -10,12 +10,17 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from sympy.codegen.rewriting import expm1_opt, log1p_opt, optimize
+from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
+from invlib._formulas.structure import as_formula
+from invlib.chapter._kernel import start_afresh
 from invlib.chapter.algebra import numeric
+from invlib.chapter.tables import say
+from invlib.errors import Refusal
 from invlib.stating.rates import Constant, Function, Rate
 
-__all__ = ["as_rates", "assume", "require"]
+__all__ = ["as_rates", "assume", "remark_on", "require", "start_afresh"]
 
 _RELATIONS = {
     ">": (operator.gt, "above"),
@@ -28,30 +33,24 @@ _SMOOTH = sp.exp, sp.log, sp.sin, sp.cos, sp.Piecewise
 _JUST_AFTER_ZERO = 1e-9
 
 
-class _Refusal(ValueError):
-    def _render_traceback_(self) -> list[str]:
-        """IPython shows this in place of a traceback, which would only bury the message."""
-        return [f"These inputs give no policy: {self}"]
-
-
 def require(inputs: Mapping[str, Any], *conditions: str) -> None:
     """Refuse `inputs` that are not finite numbers, or that break one of the `conditions`.
 
     >>> require({"A": 50, "h": 2, "share": 30}, "A, h > 0", "share <= 1")
     Traceback (most recent call last):
-    invlib.chapter.assumptions._Refusal: share must be at most 1, not 30
+    invlib.errors.Refusal: share must be at most 1, not 30
     """
     for name, value in inputs.items():
         if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
-            raise _Refusal(f"{name} must be a plain number, not {value!r}")
+            raise Refusal(f"{name} must be a plain number, not {value!r}")
     for condition in conditions:
         *names, relation, bound = re.split(r",? +", condition)
         holds, words = _RELATIONS[relation]
         for name in names:
             if name not in inputs:
-                raise _Refusal(f"{name} is missing from the inputs")
+                raise Refusal(f"{name} is missing from the inputs")
             if not holds(inputs[name], inputs[bound] if bound in inputs else float(bound)):
-                raise _Refusal(f"{name} must be {words} {bound}, not {inputs[name]}")
+                raise Refusal(f"{name} must be {words} {bound}, not {inputs[name]}")
 
 
 def assume(
@@ -60,22 +59,70 @@ def assume(
     """Check some `rates`, and return each under its name as a SymPy function of the time `t`.
 
     A rate is a number, or an expression in `t`, the `inputs` and the symbols in `decisions`.
+    It may use a level of stock too, such as ``I(t)``.
     """
     start = dict.fromkeys(["t", *map(str, decisions)], _JUST_AFTER_ZERO) | dict(inputs)
     functions = {}
     for name, typed in rates.items():
-        if not isinstance(typed, Real | sp.Expr) or isinstance(typed, sp.Lambda):
-            raise _Refusal(f"{name} must be a number or a SymPy expression in t, not {typed!r}")
-        rate = sp.S(typed).replace(lambda x: x.is_Float, lambda x: sp.Rational(str(x)))
+        rate = as_formula(typed, name).replace(lambda x: x.is_Float, lambda x: sp.Rational(str(x)))
         symbols = {symbol.name: symbol for symbol in rate.free_symbols}
         if unknown := sorted(symbols.keys() - start):
-            raise _Refusal(f"{name} uses {', '.join(unknown)}, which is not among the inputs")
+            raise Refusal(f"{name} uses {', '.join(unknown)}, which is not among the inputs")
         with np.errstate(all="ignore"):
-            first = numeric(rate)(**{key: np.float64(x) for key, x in start.items()})
+            stocked = rate.xreplace(dict.fromkeys(rate.atoms(AppliedUndef), sp.S.One))
+            first = numeric(stocked)(**{key: np.float64(x) for key, x in start.items()})
         if not 0 <= first < np.inf:
-            raise _Refusal(f"{name} must be at least 0 and finite, but starts at {first:.4g}")
+            raise Refusal(f"{name} must be at least 0 and finite, but starts at {first:.4g}")
         functions[name] = sp.Lambda(symbols.get("t", sp.Dummy("t")), rate)
     return functions
+
+
+def remark_on(best: Any, *, proof: str = "", sales: Any = None, **rates: Any) -> None:
+    """Say how far the `best` policy of a `Cycle` can be trusted.
+
+    Parameters
+    ----------
+    proof
+        The sentence that says why it is global, if a proof applies. It is withheld if the policy
+        rests on a limit, or if one of the `rates` turns negative.
+    sales
+        The units sold per unit time, in a model that earns nothing from them. If the policy can
+        change that number, a lost sale is free, and the remark says so.
+    rates
+        By name, ``(expression in time, start, end)`` for each rate that should not be negative.
+    """
+    cautions = [f"**This policy is not a free optimum:** {_as_code(best.message)}."]
+    cautions *= best.status != "interior"
+    for name, (rate, start, end) in rates.items():
+        times = np.linspace(best.at(start), best.at(end), 200)[1:-1]
+        time = best.cycle.stages[0].time.name
+        if np.ptp(times) and (is_negative := best.at(rate, **{time: times}) < 0).any():
+            cautions.append(
+                f"**`{name}` turns negative** by time {times[is_negative.argmax()]:.3g}, so the "
+                "model no longer describes a real shop. Change the rate, or shorten the cycle."
+            )
+    unproved = "**No proof covers this case.** The policy is the best that a wide search found."
+    cautions = cautions or [proof or unproved]
+    if sales is not None and _can_move(best, sales):
+        cautions.append(
+            "**Here a lost sale costs nothing.** The number sold depends on the policy, but the "
+            "objective has no revenue and no charge for a lost sale. So part of any saving comes "
+            "from selling less."
+        )
+    say("\n\n".join(cautions))
+
+
+def _as_code(message: str) -> str:
+    return re.sub(r"(?<=limit )[^;]+|(?<=stage of )\S+", r"`\g<0>`", message)
+
+
+def _can_move(best: Any, expression: Any) -> bool:
+    steps = 1 + 0.02 * np.vstack([np.eye(len(best.point)), -np.eye(len(best.point))])
+    point = np.array(list(best.point.values()))
+    nearby = np.where(point == 0, (steps - 1) * np.abs(point).max(), steps * point)
+    policies = dict(zip(best.point, nearby.T, strict=True))
+    values = best.cycle.evaluate(best.inputs, strict=False, **policies).at(expression)
+    return bool((np.abs(values - best.at(expression)) > 1e-8 * np.abs(values)).any())
 
 
 def as_rates(assumed: Mapping[str, Any], values: Mapping[str, float]) -> list[Rate]:

@@ -72,13 +72,20 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+class _SelfShowing(Figure):
+    """A figure that a notebook displays when it ends a cell, with no help from pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return _as_png(self)
+
+
 def new(rows: int = 1, columns: int = 1, *, height: float = 3.2, **options: Any) -> Any:
     """Start a figure of the page's width, and return it and its axes like ``plt.subplots``.
 
     This also sets Matplotlib's defaults to the book's style.
     """
     mpl.rcParams.update(_STYLE)
-    figure = Figure(figsize=(7.2, height), layout="constrained")
+    figure = _SelfShowing(figsize=(7.2, height), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
 
 
@@ -232,12 +239,9 @@ def show(figure: Figure, *, caption: str, alt: str) -> None:
     """
     from IPython.display import display
 
-    _add_legend(figure)
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=_DPI, metadata={"Software": None})
     publish: Any = display
     publish(
-        {"image/png": picture.getvalue(), "text/plain": alt},
+        {"image/png": _as_png(figure), "text/plain": alt},
         metadata={"invlib": {"alt": alt}, "image/png": {"alt": alt}},
         raw=True,
     )
@@ -245,7 +249,15 @@ def show(figure: Figure, *, caption: str, alt: str) -> None:
     tables.say(f"**Figure.** {caption}" if headed == caption else headed)
 
 
-def _add_legend(figure: Figure) -> None:
+def _as_png(figure: Figure) -> bytes:
+    add_legend(figure)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=_DPI, metadata={"Software": None})
+    return picture.getvalue()
+
+
+def add_legend(figure: Figure) -> None:
+    """Give the panels one legend, below them, unless there is one already."""
     if figure.legends or any(axes.get_legend() for axes in figure.axes):
         return
     entries: dict[str, Any] = {}

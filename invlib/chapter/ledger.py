@@ -120,6 +120,7 @@ class Ledger:
             entries[name] = [float(values[key]) for key in keys]
         self._entries = entries.assign(units=0.5, finding="", misprint=False)
         self._reasons: list[str] = []
+        self._links: dict[str, str] = {}
 
     def explain(
         self,
@@ -129,12 +130,16 @@ class Ledger:
         row: Selection = None,
         quantity: Selection = None,
         misprint: bool = False,
+        title: str = "",
     ) -> None:
         """Name a numbered `finding` for some numbers.
 
         That alone explains nothing: the as-run reading must also match. With `misprint`, it
-        must instead differ from the printed number in exactly one digit.
+        must instead differ from the printed number in exactly one digit. With a `title`, tables
+        link to the notebook's heading "Finding <number>: <title>".
         """
+        if title:
+            self._links[str(finding)] = f"#Finding {finding}: {title}".replace(" ", "-")
         chosen = self._select(source, row, quantity)
         if misprint:
             for entry in self._entries[chosen].itertuples():
@@ -240,6 +245,7 @@ class Ledger:
         labels: Mapping[str, Mapping[str, object]] | None = None,
         beside: Sequence[str] = ("exact",),
         caption: str = "",
+        regenerated: bool = False,
     ) -> tables.Text:
         """One example or table in the paper's layout, with the exact optimum beside it.
 
@@ -257,6 +263,9 @@ class Ledger:
             The readings to show for the same rows: ``"exact"``, ``"as printed"`` or ``"as run"``.
         caption
             As in `tables.show`.
+        regenerated
+            Show our numbers, at the paper's digits, in place of the paper's. Where the two
+            differ, the cell has both.
         """
         entries = self.to_frame()[self._select(source, None, None)]
         if entries.source.nunique() > 1:
@@ -275,7 +284,7 @@ class Ledger:
             if unknown:
                 raise ValueError(f"{what} of {source}, but see {sorted(unknown)}")
         names = pd.DataFrame([labels[row] for row in rows], index=rows)
-        return lay_out(entries, headings, names, beside, caption)
+        return lay_out(entries, headings, names, beside, caption, regenerated, self._links)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """`store` the ledger at `path`."""

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
+from invlib._formulas.quadrature import RULES
+from invlib._formulas.structure import check_nesting
 from invlib._inputs import check_number
 from invlib.chapter import tables
 from invlib.chapter._edits import finished
-from invlib.chapter._evaluate import NODES
 from invlib.chapter._suspects import Outcome, lone_rows, search
 from invlib.chapter._trial import Table, Trial
 from invlib.chapter.sensitivity import find_name
@@ -65,7 +66,7 @@ def find(
     ----------
     formulas
         ``{column: SymPy formula}``, the objective first. A formula may use the inputs and the other
-        columns, by name, with `exp`, `log`, `Min`, `Max`, `Piecewise` and `Integral`. In all they
+        columns, by name, with SymPy's functions, `Piecewise` and `Integral` too. In all they
         may have 1,000 symbols, numbers and operations. Each counts three times for each integral
         around it.
     printed
@@ -113,6 +114,7 @@ def _checked(
             raise ValueError(f"the table has no column {typed}, only {', '.join(columns)}")
         if not isinstance(formula, sp.Expr):
             raise TypeError(f"the formula for {typed} must be a SymPy expression, not {formula!r}")
+        check_nesting(formula)
         renamed = {}
         for symbol in sorted(formula.free_symbols, key=str):
             known = find_name(symbol.name, [*columns, *inputs])
@@ -146,7 +148,7 @@ def _size(node: Any) -> int:
 
 
 def _check_integrals(trial: Trial) -> None:
-    errors = np.abs(trial.gaps_with({}, 2 * NODES) - trial.gaps)
+    errors = np.abs(trial.gaps_with({}, RULES[1]) - trial.gaps)
     for _, at in np.argwhere(trial.present & (errors > trial.allowed / 10))[:1]:
         raise ConvergenceError(
             f"could not compute an integral to the digits of the row {trial.table.labels[at]!r}; "
@@ -174,7 +176,7 @@ def _report(stated: Trial, mended: Trial, outcome: Outcome, strays: list[str]) -
         opening = "**Or,** as the table cannot tell these apart:" if lines else f"**{kind} slip:**"
         lines += [f"{opening} {plain(_words(trial))}.", *(x.typeset() for x in trial.edits)]
     lines += [f"**Likely stray row:** {plain(words)}." for words in strays]
-    readings = {"as stated": stated} | ({"as mended": mended} if lines else {})
+    readings = {"as stated": stated} | ({"with the slip": mended} if lines else {})
     if not stated.wrong.any():
         lines = ["**No slip.** At the printed policies, the formulas give every number."]
     elif not lines:

@@ -163,7 +163,8 @@ def equations(
     wrap
         Has no effect.
     """
-    from invlib.chapter.algebra import factored, worked
+    from invlib._formulas.tidying import factored
+    from invlib.chapter.algebra import worked
 
     gaps = {label: factored(worked(a - b).expand().simplify()) for label, (a, b) in pairs.items()}
     found = [label for label, gap in gaps.items() if gap != 0]
@@ -181,7 +182,7 @@ def typeset(*lines: tuple[Any, ...]) -> Text:
 
     Each line is ``(label, left, right, ...)``. The label is text such as ``"(7)"``, or empty.
     """
-    from invlib.chapter._typeset import display
+    from invlib._formulas.typeset import display
 
     return Text("\n\n".join(display(sides, label.strip("()")) for label, *sides in lines))
 
@@ -214,4 +215,4 @@ def format_cell(value: object, style: str) -> str:
 
 
 def _looks_numeric(text: str) -> bool:
-    return text == "inf" or not text.strip("0123456789.,+−%∞e×†?\u00a0")
+    return text == "inf" or not text.strip("0123456789.,+−%∞e×†?\u00a0 (…)")

@@ -127,6 +127,7 @@ class Search:
 
     The scan may use a `rough` form of the objective. The last of any `finer` forms is trusted: it
     checks the end of each descent, and while the two differ the next finer form takes over.
+    `ends` keeps the end of every descent.
     """
 
     def __init__(
@@ -139,6 +140,7 @@ class Search:
     ) -> None:
         self.names, self.axes = list(axes), list(axes.values())
         self.objective, self.rough, self.finer = objective, rough or objective, list(finer)
+        self.ends: list[Spot] = []
         reach = np.array([axis.reach for axis in self.axes]).T
         self.ground = Ground(self._landscape, reach, np.sort(list(self.axes[0].creases)), thorough)
 
@@ -152,6 +154,12 @@ class Search:
         self.best = self._follow_lines(self._try_hollows(grid, heights, nowhere))
         if self.best.value == np.inf:
             return Ending(np.inf, self._named(middle), wall=self._named(middle))
+        return self._classify(self.best)
+
+    @np.errstate(all="ignore")
+    def resume(self, start: Array) -> Ending:
+        """Descend from one more point."""
+        self.best = self._better(self.best, start)
         return self._classify(self.best)
 
     @np.errstate(all="ignore")
@@ -180,6 +188,7 @@ class Search:
     def _better(self, best: Spot, start: Array) -> Spot:
         """The end of a descent from `start`, if that beats `best`."""
         spot = descend(self.ground, start, best.value)
+        self.ends.append(spot)
         for index, axis in enumerate(self.axes):
             if axis.exits and not (spot.is_bowl or spot.is_corner):
                 exits = self._along(spot.point, index, axis.exits(self._named(spot.point)))

@@ -1,0 +1,1 @@
+"""What every reader of SymPy formulas shares: evaluation, closed forms and typesetting."""

@@ -1,0 +1,225 @@
+"""Definite integrals of the few kinds that inventory models need, by rules that always end.
+
+SymPy's own `integrate` can run for minutes on a Weibull rate.
+"""
+
+import math
+from typing import Any
+
+import sympy as sp
+
+from invlib._formulas.cases import PIECEWISE, Facts, Undecided, margin
+from invlib._formulas.structure import as_line, powers, remembered, uses
+from invlib._formulas.tidying import MOST_EXPANDED, size, terms_of
+
+
+class _NoClosedForm(Exception):
+    pass
+
+
+def integrated(node: Any, facts: Facts, *, choose: bool = False) -> Any:
+    """The formula with its integrals done, in the one case that the `facts` describe.
+
+    Unless it must `choose`, a corner such as `Min` that the facts do not settle stays as it is.
+    """
+    if not node.args or not node.has(sp.Integral, sp.exp, *PIECEWISE):
+        return node
+    if isinstance(node, sp.Integral):
+        integrand, *inner, (variable, *ends) = node.args
+        if len(ends) != 2 or any(end.has(sp.oo, -sp.oo) for end in ends):
+            return node
+        start, end = (integrated(x, facts, choose=True) for x in ends)
+        integrand = sp.Integral(integrand, *inner) if inner else integrand
+        # What is known of a name outside the integral does not hold for the variable inside it.
+        if uses(sp.Tuple(start, end), variable) and integrand.has(*PIECEWISE):
+            own = sp.Symbol(f"{variable.name}'", **variable.assumptions0)
+            integrand, variable = integrand.xreplace({variable: own}), own
+        outside = Facts(frozenset(x for x in facts.margins if not uses(x, variable)))
+        return _in_pieces(integrand, variable, start, end, outside)
+    if isinstance(node, sp.Piecewise):
+        tests = [(x, integrated(test, facts, choose=True)) for x, test in node.args]
+        piece = next((x for x, test in tests if facts.hold(test)), sp.nan)
+        return integrated(piece, facts, choose=choose)
+    node = node.func(*(integrated(part, facts, choose=choose) for part in node.args))
+    if isinstance(node, PIECEWISE):
+        try:
+            return facts.piece(node)
+        except Undecided:
+            if choose:
+                raise
+    return _without_logarithms(node) if isinstance(node, sp.exp) else node
+
+
+def _without_logarithms(exponential: Any) -> Any:
+    """Turn exp(k log y) into y^k, as with an expiry date."""
+    if not exponential.has(sp.log):
+        return exponential
+    result = sp.S.One
+    for term in sp.Add.make_args(sp.expand_mul(exponential.exp)):
+        logs = [x for x in sp.Mul.make_args(term) if isinstance(x, sp.log)]
+        result *= logs[0].args[0] ** (term / logs[0]) if len(logs) == 1 else sp.exp(term)
+    return result
+
+
+def _in_pieces(integrand: Any, x: Any, start: Any, end: Any, facts: Facts) -> Any:
+    if start == end:
+        return sp.S.Zero
+    inside = facts
+    for first, last in (start, end), (end, start):
+        # An inner integral may reuse the name of a limit, and then the two cannot be compared.
+        if not uses(sp.Tuple(start, end), x) and _is_known(facts, first <= last):
+            inside = facts.plus(first <= x, x <= last)
+    try:
+        piece = integrated(integrand, inside, choose=integrand.has(*PIECEWISE))
+    except Undecided as doubt:
+        if not uses(doubt.test, x):
+            raise
+        line = hasattr(doubt.test, "gts") and as_line(margin(doubt.test), x)
+        if not line:
+            return sp.Integral(integrand, (x, start, end))
+        return _split(integrand, x, start, end, facts, doubt.test, *line)
+    if piece is sp.nan:
+        return piece
+    try:
+        terms = _antiderivatives(piece, x)
+        return sp.Add(*(term.between(start, end, facts) for term in terms))
+    except _NoClosedForm:
+        return sp.Integral(piece, (x, start, end))
+
+
+def _split(
+    integrand: Any, x: Any, start: Any, end: Any, facts: Facts, test: Any, slope: Any, corner: Any
+) -> Any:
+    """Integrate on each side of the `corner` at which the `test` changes its answer."""
+    rises = facts.hold(slope > 0)
+
+    def side(first: Any, last: Any, is_early: bool) -> Any:
+        place = x <= corner if is_early else x >= corner
+        known = facts.plus(place, ~test if is_early == rises else test)
+        return _in_pieces(integrand, x, first, last, known)
+
+    starts_early, ends_early = facts.hold(start <= corner), facts.hold(end <= corner)
+    if starts_early == ends_early:
+        return side(start, end, starts_early)
+    return side(start, corner, starts_early) + side(corner, end, ends_early)
+
+
+def _is_known(facts: Facts, test: Any) -> bool:
+    try:
+        return facts.hold(test)
+    except Undecided:
+        return False
+
+
+class _Term:
+    """One term of an antiderivative in `x`: a `formula`, which varies as `base` to some `power`."""
+
+    def __init__(self, formula: Any, x: Any, base: Any = sp.S.One, power: Any = sp.S.One) -> None:
+        self.formula, self.x, self.base, self.power = formula, x, base, power
+        self.is_logarithm = False
+
+    def between(self, start: Any, end: Any, facts: Facts) -> Any:
+        """Its rise from `start` to `end`. That is NaN in a case where the integral diverges."""
+        first, last = (sp.expand(self.base.xreplace({self.x: x})) for x in (start, end))
+        if 0 in (first, last):
+            converges = self.power > 0
+        elif self.power.is_Integer and self.power <= 0:
+            converges = first * last > 0
+        else:
+            converges = sp.true
+        if converges is sp.false:
+            raise _NoClosedForm
+        if self.is_logarithm:
+            # Across a pole the ratio is negative, so the logarithm itself has no value.
+            ratio = self.base.xreplace({self.x: end}) / self.base.xreplace({self.x: start})
+            falls = sp.expand(self.base).coeff(self.x).could_extract_minus_sign()
+            logarithm = -sp.log(1 / ratio) if falls else sp.log(ratio)
+            return self.formula.xreplace({self.x: end}) * logarithm
+        if converges is not sp.true:
+            holds = facts.hold(converges) if 0 in (first, last) else _one_sign(first, last, facts)
+            if not holds:
+                return sp.nan
+        ends = (1, end, last), (-1, start, first)
+        return sum(sign * self.formula.xreplace({self.x: x}) for sign, x, y in ends if y != 0)
+
+
+def _one_sign(first: Any, last: Any, facts: Facts) -> bool:
+    return facts.hold(first > 0) == facts.hold(last > 0)
+
+
+@remembered
+def _antiderivatives(integrand: Any, x: Any) -> list[_Term]:
+    if size(integrand) > MOST_EXPANDED:
+        raise _NoClosedForm
+    found = []
+    for factors in terms_of(integrand):
+        varying = {base: n for base, n in factors.items() if uses(sp.Tuple(base, n), x) and n != 0}
+        constant = sp.Mul(*(base**n for base, n in factors.items() if base not in varying))
+        degree = varying.get(x, sp.S.Zero)
+        degree = int(varying.pop(x, 0)) if degree.is_Integer and degree >= 0 else 0
+        rule = _exponential if any(uses(sp.S(n), x) for n in varying.values()) else _power
+        found += rule(constant, degree, varying, x)
+    return found
+
+
+def _exponential(constant: Any, degree: int, factors: dict[Any, Any], x: Any) -> list[_Term]:
+    """xⁿ eᵏˣ, by parts."""
+    rate = sp.S.Zero
+    for base, power in factors.items():
+        terms = powers(sp.expand(power), x)
+        if uses(base, x) or terms is None or set(terms) - {0, 1}:
+            raise _NoClosedForm
+        rate += terms.get(1, 0) * sp.log(base)
+    growing = constant * sp.Mul(*(base**power for base, power in factors.items()))
+    if rate.is_zero:
+        return _power(growing.xreplace({x: sp.S.Zero}), degree, {}, x)
+    rate = sp.factor(rate)
+    return [
+        _Term(growing * (-1) ** k * math.perm(degree, k) * x ** (degree - k) / rate ** (k + 1), x)
+        for k in range(degree + 1)
+    ]
+
+
+def _power(constant: Any, degree: int, factors: dict[Any, Any], x: Any) -> list[_Term]:
+    """xⁿ yˢ (log y)ᵐ for a straight line y. Write x in terms of y, and integrate by parts."""
+    logs = [base for base in factors if isinstance(base, sp.log)]
+    logarithm, count = (logs[0], factors[logs[0]]) if logs else (sp.S.One, sp.S.Zero)
+    rest = sp.Mul(*(base**n for base, n in factors.items() if base != logarithm))
+    orders = _orders(rest, x), _orders(logarithm.args[0], x) if logs else []
+    y, *others = [line for line, _ in orders[0] + orders[1]] or [x]
+    slope, zero = as_line(y, x)  # type: ignore[misc]
+    has_one_zero = all(sp.cancel(as_line(line, x)[1] - zero) == 0 for line in others)  # type: ignore[index]
+    if not (has_one_zero and count.is_Integer and count >= 0):
+        raise _NoClosedForm
+    order, log_order = (sp.Add(*(n for _, n in found)) for found in orders)
+    terms = []
+    for j in range(degree + 1) if zero != 0 else [degree]:
+        scale = constant * math.comb(degree, j) * zero ** (degree - j) / slope ** (j + 1)
+        raised, power = sp.powsimp(y ** (j + 1) * rest, combine="exp"), sp.expand(order + j + 1)
+        if not power.is_zero:
+            parts = (
+                (-log_order) ** k
+                * math.perm(count, k)
+                * logarithm ** (count - k)
+                / power ** (k + 1)
+                for k in range(count + 1)
+            )
+            formula = sp.Add(*parts)
+        else:
+            formula = logarithm ** (count + 1) / (log_order * (count + 1)) if count else sp.S.One
+        terms.append(_Term(scale * raised * formula, x, y, power))
+        terms[-1].is_logarithm = bool(power.is_zero) and not count
+    return terms
+
+
+def _orders(node: Any, x: Any) -> list[tuple[Any, Any]]:
+    """A product as powers of straight lines in `x`, without its constant factors."""
+    if not uses(node, x):
+        return []
+    if node.is_Mul:
+        return [pair for factor in node.args for pair in _orders(factor, x)]
+    if node.is_Pow and not uses(node.exp, x):
+        return [(line, n * node.exp) for line, n in _orders(node.base, x)]
+    if (node.is_Add or node.is_Symbol) and as_line(node, x):
+        return [(node, sp.S.One)]
+    raise _NoClosedForm

@@ -1,0 +1,337 @@
+"""Evaluate a SymPy formula on arrays, integrals included, and estimate the error.
+
+The tree is walked and not compiled: compiling takes longer than a whole solve.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, partial, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
+
+from invlib._formulas import structure
+from invlib._formulas.quadrature import RULES, Grid, Rule, node_count
+from invlib._formulas.roots import find_root
+from invlib._formulas.structure import as_line, is_same, key, remembered, uses
+from invlib._inputs import Array
+
+_JOINED: dict[Any, Any] = {sp.Add: operator.add, sp.Mul: operator.mul}
+_JOINED |= {sp.Min: np.minimum, sp.Max: np.maximum, sp.And: np.logical_and, sp.Or: np.logical_or}
+_FUNCTIONS: dict[Any, Any] = {sp.exp: np.exp, sp.sin: np.sin, sp.cos: np.cos, sp.Abs: np.abs}
+_FUNCTIONS |= {sp.Not: np.logical_not, sp.Heaviside: np.heaviside, sp.ITE: np.where}
+_TESTS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+_TESTS |= {"==": np.equal, "!=": np.not_equal}
+# The most numbers in one array: for a batch of cases, and for one case that cannot be divided.
+_BATCH, _ALONE = 200_000, 2_000_000
+# Two rules agree within these shares of the result, and of the terms that were added to give it.
+_AGREE, _NOISE = 1e-10, 1e-13
+
+
+class _TooLarge(Exception):
+    """The cases must be taken a few at a time."""
+
+
+class Scope:
+    """Values for the symbols, and a memory of each part of a formula that has been evaluated.
+
+    Inside an integral, a scope binds one `variable` and leaves the others to its `parent`.
+    """
+
+    def __init__(self, values: Mapping[Any, Any], rule: Rule = RULES[0]) -> None:
+        self.values, self.rule, self.top = dict(values), rule, self
+        self.known: dict[Any, Any] = {}
+        self._intervals: dict[Any, Interval] = {}
+        self.parent: Scope | None = None
+        self.interval: Interval | None = None
+        self.variable: Any = None
+        shape = np.broadcast_shapes(*{np.shape(x) for x in values.values()}) if values else ()
+        self.ndim, self.size = len(shape), math.prod(shape)
+        self.room: float = np.inf
+
+    def inside(self, variable: Any, values: Any, interval: "Interval | None" = None) -> "Scope":
+        inner = Scope({}, self.rule)
+        inner.values[key(variable)] = values
+        inner.top, inner.parent, inner.interval, inner.variable = self.top, self, interval, variable
+        inner.ndim = max(self.ndim, np.ndim(values))
+        inner.size = self.size * math.prod(np.shape(values)[: inner.ndim - self.ndim])
+        return inner
+
+    def value(self, node: Any) -> Any:
+        if node.is_Symbol:
+            return self._named(node)
+        if (found := self.known.get(node)) is None:
+            found = self.known[node] = self._compute(node)
+        return found
+
+    def magnitude(self, node: Any) -> Any:
+        """The size of the terms that were added to give a value. Rounding is a share of this."""
+        if node.is_Add or node.is_Mul:
+            return reduce(_JOINED[node.func], map(self.magnitude, node.args))
+        if isinstance(node, sp.Piecewise):
+            return self._selected(node, self.magnitude)
+        if isinstance(node, sp.Integral) and self.parent is None:
+            integrand, interval, inner = self._opened(node)
+            return np.abs(interval.grid.total(inner.magnitude(integrand)))
+        return np.abs(self.value(node))
+
+    def between(self, start: Any, end: Any, variable: Any, formula: Any) -> "Interval":
+        """Nodes from `start` to `end`, split at each corner of the `formula`."""
+        corners = self.top.corners(formula, variable) - {start, end}
+        if (name := (start, end, corners)) not in self._intervals:
+            self._intervals[name] = Interval(self, start, end, variable, corners)
+        return self._intervals[name]
+
+    def corners(self, formula: Any, variable: Any) -> frozenset[Any]:
+        return _plain_corners(formula, variable)
+
+    def missing(self, symbol: Any) -> Any:
+        return self.values[symbol.name]
+
+    def call(self, node: Any, scope: "Scope") -> Any:
+        raise ValueError(f"{node} is a function with no formula, so it has no value")
+
+    def _named(self, symbol: Any) -> Any:
+        if (found := self.values.get(key(symbol))) is not None:
+            return found
+        return self.missing(symbol) if self.parent is None else self.parent._named(symbol)
+
+    def _compute(self, node: Any) -> Any:
+        kind = type(node)
+        if kind in _JOINED:
+            return reduce(_JOINED[kind], map(self.value, node.args))
+        if kind is sp.Pow:
+            return self._power(*node.args)
+        if kind in _FUNCTIONS:
+            return _FUNCTIONS[kind](*map(self.value, node.args))
+        if not node.args:
+            return _constant(node)
+        if kind is sp.log and len(node.args) == 1:
+            return np.log(self._near_zero(node.args[0]))
+        if kind is sp.Piecewise:
+            return self._selected(node, self.value)
+        if isinstance(node, Relational):
+            if self.interval and uses(node, self.variable):
+                return _TESTS[node.rel_op](self._near_zero(structure.difference(node)), 0)
+            return _TESTS[node.rel_op](*map(self.value, node.args))
+        if not isinstance(node, sp.Integral | AppliedUndef):
+            function, arguments = _by_scipy(node)
+            return function(*map(self.value, arguments))
+        if self.parent is not None and not uses(node, self.variable):
+            return self.parent.value(node)
+        return self._integral(node) if isinstance(node, sp.Integral) else self.top.call(node, self)
+
+    def _power(self, base: Any, power: Any) -> Any:
+        if not power.is_Integer:
+            return self._near_zero(base) ** self.value(power)
+        values = self.value(base)
+        if power.p < 0 and self.interval and base.args and np.ndim(values) == self.ndim:
+            # No integral crosses a pole such as an expiry date, though its nodes would step over.
+            crosses = values.min(axis=1, keepdims=True) * values.max(axis=1, keepdims=True) < 0
+            values = np.where(crosses, np.nan, values) if crosses.any() else values
+        return 1 / values if power is sp.S.NegativeOne else values ** self.value(power)
+
+    def _selected(self, node: Any, find: Callable[[Any], Any]) -> Any:
+        tests, pieces = [], []
+        for piece, test in (pair.args for pair in node.args):
+            holds = np.asarray(self.value(test), dtype=bool)
+            if holds.any():
+                tests.append(holds)
+                pieces.append(find(piece))
+            if holds.all():
+                break
+        return np.select(tests, pieces, np.nan)[()] if tests else np.nan * holds
+
+    def _near_zero(self, node: Any) -> Any:
+        """A value such as t − μ, which keeps its digits at the nodes right beside μ."""
+        line = self.interval and node.is_Add and as_line(node, self.variable)
+        if not (line and self.interval) or not np.all(slope := self.value(line[0])):
+            return self.value(node)
+        grid = self.interval.grid
+        return slope * (grid.anchors - self.value(line[1]) + grid.offsets)
+
+    def _opened(self, integral: Any) -> tuple[Any, "Interval", "Scope"]:
+        integrand, variable, start, end = _outermost(integral)
+        interval = self.between(start, end, variable, integrand)
+        return integrand, interval, interval.scope(variable)
+
+    def _integral(self, node: Any) -> Any:
+        integrand, variable, *ends = _outermost(node)
+        for sign, (start, end) in (1, ends), (-1, ends[::-1]):
+            outer = self.interval if self.interval and is_same(end, self.variable) else None
+            if outer and not uses(start, end) and (variable == end or not uses(integrand, end)):
+                # An integral up to each node of the outer one needs no nodes of its own.
+                within, whole = outer.grid.running(outer.scope(variable).value(integrand))
+                limits = sp.Tuple(variable, start, outer.start)
+                before = outer.outer.value(sp.Basic.__new__(sp.Integral, integrand, limits))
+                return sign * (before + within + whole.cumsum(axis=0) - whole)
+        if ends[0] == ends[1]:
+            return np.float64(0)
+        _, interval, inner = self._opened(node)
+        return interval.grid.total(inner.value(integrand))
+
+
+class _Switch(NamedTuple):
+    """A corner with no formula: it is wherever this `expression` changes sign."""
+
+    expression: Any
+
+
+class Interval:
+    """A grid from `start` to `end`, with a panel between each pair of `corners`."""
+
+    def __init__(
+        self, outer: Scope, start: Any, end: Any, variable: Any, corners: Iterable[Any]
+    ) -> None:
+        self.outer, self.start, self.end = outer, start, end
+        self.known: dict[Any, Any] = {}
+        first, last = (outer.value(x) + np.zeros([1] * outer.ndim) for x in (start, end))
+        cuts = []
+        for corner in corners:
+            if isinstance(corner, _Switch):
+                cuts += list(self._crossings(corner.expression, variable, first, last))
+            else:
+                cuts.append(outer.value(corner))
+        low, high = np.minimum(first, last), np.maximum(first, last)
+        cuts = [np.fmin(np.fmax(x, low), high) for x in cuts if np.any((low < x) & (x < high))]
+        edges = np.array(np.broadcast_arrays(first, *cuts, last))
+        if len(cuts) > 1:
+            direction = np.where(first <= last, 1, -1)
+            edges = direction * np.sort(direction * edges, axis=0)
+        if outer.size * (len(edges) - 1) * node_count(outer.rule) > outer.top.room:
+            raise _TooLarge
+        self.grid = Grid(edges, outer.rule)
+
+    def scope(self, variable: Any) -> Scope:
+        if variable not in self.known:
+            self.known[variable] = self.outer.inside(variable, self.grid.times, self)
+        found: Scope = self.known[variable]
+        return found
+
+    def _crossings(self, switch: Any, variable: Any, first: Array, last: Array) -> Any:
+        def height(times: Any) -> Any:
+            return self.outer.inside(variable, times).value(switch)
+
+        times = np.linspace(first, last, node_count(self.outer.rule) // 2)
+        times, heights = np.broadcast_arrays(times, height(times))
+        crosses = ((heights[1:] > 0) != (heights[:-1] > 0)) & ~np.isnan(np.diff(heights, axis=0))
+        order = np.argsort(~crosses, axis=0, kind="stable")[: crosses.sum(axis=0).max(initial=0)]
+        if not order.size:
+            return []
+        low, high, is_real = (
+            np.take_along_axis(x, order, axis=0) for x in (times[:-1], times[1:], crosses)
+        )
+        return np.where(is_real, find_root(height, low, high, jumps=True), first)
+
+
+def corners_of(formula: Any, variable: Any, of_call: Callable[[Any], Any]) -> frozenset[Any]:
+    found = (x for x in structure.switches(formula, of_call) if uses(x, variable))
+    return frozenset(line[1] if (line := as_line(x, variable)) else _Switch(x) for x in found)
+
+
+@remembered
+def _plain_corners(formula: Any, variable: Any) -> frozenset[Any]:
+    return corners_of(formula, variable, lambda _: ())
+
+
+@remembered
+def _outermost(integral: Any) -> tuple[Any, Any, Any, Any]:
+    integrand, *inner, (variable, *ends) = integral.args
+    if len(ends) != 2 or any(end.has(sp.oo, -sp.oo) for end in ends):
+        raise ValueError(f"the integral over {variable} needs two finite limits")
+    if inner:  # SymPy's own constructor would rearrange the integrand.
+        integrand = sp.Basic.__new__(sp.Integral, integrand, *inner)
+    return integrand, variable, ends[0], ends[1]
+
+
+@remembered
+def _constant(node: Any) -> Any:
+    if node.is_Boolean:
+        return np.bool_(bool(node))
+    number = complex(node)
+    return np.complex128(number) if node is sp.I else np.float64(number.real)
+
+
+@remembered
+def _by_scipy(node: Any) -> tuple[Callable[..., Any], list[Any]]:
+    """A function for any other kind of node, and the formulas to call it with."""
+    if isinstance(node, sp.Derivative) and (done := node.doit(deep=False)) != node:
+        if not done.has(sp.Derivative):
+            return lambda x: x, [done]
+    if node.is_Function and all(isinstance(part, sp.Expr) for part in node.args):
+        return _compiled(node.func, len(node.args)), list(node.args)
+    symbols = sorted(node.free_symbols, key=str)
+    function = _lambdified(symbols, node)
+    # A sum counts its terms in whole numbers, so it takes one case at a time.
+    return np.vectorize(_whole(function)) if isinstance(node, sp.Sum) else function, symbols
+
+
+def _whole(function: Callable[..., Any]) -> Callable[..., float]:
+    return lambda *values: float(function(*(int(x) if x % 1 == 0 else x for x in values)))
+
+
+@cache
+def _compiled(kind: Any, count: int) -> Callable[..., Any]:
+    arguments = sp.symbols(f"x:{count}")
+    return _lambdified(arguments, kind(*arguments))
+
+
+def _lambdified(symbols: Any, node: Any) -> Callable[..., Any]:
+    refusal = ValueError(f"we cannot evaluate {type(node).__name__}; write it out")
+    try:
+        function = sp.lambdify(symbols, node, ["scipy", "numpy"], dummify=True)
+    except NotImplementedError:
+        raise refusal from None
+
+    def call(*values: Any) -> Any:
+        try:
+            # SciPy's Lambert W is complex even where it is real.
+            return np.real_if_close(function(*values))[()]
+        except NameError:
+            raise refusal from None
+
+    return call
+
+
+def in_batches(compute: Callable[[Scope], Array], scope: Callable[[Any], Scope], cases: Any) -> Any:
+    """`compute` a column for each of the `cases`, few enough at a time to fit in memory."""
+    top = scope(cases)
+    top.room = _BATCH if len(cases) > 1 else _ALONE
+    try:
+        return compute(top)
+    except _TooLarge:
+        if len(cases) == 1:
+            return np.full((1, 1), np.nan)
+    parts = np.array_split(cases, min(len(cases), 4))
+    found = [in_batches(compute, scope, part) for part in parts]
+    rows = max(map(len, found))
+    return np.hstack([np.broadcast_to(x, (rows, x.shape[1])) for x in found])
+
+
+def converged(
+    formulas: list[Any], scope: Callable[[Rule, Any], Scope], count: int
+) -> tuple[Array, Array, Array]:
+    """Refine the rule for each of `count` cases until two rules agree on all the `formulas`.
+
+    Returns the values, their errors and whether each converged, with a row for each formula.
+    """
+
+    def compute(top: Scope) -> Array:
+        rows = [*map(top.value, formulas), *map(top.magnitude, formulas)]
+        return np.array(np.broadcast_arrays(*rows, np.empty(top.size))[:-1], dtype=float)
+
+    values, errors = np.full((2, len(formulas), count), np.nan)
+    settled, cases = np.zeros(values.shape, dtype=bool), np.arange(count)
+    for rule in RULES:
+        found = in_batches(compute, partial(scope, rule), cases)
+        fresh, sizes = np.split(np.broadcast_to(found, (2 * len(formulas), len(cases))), 2)
+        change = np.abs(fresh - values[:, cases])
+        settled[:, cases] = change <= _AGREE * np.abs(fresh) + _NOISE * sizes
+        values[:, cases], errors[:, cases] = fresh, change + np.finfo(float).eps * sizes
+        if not (cases := cases[~settled[:, cases].all(axis=0)]).size:
+            break
+    return values, errors, settled & np.isfinite(values)

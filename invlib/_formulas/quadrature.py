@@ -1,0 +1,94 @@
+"""Tanh-sinh quadrature on arrays of intervals, with the running integral up to each node.
+
+The nodes crowd toward both ends so quickly that a pole there, as in Weibull decay, does no harm
+(Takahasi and Mori, 1974). The running integral is that of the sinc series through the same nodes.
+SciPy's `tanhsinh` has no running integral, so each level of stock would need an integral of its own.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from invlib._inputs import Array
+
+# Nearer to an end than this share of the interval, a node may round onto the end itself.
+_AT_END = 1e-14
+
+
+class Rule(NamedTuple):
+    """Nodes a `step` apart as far as ±`reach`, in each of some equal `pieces` of an interval."""
+
+    step: float
+    reach: float
+    pieces: int = 1
+
+
+#: Each rule checks the one before. It reaches further too, or both would miss the same tail.
+RULES = [
+    Rule(1 / 7, 4.8),
+    Rule(1 / 9, 5.2),
+    Rule(1 / 12, 5.4, 2),
+    Rule(1 / 12, 5.5, 7),
+    Rule(1 / 12, 5.6, 30),
+    Rule(1 / 12, 5.7, 120),
+]
+
+
+class Grid:
+    """Nodes between `edges`. Its arrays have an axis of panels, one of nodes, and then the edges'.
+
+    A node is its nearer edge, the `anchor`, plus an `offset` that may be too small to add to it.
+    """
+
+    def __init__(self, edges: Array, rule: Rule) -> None:
+        shares, self._weights = _nodes(rule.step, rule.reach)
+        shares = shares.reshape(-1, *[1] * (edges.ndim - 1))
+        if rule.pieces > 1:
+            cuts = np.linspace(edges[:-1], edges[1:], rule.pieces, endpoint=False, axis=1)
+            edges = np.concatenate([cuts.reshape(-1, *edges.shape[1:]), edges[-1:]])
+        starts, ends = edges[:-1, None], edges[1:, None]
+        self.widths, self._at_end = ends - starts, np.abs(shares) < _AT_END
+        self.anchors, self.offsets = np.where(shares > 0, starts, ends), self.widths * shares
+        self.times = self.anchors + self.offsets
+
+    def total(self, values: Any) -> Any:
+        """The integral of some `values` at the nodes, from the first edge to the last."""
+        return self._sums(self._weights[-1:], values).sum(axis=(0, 1))
+
+    def running(self, values: Any) -> tuple[Array, Array]:
+        """Within each panel, the integral up to each node, and up to the panel's end."""
+        sums = self._sums(self._weights, values)
+        return sums[:, :-1], sums[:, -1:]
+
+    def _sums(self, weights: Array, values: Any) -> Array:
+        scaled = values * self.widths
+        if scaled.shape[1] == 1:
+            return np.where(self.widths == 0, 0, scaled) * _column(weights.sum(axis=1), scaled)
+        if not np.isfinite(scaled).all():
+            is_negligible = self._at_end | (self.widths == 0)
+            scaled = np.where(is_negligible & ~np.isfinite(scaled), 0, scaled)
+        panels, nodes, *others = scaled.shape
+        return (weights @ scaled.reshape(panels, nodes, -1)).reshape(panels, len(weights), *others)
+
+
+def node_count(rule: Rule) -> int:
+    return rule.pieces * len(_nodes(rule.step, rule.reach)[0])
+
+
+def _column(values: Array, like: Array) -> Array:
+    return values.reshape(-1, *[1] * (like.ndim - 2))
+
+
+@cache
+def _nodes(step: float, reach: float) -> tuple[Array, Array]:
+    """Each node's signed distance from the nearer end of (0, 1), and a matrix of weights.
+
+    A row of the matrix integrates up to one node, and its last row up to 1.
+    """
+    places = np.arange(-int(reach / step), int(reach / step) + 1)
+    nearness = special.expit(-np.pi * np.sinh(step * np.abs(places)))
+    weights = step * np.pi * np.cosh(step * places) * nearness * (1 - nearness)
+    passed = 0.5 + special.sici(np.pi * (places[:, None] - places))[0] / np.pi
+    return np.where(places > 0, -nearness, nearness), np.vstack([passed * weights, weights])

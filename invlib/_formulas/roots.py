@@ -1,0 +1,52 @@
+"""Roots of a function in arrays of brackets, by Chandrupatla's method.
+
+SciPy's `find_root` is the same method, but its bookkeeping takes as long as ten of our values.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+_MOST_STEPS = 120
+# After an interpolated step this short, the error that remains is below rounding.
+_SHORT = 1e-10
+_ROUNDING = 4 * np.finfo(float).eps
+# Where the bracket closes on values that are still this large, it held a jump and no root.
+_JUMP = 1e-6
+
+
+def find_root(function: Callable[[Any], Any], low: Any, high: Any, *, jumps: bool = False) -> Any:
+    """Where `function` is zero, or NaN if that cannot be found.
+
+    If it has one sign at both ends, the result is where their secant crosses zero. That lies
+    outside the bracket, and its distance says how far the bracket is from holding a root.
+    With `jumps`, a change of sign will do.
+    """
+    a, b, fa, fb = np.broadcast_arrays(low, high, function(low), function(high))
+    # An end with no value, such as one past an expiry date, may still hide a root.
+    fa, fb = (np.where(np.isnan(x), -np.inf * np.sign(y), x) for x, y in [(fa, fb), (fb, fa)])
+    share = np.where(fa == 0, 0, fa / (fa - fb))
+    root, size = a + share * (b - a), np.fmin(np.abs(fa), np.abs(fb))
+    is_open = np.sign(fa) * np.sign(fb) < 0
+    share = np.where(np.isfinite(fa - fb), share.clip(0.01, 0.99), 0.5)
+    for _ in range(_MOST_STEPS):
+        if not is_open.any():
+            return root
+        x = np.where(is_open, a + share * (b - a), low)
+        fx = function(x)
+        fx = np.where(np.isnan(fx), np.where(np.isinf(fa), fa, np.inf * np.sign(fb)), fx)
+        same = (fx > 0) == (fa > 0)
+        c, fc = np.where(same, a, b), np.where(same, fa, fb)
+        a, fa, b, fb = x, fx, np.where(same, b, a), np.where(same, fb, fa)
+        place, height = (a - b) / (c - b), (fa - fb) / (fc - fb)
+        is_smooth = (height**2 < place) & ((1 - height) ** 2 < 1 - place)
+        share = fa / (fb - fa) * fc / (fb - fc)
+        share += (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
+        share = np.where(fa == 0, 0, np.where(is_smooth, share, 0.5))
+        step = share * (b - a)
+        is_found = np.abs(step) <= np.where(is_smooth, _SHORT, _ROUNDING) * np.abs(a)
+        is_root = is_smooth | jumps | (np.abs(fa) <= _JUMP * size)
+        root = np.where(is_open, np.where(is_root, a + step, np.nan), root)
+        is_open = is_open & ~is_found
+    return np.where(is_open & ~np.bool_(jumps), np.nan, root)

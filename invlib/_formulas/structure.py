@@ -1,0 +1,164 @@
+"""What can be read from the shape of a formula: its powers of a variable, and its corners."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import lru_cache, reduce
+from itertools import combinations, product
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
+
+from invlib.errors import Refusal
+
+remembered = lru_cache(maxsize=20_000)
+
+
+def as_formula(typed: Any, what: str) -> Any:
+    """What a reader `typed` as a SymPy expression, or a refusal that says `what` it was for."""
+    if isinstance(typed, str):
+        raise Refusal(f"{what} is the text {typed!r}; write it with SymPy symbols, and no quotes")
+    if isinstance(typed, np.ufunc):
+        raise Refusal(f"{what} is NumPy's {typed.__name__}; use SymPy's, as in sp.exp(-t)")
+    if isinstance(typed, sp.Xor):
+        raise Refusal(f"{what} has ^, which is not a power in Python; write ** instead")
+    is_formula = isinstance(typed, Real | sp.Expr) and not isinstance(typed, bool | sp.Lambda)
+    if not is_formula:
+        kind = "a Python function" if callable(typed) else repr(typed)
+        raise Refusal(f"{what} must be a number or a SymPy expression, not {kind}")
+    if (formula := sp.S(typed)).has(sp.zoo) or formula is sp.nan:
+        raise Refusal(f"{what} has no value: it is {formula}")
+    return formula
+
+
+@remembered
+def symbols_in(node: Any) -> frozenset[Any]:
+    """SymPy's `free_symbols`, which it works out afresh each time."""
+    if node.is_Symbol:
+        return frozenset([node])
+    if isinstance(node, sp.Integral):
+        found = symbols_in(node.function)
+        for variable, *ends in node.limits:
+            bound = {x for x in found if is_same(x, variable)} if len(ends) == 2 else set()
+            found = (found - bound).union(*map(symbols_in, ends))
+        return found
+    if hasattr(node, "bound_symbols"):
+        return frozenset(node.free_symbols)
+    return frozenset().union(*map(symbols_in, node.args))
+
+
+def key(symbol: Any) -> Any:
+    """Symbols of one name have one value, whatever their assumptions. A dummy is only itself."""
+    return symbol if symbol.is_Dummy else symbol.name
+
+
+def is_same(first: Any, second: Any) -> bool:
+    return bool(first.is_Symbol and key(first) == key(second))
+
+
+@remembered
+def uses(node: Any, variable: Any) -> bool:
+    return any(is_same(symbol, variable) for symbol in symbols_in(node))
+
+
+def powers(node: Any, variable: Any) -> dict[Any, Any] | None:
+    """The coefficient of each power of `variable`, or None if the formula is no sum of powers."""
+    if not uses(node, variable):
+        return {sp.S.Zero: node}
+    if node.is_Symbol:
+        return {sp.S.One: sp.S.One}
+    if isinstance(node, sp.Piecewise) and not any(uses(x.cond, variable) for x in node.args):
+        parts = [x.expr for x in node.args]
+    elif node.is_Pow and not uses(node.exp, variable):
+        parts = [node.base]
+    else:
+        parts = node.args if node.is_Add or node.is_Mul else []
+    found = [x for part in parts if (x := powers(part, variable)) is not None]
+    if not found or len(found) < len(parts):
+        return None
+    if node.is_Pow:
+        (power, factor), *others = found[0].items()
+        return None if others else {power * node.exp: factor**node.exp}
+    if node.is_Mul:
+        return reduce(_product, found)
+    if node.is_Add:
+        return _gathered(pair for terms in found for pair in terms.items())
+    return {
+        power: sp.Piecewise(
+            *((terms.get(power, 0), x.cond) for terms, x in zip(found, node.args, strict=True))
+        )
+        for power in set().union(*found)
+    }
+
+
+def _product(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
+    return _gathered((m + n, a * b) for (m, a), (n, b) in product(left.items(), right.items()))
+
+
+def _gathered(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
+    total: dict[Any, Any] = defaultdict(int)
+    for power, coefficient in pairs:
+        total[power] += coefficient
+    return dict(total)
+
+
+@remembered
+def as_line(node: Any, variable: Any) -> tuple[Any, Any] | None:
+    """The slope and the zero of a formula that is a straight line in `variable`."""
+    terms = powers(node, variable)
+    if terms is None or set(terms) - {0} != {1}:
+        return None
+    return terms[1], -terms.get(0, sp.S.Zero) / terms[1]
+
+
+@remembered
+def difference(test: Any) -> Any:
+    return test.lhs - test.rhs
+
+
+def switches(node: Any, of_call: Callable[[Any], Iterable[Any]]) -> set[Any]:
+    """Expressions that change sign wherever the formula has a corner or a jump.
+
+    `of_call` gives those of a named function, such as a level of stock.
+    """
+    if not node.args:
+        return set()
+    if isinstance(node, sp.Integral):
+        found = switches(node.function, of_call)
+        for variable, *ends in node.limits:
+            # An integral has a corner where one of its limits crosses a corner of its integrand.
+            found = {x.xreplace({variable: end}) for x in found for end in ends}
+            found = found.union(*(switches(end, of_call) for end in ends))
+        return found
+    found = set().union(*(switches(part, of_call) for part in node.args))
+    if isinstance(node, Relational):
+        found.add(difference(node))
+    elif isinstance(node, sp.Min | sp.Max):
+        found.update(a - b for a, b in combinations(node.args, 2))
+    elif isinstance(node, sp.Abs | sp.sign | sp.Heaviside):
+        found.add(node.args[0])
+    elif isinstance(node, sp.floor | sp.ceiling | sp.frac | sp.Mod):
+        found.add(sp.sin(sp.pi * reduce(lambda a, b: a / b, node.args)))
+    elif isinstance(node, AppliedUndef):
+        found.update(of_call(node))
+    return found
+
+
+def check_nesting(formula: Any) -> None:
+    """Refuse a double integral that SymPy has spoiled.
+
+    It lifts a `Piecewise` out of an inner integral, with its condition on the inner variable.
+    """
+    for outer in formula.atoms(sp.Integral):
+        for pieces in outer.function.atoms(sp.Piecewise):
+            tested = set().union(*(symbols_in(x.cond) for x in pieces.args))
+            for inner in pieces.atoms(sp.Integral):
+                for variable in tested & set(inner.variables):
+                    raise Refusal(
+                        f"SymPy has moved a condition on {variable} out of the inner integral over "
+                        f"{variable}; give each integral its own variable, and apply `worked` to "
+                        "the inner one first"
+                    )

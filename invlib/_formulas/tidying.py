@@ -1,0 +1,126 @@
+"""Multiply a formula out, and gather its terms as a person would."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache, reduce
+from typing import Any
+
+import sympy as sp
+
+from invlib._formulas.typeset import is_time, lateness
+
+# Beyond these counts of terms, expanding and then tidying would keep a reader waiting.
+MOST_EXPANDED = 1500
+_MOST_TIDIED = 40
+
+
+def tidied(expression: Any, by: Sequence[Any]) -> Any:
+    """Join like terms, take out common factors, and group what is left `by` some symbols."""
+    if expression.has(sp.Integral, sp.Piecewise, sp.nan) or size(expression) > MOST_EXPANDED:
+        return expression
+    terms = _collected(expression)
+    if len(terms) > _MOST_TIDIED:
+        return sp.Add(*terms)
+    if not expression.has(sp.exp, sp.log):
+        return _grouped(terms, by)
+    # Such terms come over powers of a rate, as in (exp(θT) − 1 − θT)/θ².
+    below: dict[Any, Any] = {}
+    for base, power in (x.as_base_exp() for term in terms for x in sp.Mul.make_args(term)):
+        if power.is_Integer and power < 0 and base.free_symbols:
+            below[base] = max(-power, below.get(base, 0))
+    denominator = sp.Mul(*(base**power for base, power in below.items()))
+    above = [term * denominator for term in terms]
+    return _grouped(above, by or sorted(expression.atoms(sp.log), key=str)) / denominator
+
+
+def size(expression: Any) -> int:
+    """At most how many terms the expression, or a part of it, has once expanded."""
+    sizes = [size(part) for part in expression.args]
+    if expression.is_Pow and expression.exp.is_Rational and sizes[0] > 1 and expression.exp != -1:
+        power, terms = (min(n, MOST_EXPANDED) for n in (abs(int(expression.exp)), sizes[0]))
+        return math.comb(power + terms - 1, power) * max(power, 1)
+    if expression.is_Add or expression.is_Mul:
+        return sum(sizes) if expression.is_Add else math.prod(sizes)
+    return max([1, *(size for size in sizes if size > MOST_EXPANDED)])
+
+
+def terms_of(expression: Any) -> list[dict[Any, Any]]:
+    """Multiply out, and give each term as the power of each of its bases.
+
+    SymPy's own `expand` is slower, and multiplies denominators out too.
+    """
+    if expression.is_Add:
+        return [term for part in expression.args for term in terms_of(part)]
+    base, power = expression.as_base_exp()
+    if expression.is_Mul or (base.is_Add and power.is_Integer and power > 1):
+        factors = expression.args if expression.is_Mul else [base] * int(power)
+        return reduce(_multiplied, [terms_of(factor) for factor in factors])
+    if power.is_Integer and base.is_Add:
+        sign = -1 if all(x.as_coeff_Mul()[0] < 0 for x in base.args) else 1
+        parts = [*sp.Mul.make_args(factored(sign * base)), *[sp.S.NegativeOne] * (sign < 0)]
+        return [{x: n * power for x, n in (part.as_base_exp() for part in parts)}]
+    if base.is_Mul and all(x.is_positive for x in base.args):
+        return terms_of(sp.Mul(*(x**power for x in base.args)))
+    return [{base: power}]
+
+
+def _multiplied(left: list[dict[Any, Any]], right: list[dict[Any, Any]]) -> list[dict[Any, Any]]:
+    return [{**a, **{x: n + a.get(x, 0) for x, n in b.items()}} for a in left for b in right]
+
+
+def _collected(expression: Any) -> list[Any]:
+    """The terms, with like powers joined and their coefficients in factors."""
+    exponents = [power.exp for power in expression.atoms(sp.Pow) if not power.base.is_Number]
+    shapes = {x for power in exponents for x in power.free_symbols if not is_time(x)}
+    coefficients: dict[Any, Any] = defaultdict(int)
+    for term in terms_of(expression):
+        factors = [_raised(base, sp.expand(power)) for base, power in term.items()]
+        powers = sp.Mul(*(x for x in factors if x.free_symbols - shapes))
+        coefficients[powers] += sp.Mul(*(x for x in factors if x.free_symbols <= shapes))
+    terms = ((factored(x) if x.is_Add else x) * powers for powers, x in coefficients.items())
+    return [term for term in terms if term != 0]
+
+
+def _raised(base: Any, power: Any) -> Any:
+    return sp.exp(sp.factor_terms(power, sign=False)) if base is sp.E else base**power
+
+
+@cache
+def factored(expression: Any) -> Any:
+    """SymPy ranks t₀ level with t, and would leave the sign of their difference to chance."""
+    apart = {x: sp.Symbol(f"{x}_") for x in expression.free_symbols if x.name.endswith("0")}
+    return sp.factor(expression.xreplace(apart)).xreplace({b: a for a, b in apart.items()})
+
+
+def _grouped(terms: list[Any], by: Sequence[Any]) -> Any:
+    if not terms:
+        return sp.S.Zero
+    shared = set.intersection(*(set(sp.Mul.make_args(term)) for term in terms))
+    outside = sp.Mul(*(x for x in shared if not x.is_Number))
+    groups = defaultdict(list)
+    for term in terms:
+        # Division would not cancel a power such as t^(β + 1).
+        rest = sp.Mul(*(x for x in sp.Mul.make_args(term) if x.is_Number or x not in shared))
+        inside, label = rest.as_independent(*by, as_Add=False) if by else (rest, 1)
+        groups[label].append(inside)
+    return outside * sp.Add(*(_bracket(label, group) for label, group in groups.items()))
+
+
+def _bracket(label: Any, terms: list[Any]) -> Any:
+    """Show a square, as in (T − t)²/2, and take out a number that all the terms share."""
+    total = sp.Add(*terms)
+    if len(terms) <= 6 and total.is_polynomial():
+        factors = factored(total)
+        if any(x.is_Pow and x.base.is_Add for x in sp.Mul.make_args(factors)):
+            return label * sp.Mul(*map(_later_first, sp.Mul.make_args(factors)))
+    number, *others = {abs(term.as_coeff_Mul()[0]) for term in terms}
+    return label * total if others else sp.Mul(number, label, total / number)
+
+
+def _later_first(factor: Any) -> Any:
+    base, power = factor.as_base_exp()
+    times = sorted(filter(is_time, base.free_symbols), key=lateness)
+    places = {time: sp.Integer(place) for place, time in enumerate(times, 1)}
+    is_reversed = base.is_Add and power.is_Integer and base.xreplace(places).is_negative
+    return (-1) ** power * (-base) ** power if is_reversed else factor

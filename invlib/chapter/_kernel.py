@@ -1,0 +1,114 @@
+"""Keep a notebook honest when it is edited and run again in one kernel.
+
+A deleted line leaves its old value behind, and Run All may carry on past a cell that failed.
+"""
+
+import ast
+import re
+import sys
+from contextlib import suppress
+from types import ModuleType, TracebackType
+from typing import Any
+
+from invlib.errors import ConvergenceError, NoOptimumError, Refusal
+
+_CHECKS = {"assume", "require"}
+
+
+def start_afresh(variables: dict[str, Any]) -> None:
+    """Forget a notebook's `variables`, apart from its imports. Pass ``globals()`` in its first cell.
+
+    From then on, a cell that fails takes the results that came after it with it, and a common
+    mistake such as ``p^2`` or ``np.exp(t)`` gets one line that says what to write.
+    """
+    from IPython.core.getipython import get_ipython
+
+    shell: Any = get_ipython()  # type: ignore[no-untyped-call]
+    hidden = shell.user_ns_hidden if shell else {}
+    for name in _own_names(variables, hidden):
+        del variables[name]
+    if shell and shell.user_ns is variables:
+        for watcher in [x for x in shell.ast_transformers if isinstance(x, _Watcher)]:
+            shell.ast_transformers.remove(watcher)
+            shell.events.unregister("post_run_cell", watcher.after_cell)
+        watcher = _Watcher(shell)
+        shell.ast_transformers.append(watcher)
+        shell.events.register("post_run_cell", watcher.after_cell)
+        # IPython calls the handler as a method of the shell.
+        shell.set_custom_exc((Exception,), lambda _, *error, **how: watcher.explain(*error, **how))
+
+
+def _own_names(variables: dict[str, Any], hidden: dict[str, Any]) -> list[str]:
+    """The names that the notebook's cells have set, in the order in which they first set them."""
+
+    def is_imported(name: str, value: Any) -> bool:
+        home = getattr(value, "__module__", None)
+        is_foreign = isinstance(home, str) and home != variables.get("__name__")
+        found = getattr(sys.modules.get(home or ""), name, None) if is_foreign else None
+        return isinstance(value, ModuleType) or (is_foreign and found is value)
+
+    return [
+        name
+        for name, value in variables.items()
+        if not (name.startswith("_") or name in hidden or is_imported(name, value))
+    ]
+
+
+class _Watcher(ast.NodeTransformer):
+    def __init__(self, shell: Any) -> None:
+        self.shell, self.has_failed = shell, False
+
+    def visit_BinOp(self, node: ast.BinOp) -> Any:
+        # Between whole numbers ^ raises no error: 10^3 is 9.
+        sides = node.left, node.right
+        if isinstance(node.op, ast.BitXor) and all(isinstance(x, ast.Constant) for x in sides):
+            broken = ast.BinOp(node.left, node.op, ast.Constant(None))
+            return ast.fix_missing_locations(ast.copy_location(broken, node))
+        return self.generic_visit(node)
+
+    def after_cell(self, result: Any) -> None:
+        """Forget what a failed cell would have set, or was checking, and all that came later."""
+        if result.success:
+            return
+        self.has_failed, variables = True, self.shell.user_ns
+        with suppress(SyntaxError):
+            tree = ast.parse(self.shell.transform_cell(result.info.raw_cell))
+            names = [x for x in ast.walk(tree) if isinstance(x, ast.Name)]
+            is_check = any(x.id in _CHECKS for x in names)
+            touched = {x.id for x in names if is_check or isinstance(x.ctx, ast.Store)}
+            own = _own_names(variables, self.shell.user_ns_hidden)
+            first = next((at for at, name in enumerate(own) if name in touched), len(own))
+            for name in own[first:]:
+                del variables[name]
+
+    def explain(
+        self, kind: type, error: Exception, trace: TracebackType, tb_offset: int | None = None
+    ) -> None:
+        if words := self._in_one_line(error):
+            kind, error = type(words), words
+        self.shell.showtraceback((kind, error, trace), tb_offset=tb_offset)
+
+    def _in_one_line(self, error: Exception) -> Refusal | None:
+        if isinstance(error, ConvergenceError | NoOptimumError):
+            return Refusal(str(error))
+        if isinstance(error, NameError) and error.name and self.has_failed:
+            return Refusal(
+                f"{error.name} is missing. Mend the first error above, and run all cells"
+            )
+        if isinstance(error, NameError) and error.name:
+            return Refusal(
+                f"{error.name} is not defined. If it is a new input, add it to `inputs`, and make "
+                f'its symbol with {error.name} = sp.Symbol("{error.name}", positive=True)'
+            )
+        text = str(error) * isinstance(error, TypeError)
+        if "for ^" in text or "expecting bool or Boolean" in text:
+            return Refusal("^ is not a power in Python; write ** instead, as in p**2")
+        if found := re.search(r"no callable (\w+) method", text):
+            return Refusal(f"np.{found[1]} takes only numbers; write sp.{found[1]} in a formula")
+        if "Cannot convert expression to float" in text:
+            return Refusal("a function of numbers was given a symbol; write sp.exp, not math.exp")
+        if "cannot determine truth value of Relational" in text:
+            return Refusal(
+                "a formula cannot use if, min or max; write sp.Piecewise, sp.Min or sp.Max"
+            )
+        return None

@@ -1,0 +1,184 @@
+"""A model that is nothing but its equations."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from types import MappingProxyType
+from typing import Any
+
+import sympy as sp
+
+from invlib._formulas.structure import as_formula, key
+from invlib.chapter.algebra import code
+from invlib.chapter.tables import Text
+from invlib.cycle import _writing
+from invlib.cycle._equations import Equations
+from invlib.cycle._pricing import Pricing
+from invlib.cycle._results import Best, Outcome
+from invlib.cycle._stage import Stage
+from invlib.errors import Refusal
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cycle:
+    """One cycle of an inventory model, stated in SymPy. A notebook displays it as mathematics.
+
+    Parameters
+    ----------
+    stages
+        The differential equations. With none, the objective is a plain formula.
+    decide
+        ``{symbol: (lowest, highest)}`` for one to four decisions. A limit may be infinite, and
+        may use the inputs and the decisions before it.
+    define
+        ``{symbol: formula}``, in any order. A formula may use levels, integrals and other defined
+        names. For a quantity that only an equation gives, write ``(sp.Eq(left, right), low,
+        high)``, where the two sides cross once between `low` and `high`.
+    minimise, maximise
+        The objective. Give one of the two.
+    levels
+        Formulas that stand in for the levels of some stages. See `with_formulas`.
+
+    Examples
+    --------
+    >>> t, T, A, D, h, theta = sp.symbols("t T A D h theta", positive=True)
+    >>> I = sp.Function("I")
+    >>> selling = Stage(I(t), slope=-D - theta * I(t), span=(0, T), known={T: 0})
+    >>> cost = (A + h * sp.Integral(I(t), (t, 0, T))) / T
+    >>> cycle = Cycle([selling], minimise=cost, decide={T: (0, 5)})
+    >>> best = cycle.solve({"A": 50, "D": 1000, "h": 2, "theta": 0.1})
+    >>> print(f"{best['T']:.4f} {best.value:.2f} {best[I(0)]:.1f}")
+    0.2220 448.88 224.4
+    """
+
+    stages: Sequence[Stage] = ()
+    _: KW_ONLY
+    decide: Mapping[Any, Any]
+    define: Mapping[Any, Any] = field(default_factory=dict)
+    minimise: Any = None
+    maximise: Any = None
+    levels: Mapping[Any, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if (self.minimise is None) == (self.maximise is None):
+            raise Refusal("give the objective as either minimise= or maximise=")
+        if not isinstance(self.stages, list | tuple):
+            raise Refusal(
+                f"the stages must be a list, as in Cycle([stage], ...), not {self.stages}"
+            )
+        # Copies, so that a later change to the caller's list or dict cannot go half noticed.
+        vars(self)["stages"] = tuple(self.stages)
+        for name in "decide", "define", "levels":
+            if not isinstance(given := getattr(self, name), Mapping):
+                raise Refusal(f"{name} must be a dict with symbols for keys, not {given!r}")
+            vars(self)[name] = MappingProxyType(dict(given))
+        parts = self.stages, self.define, self.objective, self.decide, self.levels
+        vars(self)["_equations"] = Equations(*parts)
+
+    @property
+    def objective(self) -> Any:
+        """The formula that is minimised or maximised."""
+        typed = self.maximise if self.minimise is None else self.minimise
+        return as_formula(typed, "the objective")
+
+    def solve(self, inputs: Mapping[str, float] | None = None) -> Best:
+        """The best policy for these `inputs`, which are numbers by name. It needs no start.
+
+        Raises `ConvergenceError` if the objective cannot be computed to 1e-8 where it matters.
+        """
+        return Best(self, self._pricing(inputs))
+
+    def evaluate(
+        self, inputs: Mapping[str, float] | None = None, /, *, strict: bool = True, **policy: Any
+    ) -> Outcome:
+        """The outcome of any `policy`, given as a number or an array for each decision.
+
+        The policy may lie outside the limits in `decide`. One that runs a stage backward, or that
+        cannot be computed, is an error. If `strict` is false it gives NaN instead.
+        """
+        return Outcome(self, self._pricing(inputs), policy, strict)
+
+    def with_formulas(self, formulas: Mapping[Any, Any]) -> "Cycle":
+        """The same cycle with other `formulas` for some levels or defined names.
+
+        This is how a paper's truncated series is solved: ``cycle.with_formulas({I(t): series})``.
+        """
+        levels = {x: formula for x, formula in formulas.items() if x not in self.define}
+        define = {x: formulas.get(x, rule) for x, rule in self.define.items()}
+        return replace(self, define=define, levels={**self.levels, **levels})
+
+    def written_out(self, expression: Any) -> Any:
+        """The `expression` with its defined names replaced, and the levels that have a formula.
+
+        A name that only an equation gives stays as it is. The result is ready for `algebra.worked`.
+        """
+        return self._replaced(expression, self._formulas())
+
+    def code(self, name: str, inputs: Mapping[str, float]) -> Text:
+        """The objective as a plain Python function to copy, as `algebra.code` writes one.
+
+        That needs closed forms, from `with_formulas`, for all that the objective uses. A name that
+        only an equation gives becomes an argument.
+        """
+        formulas = {x: self._replaced(rule, {}) for x, rule in self._formulas().items()}
+        parts: dict[Any, Any] = {}
+
+        def gather(formula: Any) -> Any:
+            for symbol in sorted(formula.free_symbols & formulas.keys(), key=list(formulas).index):
+                if symbol not in parts:
+                    parts[symbol] = gather(formulas[symbol])
+            return formula
+
+        result = gather(self._replaced(formulas.get(self.objective, self.objective), {}))
+        return code(name, result, parts, inputs)
+
+    def has_equations_of(self, other: "Cycle") -> bool:
+        """Whether the two have the same stages, definitions and objective, whatever their limits."""
+
+        def equations(cycle: Cycle) -> list[Any]:
+            stages = [(x.level, x.slope, x.span, x.known) for x in cycle.stages]
+            return [stages, cycle.define, cycle.levels, cycle.minimise, cycle.maximise]
+
+        return equations(self) == equations(other) and set(self.decide) == set(other.decide)
+
+    def _formulas(self) -> dict[Any, Any]:
+        return {x: sp.S(y) for x, y in self.define.items() if not isinstance(y, tuple | list)}
+
+    def _replaced(self, expression: Any, named: Mapping[Any, Any]) -> Any:
+        def expanded(node: Any) -> Any:
+            if node in named:
+                return expanded(named[node])
+            parts = [expanded(part) for part in node.args]
+            for level, formula in self.levels.items():
+                if node.func == level.func:
+                    return _at_time(expanded(sp.S(formula)), level.args[0], parts[0])
+            return node if parts == list(node.args) else node.func(*parts)
+
+        return expanded(sp.S(expression))
+
+    def _pricing(self, inputs: Mapping[str, float] | None) -> Pricing:
+        return Pricing(vars(self)["_equations"], {} if inputs is None else inputs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        named = {x: dict(getattr(self, x)) for x in ("decide", "define", "levels")}
+        return _rebuilt, (
+            self.stages,
+            named | {"minimise": self.minimise, "maximise": self.maximise},
+        )
+
+    def __repr__(self) -> str:
+        return self._repr_markdown_()
+
+    def _repr_markdown_(self) -> str:
+        return _writing.as_markdown(self)
+
+
+def _rebuilt(stages: Sequence[Stage], named: dict[str, Any]) -> Cycle:
+    return Cycle(stages, **named)
+
+
+def _at_time(formula: Any, t: Any, time: Any) -> Any:
+    """Put `time` for `t`, and let no integral of the formula take it for its own variable."""
+    bound = {x for integral in formula.atoms(sp.Integral) for x in integral.variables} - {t}
+    clashes = (x for x in bound if key(x) in map(key, time.free_symbols))
+    primed = {x: sp.Symbol(f"{x.name}'", **x.assumptions0) for x in clashes}
+    return formula if time == t else formula.xreplace(primed).subs(t, time)

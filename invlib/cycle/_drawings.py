@@ -1,0 +1,135 @@
+"""The two figures of a policy: its stock through one cycle, and the objective around it."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+from matplotlib.figure import Figure
+
+from invlib._formulas.structure import as_line, key
+from invlib._formulas.typeset import latex
+from invlib.chapter import figures
+from invlib.chapter.tables import with_symbols
+from invlib.errors import ConvergenceError, Refusal
+
+if TYPE_CHECKING:
+    from invlib.cycle._cycle import Cycle
+    from invlib.cycle._results import Outcome
+
+_STAGE_COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#444444"]
+# The surface reaches this share of a decision to each side, or up to some times as far.
+_REACH, _WIDEST = 0.4, 5
+# Names of times that are nearer than this share of the cycle stand on different lines.
+_CROWDED = 0.04
+
+
+def objective_name(cycle: "Cycle") -> str:
+    if cycle.objective.is_Symbol:
+        return str(cycle.objective.name)
+    name = "cost" if cycle.maximise is None else "profit"
+    return "objective" if name in map(key, [*cycle.define, *cycle.decide]) else name
+
+
+def cycle(outcome: "Outcome") -> Figure:
+    if not (stages := outcome.cycle.stages):
+        raise Refusal("a cycle with no stages has no stock to draw")
+    figure, axes = figures.new(height=3 + 0.2 * ((len(stages) + 1) // 2))
+    axes.axhline(0, color=figures.COLOURS["guide"], linewidth=0.8)
+    ends = {end: outcome.at(end) for stage in stages for end in stage.span}
+    for at, stage in enumerate(stages):
+        times = np.linspace(*(ends[x] for x in stage.span), 61)
+        levels = outcome.at(stage.level, **{stage.time.name: times})
+        colour = _STAGE_COLOURS[at % len(_STAGE_COLOURS)]
+        label = ": ".join(filter(None, [_label(stage.level), stage.name.replace("$", r"\$")]))
+        axes.plot(times, levels, color=colour, label=label)
+        axes.fill_between(times, levels, color=colour, alpha=0.15, linewidth=0)
+    line, last, length = 0, -np.inf, np.ptp(list(ends.values()))
+    for end, time in sorted(ends.items(), key=lambda pair: pair[1]):
+        if end != 0:
+            line, last = (line + 1) * (time - last < _CROWDED * length), time
+            axes.axvline(time, color=figures.COLOURS["guide"], linestyle=":", linewidth=1)
+            place = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
+            axes.annotate(_label(end), (time, 1), (0, 4 + 12 * line), ha="center", size=11, **place)
+    axes.set(xlabel=f"time {_label(stages[0].time)}", ylabel="stock (units)")
+    axes.margins(x=0.01)
+    figure.legend(loc="outside lower center", ncols=2)
+    drawn: Figure = figure
+    return drawn
+
+
+def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Figure:
+    decisions = {symbol.name: symbol for symbol in outcome.cycle.decide}
+    shown = [decisions.get(x, x) for x in titles or list(decisions)[:2]]
+    names = [
+        title or _label(x) for x, title in zip(shown, [*titles.values(), "", ""], strict=False)
+    ]
+    moves = _moves(shown, list(decisions.values()))
+    middle = np.array([outcome.at(x) for x in shown])
+    spans = [
+        np.linspace(max(x - reach, 0 if x >= 0 else -np.inf), x + reach, 41 if shown[1:] else 101)
+        for x, reach in zip(middle, _reaches(outcome, middle, moves), strict=True)
+    ]
+    grid = np.meshgrid(*spans)
+    policies = np.stack(grid, -1) - middle
+    policies = list(outcome.point.values()) + policies @ moves.T
+    named = dict(zip(decisions, np.moveaxis(policies, -1, 0), strict=True))
+    values = outcome.cycle.evaluate(outcome.inputs, strict=False, **named).value
+    name, star = (
+        _label(sp.Symbol(objective_name(outcome.cycle))),
+        {"reading": "exact", "label": marked},
+    )
+    figure, axes = figures.new(1, len(shown), height=3.2 + 0.2 * len(shown[1:]))
+    if len(shown) == 1:
+        axes.plot(*grid, values, color=figures.COLOURS["exact"])
+        axes.set(xlabel=names[0], ylabel=name)
+        figures.mark(axes, *middle, outcome.value, **star)
+    else:
+        labels = {"xlabel": names[0], "ylabel": names[1]}
+        solid = figures.surface(axes[0], *(x[::2, ::2] for x in (*grid, values)))
+        solid.set(title=name, xlabel=_label(shown[0]), ylabel=_label(shown[1]))
+        figures.mark(solid, *middle, outcome.value, **star)
+        # Per cents mean nothing where the objective passes through zero.
+        passes_zero = np.nanmin(values) <= 0 <= np.nanmax(values)
+        heights = np.unique(np.nanquantile(values, [0.1, 0.3, 0.6, 0.9])) if passes_zero else None
+        figures.contours(axes[1], *grid, values, heights)
+        axes[1].set(title=name + ", compared with its best value" * (not passes_zero), **labels)
+        figures.mark(axes[1], *middle, **star)
+    drawn: Figure = figure
+    return drawn
+
+
+def _moves(shown: list[Any], decisions: list[Any]) -> Any:
+    """A column for each axis: how the decisions move when it rises by one and the other stays."""
+    if len(shown) <= 2 and all(isinstance(x, sp.Expr) for x in shown):
+        with suppress(TypeError):
+            lines = [[as_line(x, y) if x.has(y) else (0,) for y in decisions] for x in shown]
+            slopes = np.array([[line[0] for line in row] for row in lines], dtype=float)  # type: ignore[index]
+            is_plain = sp.Tuple(*shown).free_symbols <= set(decisions)
+            if is_plain and np.linalg.matrix_rank(slopes) == len(shown):
+                return np.linalg.pinv(slopes).round(12)
+    raise Refusal(f"the axes must be one or two different sums of {decisions}, not {shown}")
+
+
+def _reaches(outcome: "Outcome", middle: Any, moves: Any) -> Any:
+    """How far each axis reaches, so that the objective changes about as much along both."""
+    sizes = np.where(middle == 0, np.abs(list(outcome.point.values())).max() or 1, np.abs(middle))
+    with suppress(ConvergenceError):
+        hessian = moves.T @ outcome.hessian @ moves
+        bends = np.linalg.eigvalsh(hessian)
+        if bends.prod() > 0 and len(middle) == 2:
+            widths = np.abs(np.linalg.inv(hessian).diagonal()) ** 0.5
+            # A decision near zero, such as a short wait, may reach past its own size.
+            shares = sizes / widths
+            return _REACH * widths * min(shares.max(), _WIDEST * shares.min())
+    return _REACH * sizes
+
+
+def _label(expression: Any) -> str:
+    """Matplotlib sets symbols and sums of them as mathematics. Anything else stays plain text."""
+    text = re.sub(r"\\(left|right)", "", latex(expression))
+    if re.fullmatch(r"(\\(?!text|begin)[A-Za-z]+|[\w{}^()+\-., ])*", text, flags=re.ASCII):
+        return f"${text}$"
+    return with_symbols(str(expression)).replace("$", r"\$")

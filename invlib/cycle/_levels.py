@@ -1,0 +1,174 @@
+"""The numbers of a cycle under some policies: its levels of stock, and its defined names."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from invlib._formulas.evaluate import Interval, Scope
+from invlib._formulas.quadrature import Rule
+from invlib._formulas.roots import find_root
+from invlib._formulas.structure import difference, is_same
+from invlib.cycle._equations import Equations, Root
+from invlib.cycle._stage import Stage
+
+#: Two times that differ by less than this share of their size count as one.
+TIE = 1e-9
+# Where stock decays by e^(1 / step) in a panel, the running integral drowns its early nodes in
+# error. The integral over the whole panel bears a steeper fall.
+_STEEP, _STEEPER = 1, 5
+
+
+class Policies(Scope):
+    """A scope that works out each level and defined name when it is first needed.
+
+    The level of each stage that it is told to `watch` is NaN outside that stage's span.
+    """
+
+    def __init__(
+        self,
+        equations: Equations,
+        values: Mapping[str, Any],
+        rule: Rule,
+        watch: Collection[Stage] = (),
+    ) -> None:
+        super().__init__(values, rule)
+        self.equations, self.watch = equations, watch
+        self.is_stiff = False
+        self._largest: dict[Any, Any] = {}
+
+    def corners(self, formula: Any, variable: Any) -> frozenset[Any]:
+        return self.equations.corners(formula, variable)
+
+    def missing(self, symbol: Any) -> Any:
+        rule = self.equations.definitions[symbol.name]
+        found = self._root(symbol.name, rule) if isinstance(rule, Root) else self.value(rule)
+        self.values[symbol.name] = found
+        return found
+
+    def magnitude(self, node: Any) -> Any:
+        rule = self.equations.definitions.get(node.name) if node.is_Symbol else None
+        if rule is not None and not isinstance(rule, Root):
+            return self.magnitude(rule)
+        # A root or a level that should be zero is only as near to it as its neighbours allow.
+        return np.fmax(super().magnitude(node), self._largest.get(getattr(node, "name", None), 0))
+
+    def margins(self) -> Any:
+        """For each order, how much room there is. It is negative where the order is broken."""
+        return self._rows(self.value(x.late) - self.value(x.early) for x in self.equations.orders)
+
+    def slack(self) -> Any:
+        """For each order, how negative its margin may be through rounding alone."""
+        sizes = (np.minimum(*map(self.magnitude, x[:2])) for x in self.equations.orders)
+        return TIE * self._rows(sizes)
+
+    def _rows(self, values: Iterable[Any]) -> Any:
+        return np.array([x + np.zeros(self.size) for x in values]).reshape(-1, self.size)
+
+    def call(self, node: Any, scope: Scope) -> Any:
+        stage, (time,) = self.equations.stages[node.func], node.args
+        interval = scope.interval if scope.interval and is_same(time, scope.variable) else None
+        if (formula := self.equations.series.get(node.func)) is not None:
+            at = interval.scope(stage.time) if interval else None
+            level = (at or scope.inside(stage.time, scope.value(time))).value(formula)
+        else:
+            level = self._along(stage, interval) if interval else None
+            level = self._at(stage, time, scope) if level is None else level
+        if stage not in self.watch:
+            return level
+        start, end, now = *map(self.value, stage.span), scope.value(time)
+        slack = TIE * (np.abs(start) + np.abs(end))
+        return np.where((now < start - slack) | (now > end + slack), np.nan, level)
+
+    def _at(self, stage: Stage, time: Any, scope: Scope) -> Any:
+        """The level at any time, by integrating from where it is known."""
+        ((since, level),) = stage.known.items()
+        if time == since:
+            return self.value(level)
+        runs_back = since == stage.span[1]
+        ends = (time, since) if runs_back else (since, time)
+        interval = scope.between(*ends, stage.time, stage.level)
+        inside, last = self._run(stage, interval, self.value(level), runs_back)
+        if scope is self:
+            self._largest[stage.level.name] = np.abs(inside).max(axis=(0, 1))
+        return last
+
+    def _along(self, stage: Stage, interval: Interval) -> Any:
+        """The level at all of an integral's nodes at once, unless it is known among them."""
+        (since,), outer = stage.known, interval.outer
+        if since in (interval.start, interval.end):
+            runs_back = since == interval.end
+        else:
+            known, start, end = map(outer.value, (since, interval.start, interval.end))
+            if np.any((known - start) * (known - end) < 0):
+                return None
+            runs_back = bool(np.nansum(abs(known - end) - abs(known - start)) < 0)
+        level = self._at(stage, interval.end if runs_back else interval.start, outer)
+        return self._run(stage, interval, level, runs_back)[0]
+
+    def _run(self, stage: Stage, interval: Interval, level: Any, back: bool) -> tuple[Any, Any]:
+        """The level at each node and at the far end, from its `level` at one end."""
+        if (stage, back) in interval.known:
+            return interval.known[stage, back]  # type: ignore[no-any-return]
+        form, grid = self.equations.forms[stage.level.func], interval.grid
+        growth, flow, power = map(interval.scope(stage.time).value, form)
+        if form.power != 0:
+            # The equation is linear in I^(1 − power), and a power of 1 only adds to the growth.
+            rest = np.where(power == 1, 1, 1 - power)
+            growth, flow = rest * (growth + flow * (power == 1)), rest * flow * (power != 1)
+            level = np.maximum(level, 0) ** rest
+
+        def integrals(rate: Any) -> tuple[Any, Any]:
+            within, whole = grid.running(rate)
+            return (within - whole, -whole) if back else (within, whole)
+
+        factor, whole_factor, fall = np.ones((3, len(grid.times), 1))
+        if form.growth != 0 or form.power != 0:
+            exponent, whole = integrals(growth)
+            factor, whole_factor = np.exp(exponent), np.exp(whole)
+            flow = flow / factor
+            fall = np.where(np.any(flow != 0, axis=1, keepdims=True), -whole * self.rule.step, 0)
+        added, whole_added = integrals(flow)
+        if (fall > _STEEP).any():
+            self.is_stiff = True
+            added = np.where(fall > _STEEP, np.nan, added)
+            whole_added = np.where(fall > _STEEPER, np.nan, whole_added)
+        levels = []
+        for panel in range(len(added))[:: -1 if back else 1]:
+            levels.append(factor[panel] * (level + added[panel]))
+            level = whole_factor[panel, 0] * (level + whole_added[panel, 0])
+        found = np.array(np.broadcast_arrays(*levels[:: -1 if back else 1])), level
+        if form.power != 0:
+            found = np.maximum(found[0], 0) ** (1 / rest), np.maximum(level, 0) ** (1 / rest)
+        interval.known[stage, back] = found
+        return found
+
+    def _root(self, name: str, rule: Root) -> Any:
+        low, high, gap = self.value(rule.low), self.value(rule.high), difference(rule.equation)
+        settled = {x: self.value(x) for x in self.equations.settled_before(name)}
+
+        is_lost = np.zeros(self.size, dtype=bool)
+
+        def place(share: Any) -> Any:
+            return low + share / (1 - share) if rule.high is sp.oo else share
+
+        def gap_at(share: Any) -> Any:
+            trial = Policies(self.equations, self.values | {name: place(share)}, self.rule)
+            trial.ndim, trial.size, trial.room = self.ndim, self.size, self.room
+            trial.known.update(settled)
+            found = trial.value(gap)
+            if not trial.is_stiff:
+                return found
+            # Give these up at once, since they will be tried again in shorter panels.
+            self.is_stiff, is_lost[...] = True, is_lost | np.isnan(found)
+            return np.where(is_lost, 0, found)
+
+        if rule.high is sp.oo:
+            share = find_root(gap_at, np.float64(0), np.float64(1))
+            return np.where(is_lost, np.nan, np.where(share > 1, -np.inf, place(share)))
+        root, self._largest[name] = find_root(gap_at, low, high), np.abs(low) + np.abs(high)
+        root = np.where(is_lost, np.nan, root)
+        # A root that misses its range by rounding alone belongs at that end.
+        nearest = np.minimum(np.maximum(root, low), high)
+        return np.where(np.abs(root - nearest) <= 1e-13 * self._largest[name], nearest, root)

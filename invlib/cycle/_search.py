@@ -1,0 +1,214 @@
+"""Find a cycle's best policy within its limits, and among those whose stages run forward.
+
+The search sees each decision as a share of its range, so that the limits make a box. Inside the
+box, a policy that breaks an order has no value. Where a descent stops against such a wall, the wall
+itself is searched, with one decision fewer.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from invlib._formulas.quadrature import RULES, Rule
+from invlib._formulas.roots import find_root
+from invlib._inputs import Array
+from invlib.cycle._pricing import ACCURACY, Pricing, describe
+from invlib.errors import ConvergenceError, Refusal
+from invlib.solving._numerics.search import Axis, Ending, Search
+
+_ROUGH = Rule(1 / 3, 4)
+# Ticks on each axis of the scan, by the number of decisions, and on each line through the best.
+_TICKS, _LINE = (161, 25, 13, 9), 71
+# How far from the end of a descent to look for a wall, and where along a line to look for it again.
+_BESIDE, _AROUND = 0.01, np.array([0.02, 0.3, 1, 3, 9, 60])
+
+Shares = Mapping[str, Array]
+
+
+class Found(NamedTuple):
+    """How the search ended, the `decisions` there, and in words the `limits` that it met."""
+
+    ending: Ending
+    decisions: dict[str, float]
+    limits: list[str]
+
+
+def best_policy(pricing: Pricing, sign: int) -> Found:
+    """Minimise `sign` times the objective."""
+    box = _Box(pricing, sign)
+    ending = box.lowest(box.axes, lambda shares, _: shares)
+    shares = {name: np.array([x]) for name, x in ending.point.items()}
+    decisions = box.decisions(shares)
+    if ending.value == np.inf:
+        box.explain_emptiness()
+    box.check_scan()
+    place = {name: float(x[0]) for name, x in decisions.items()}
+    if box.doubt[0] < ending.value - ACCURACY * abs(ending.value):
+        raise ConvergenceError(
+            f"could not compute the objective at {describe(box.doubt[1])}, where it may be best",
+            place={name: float(x[0]) for name, x in box.doubt[1].items()},
+        )
+    if ending.wall is not None:
+        raise ConvergenceError(
+            f"could not compute the objective beyond {describe(decisions)}, where it still improves",
+            place=place,
+        )
+    limits, verb = pricing.equations.limits, "approaches" if ending.limits else "="
+    met = (ending.limits or ending.bounds).items()
+    words = [f"{x} {verb} {_plain(limits[x][share > box.axes[x].low])}" for x, share in met]
+    return Found(ending, place, words)
+
+
+def _plain(limit: Any) -> str:
+    return f"{float(limit):g}" if limit.is_Number else str(limit)
+
+
+class _Box:
+    def __init__(self, pricing: Pricing, sign: int) -> None:
+        self.pricing, self.sign, self.limits = pricing, sign, pricing.equations.limits
+        self.axes = {}
+        for name, (low, high) in self.limits.items():
+            ends = -np.inf if low.is_infinite else 0, np.inf if high.is_infinite else 1
+            ends = (-np.inf, 0) if ends == (-np.inf, 1) else ends
+            self.axes[name] = Axis.blind(*ends, _TICKS[len(self.limits) - 1], _LINE)
+        # The lowest value that was seen and could not be confirmed, and the scan's policies.
+        self.doubt: tuple[float, Shares] = np.inf, {}
+        self.scan: Any = None
+
+    @np.errstate(all="ignore")
+    def decisions(self, shares: Shares) -> dict[str, Array]:
+        """The decisions that lie at these shares of their ranges. A reversed range gives NaN."""
+        found: dict[str, Array] = {}
+        for name, pair in self.limits.items():
+            low, high = map(self.pricing.scope(found, RULES[1]).value, pair)
+            share = shares[name]
+            if pair[0].is_infinite or pair[1].is_infinite:
+                found[name] = share + next((x for x in (low, high) if np.all(abs(x) < np.inf)), 0)
+            else:
+                found[name] = np.where(low <= high, low * (1 - share) + high * share, np.nan)
+        return found
+
+    def heights(self, shares: Shares, rule: Rule | None) -> Array:
+        """The objective by one rule, or with none to full accuracy. NaN stands for no policy."""
+        decisions = self.decisions(shares)
+        if rule is not None:
+            found = self.pricing.estimate(decisions, rule)
+            self.scan = self.scan or (decisions, found)
+            return self.sign * found.values
+        sure, unsure = self.pricing.confirmed(decisions)
+        doubts = np.nan_to_num(self.sign * unsure, nan=np.inf, posinf=np.inf)
+        if doubts.min() < self.doubt[0]:
+            self.doubt = doubts.min(), {n: x[[doubts.argmin()]] for n, x in decisions.items()}
+        return self.sign * sure
+
+    @np.errstate(all="ignore")
+    def lowest(self, axes: dict[str, Axis], complete: Callable[[Shares, Rule], Shares]) -> Ending:
+        """Search some `axes`. `complete` adds the shares of the other decisions."""
+
+        def objective(rule: Rule | None, *shares: Array) -> Array:
+            arrays = np.broadcast_arrays(*shares)
+            flat = {name: x.ravel() for name, x in zip(axes, arrays, strict=True)}
+            heights = self.heights(complete(flat, rule or RULES[0]), rule)
+            return heights.reshape(arrays[0].shape)
+
+        def margins(shares: Shares, rule: Rule) -> Array:
+            return self.pricing.estimate(self.decisions(complete(shares, rule)), rule).margins
+
+        def completed(ending: Ending) -> Ending:
+            shares = complete({name: np.array([x]) for name, x in ending.point.items()}, RULES[0])
+            return replace(ending, point={name: float(x[0]) for name, x in shares.items()})
+
+        if not axes:
+            value = np.nan_to_num(self.heights(complete({}, RULES[0]), None)[0], nan=np.inf)
+            return completed(Ending(float(value), {}, second_order=True))
+        forms = (partial(objective, rule) for rule in (RULES[0], _ROUGH, None))
+        search = Search(axes, *forms)
+        best = completed(search.polished(search.run()))
+        for order, name, near in _walls(search, margins):
+            others = {x: axis for x, axis in axes.items() if x != name}
+            on_wall = partial(_on_wall, margins, order, name, axes[name], near)
+            found = self.lowest(others, lambda x, rule, on=on_wall: complete(on(x, rule), rule))  # type: ignore[misc]
+            if found.value <= best.value + (best.wall is not None) * ACCURACY * abs(found.value):
+                # The wall may only have been in the way of a well beside it.
+                point = np.array([_coordinate(axes[x], found.point[x]) for x in axes])
+                aside = point + np.outer([*_AROUND, *-_AROUND], np.array(list(axes)) == name) / 20
+                heights = search.ground.landscape(aside)
+                is_lower = heights.min() < found.value - ACCURACY * abs(found.value)
+                best = completed(search.resume(aside[heights.argmin()])) if is_lower else found
+        return best
+
+    @np.errstate(all="ignore")
+    def check_scan(self) -> None:
+        """A level that strays from its stage under any policy makes the comparison worthless."""
+        (decisions, scan), equations = self.scan, self.pricing.equations
+        if equations.stages and (cases := np.flatnonzero(np.isfinite(scan.values))).size:
+            chosen = {name: x[cases[:: 1 + len(cases) // 40]] for name, x in decisions.items()}
+            scope, zeros = self.pricing.scope(chosen, _ROUGH), 0 * next(iter(chosen.values()))
+            defined = {x: scope.value(equations.symbols[x]) + zeros for x in equations.definitions}
+            self.pricing.check_spans(chosen | defined, list(chosen))
+
+    def explain_emptiness(self) -> None:
+        """Say why no policy has a value."""
+        decisions, (heights, _, broken) = self.scan
+        for name in (name for name, x in decisions.items() if np.isnan(x).all()):
+            low, high = self.limits[name]
+            raise Refusal(f"the limits of {name} leave no room, as {high} is below {low}")
+        has_range = ~np.isnan(list(decisions.values())).any(axis=0)
+        if broken[:, has_range].any(axis=0).all():
+            order = self.pricing.equations.orders[broken.sum(axis=1).argmax()]
+            raise Refusal(f"no policy within the limits can be run: {order.broken}")
+        cause = "its integrals do not converge" if np.isfinite(heights).any() else "it has no value"
+        raise ConvergenceError(f"could not compute the objective at any policy tried: {cause}")
+
+
+def _walls(
+    search: Search, margins: Callable[[Shares, Rule], Array]
+) -> list[tuple[int, str, float]]:
+    """Each order that is broken just beside the end of a descent, an axis across it, and where."""
+    ends = [spot.point for spot in search.ends if spot.value < np.inf and not spot.smooth]
+    if not ends:
+        return []
+    size = len(search.axes)
+    steps = _BESIDE * np.vstack([np.eye(size), -np.eye(size)])
+    points = (np.array(ends)[:, None] + steps).reshape(-1, size)
+    shares = dict(zip(search.names, map(Axis.value, search.axes, points.T), strict=True))
+    walls = {}
+    for order, row in enumerate(np.nan_to_num(margins(shares, RULES[0]))):
+        if row.min() < 0:
+            index = row.argmin() % size
+            walls[search.names[index], round(points[row.argmin(), index], 6)] = order
+    return [(order, name, near) for (name, near), order in walls.items()]
+
+
+def _on_wall(
+    margins: Callable[[Shares, Rule], Array],
+    order: int,
+    name: str,
+    axis: Axis,
+    near: float,
+    shares: Shares,
+    rule: Rule,
+) -> Shares:
+    """Add the share of the decision `name` at which an order is just kept."""
+    count = len(next(iter(shares.values()), [0]))
+
+    def margin(coordinates: Any) -> Any:
+        arrays = np.broadcast_arrays(axis.value(coordinates), np.empty(count), *shares.values())
+        flat = dict(zip([name, "", *shares], (x.ravel() for x in arrays), strict=True))
+        return margins(flat, rule)[order].reshape(arrays[0].shape)
+
+    ticks = near + np.concatenate([-_AROUND[::-1], _AROUND])
+    signs = np.sign(margin(ticks[:, None]))
+    crosses = signs[1:] * signs[:-1] < 0
+    distances = np.where(crosses, np.abs(ticks[1:] + ticks[:-1] - 2 * near)[:, None], np.inf)
+    at = distances.argmin(axis=0)
+    root = find_root(margin, ticks[at], ticks[at + 1])
+    return {**shares, name: np.where(crosses.any(axis=0), axis.value(root), np.nan)}
+
+
+def _coordinate(axis: Axis, share: float) -> float:
+    reach = np.array(axis.reach)
+    return float(find_root(lambda x: axis.value(x) - share, *reach).clip(*reach))

@@ -1,0 +1,142 @@
+"""One stage of a cycle: a differential equation, its interval and its boundary condition."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from itertools import count
+from typing import Any, NamedTuple
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from invlib._formulas.structure import as_formula, powers, uses
+from invlib._formulas.typeset import numbered
+from invlib.chapter.tables import say
+from invlib.cycle._writing import stage_body
+from invlib.errors import Refusal
+
+
+class Form(NamedTuple):
+    """The equation I′ = growth × I + flow × I^power. It is linear if the power is zero."""
+
+    growth: Any
+    flow: Any
+    power: Any
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stage:
+    """A stretch of time in which one level of stock follows one differential equation.
+
+    Parameters
+    ----------
+    level
+        A named function of time, such as ``I1(t)``. Each stage needs its own. A backlog is
+        negative stock.
+    slope
+        Its rate of change. That is linear in the level, ``g*I + f``, or has one power of it,
+        ``g*I + f*I**b``. Here `g` and `f` may use the time, the inputs, the decisions, defined
+        names and the levels of other stages.
+    span
+        When the stage begins and ends.
+    known
+        The boundary condition, as ``{time: level}``.
+    name
+        A few words for drawings and messages.
+
+    Examples
+    --------
+    >>> t, T, D = sp.symbols("t T D", positive=True)
+    >>> I = sp.Function("I")
+    >>> Stage(I(t), slope=-D, span=(0, T), known={T: 0}).solution
+    Integral(D, (u, t, T))
+    """
+
+    level: Any
+    slope: Any
+    span: tuple[Any, Any]
+    known: Mapping[Any, Any]
+    _: KW_ONLY
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        level = self.level
+        if not (isinstance(level, AppliedUndef) and len(level.args) == 1 and self.time.is_Symbol):
+            raise Refusal(
+                f"a stage's level must be a function of time, as in sp.Function('I')(t), "
+                f"not {level!r}"
+            )
+        if not isinstance(self.span, tuple | list) or len(self.span) != 2:
+            raise Refusal(f"the span of {level} must be (start, end), not {self.span!r}")
+        if not isinstance(self.known, Mapping) or len(self.known) != 1:
+            raise Refusal(f"{level} must be known at one time, as in known={{T: 0}}")
+        span = tuple(as_formula(x, f"the span of {level}") for x in self.span)
+        known = [as_formula(x, f"the known level of {level}") for x in (*self.known.items(),)[0]]
+        if any(uses(x, self.time) for x in (*span, *known)):
+            raise Refusal(f"the span and the known level of {level} may not use {self.time}")
+        vars(self).update(slope=as_formula(self.slope, f"the slope of {level}"))
+        vars(self).update(span=span, known={known[0]: known[1]})
+        form_of(self.slope, level)
+
+    @property
+    def time(self) -> Any:
+        """The symbol for time."""
+        return self.level.args[0]
+
+    @property
+    def solution(self) -> Any:
+        r"""The level as a formula, with integrals for `algebra.worked` to do.
+
+        For I′ = gI + f, known at time s, the integrating factor gives
+        I(t) = I(s) exp(∫ₛᵗ g) + ∫ₛᵗ f(u) exp(∫ᵤᵗ g) du. With a power b of the level, the same
+        formula holds for I^(1 − b), as in any Bernoulli equation.
+        """
+        growth, flow, power = form_of(self.slope, self.level)
+        ((since, level),) = self.known.items()
+        t, rest = self.time, 1 - power
+        u, v = _unused_symbols(sp.Tuple(self.level, self.slope, since, level, *self.span))
+        runs_back = since == self.span[1]
+        decay, inflow = -rest * growth.xreplace({t: v}), rest * flow.xreplace({t: u})
+
+        def scaling(start: Any, end: Any) -> Any:
+            """What one unit at `start` has become by `end`, with its integral running forward."""
+            if decay == 0:
+                return sp.S.One
+            sign, ends = (1, (end, start)) if runs_back else (-1, (start, end))
+            return sp.exp(sign * sp.Integral(decay, (v, *ends)))
+
+        # SymPy would lift a `Piecewise` that has both u and t out of any integral over t.
+        via = since if inflow.has(sp.Piecewise) else t
+        sign, ends = (-1, (t, since)) if runs_back else (1, (since, t))
+        outside = -1 if (sign * inflow).could_extract_minus_sign() and not inflow.is_Add else 1
+        integrand = outside * sign * inflow * scaling(u, via)
+        added = 0 if flow == 0 else outside * sp.Integral(integrand, (u, *ends))
+        added *= scaling(via, t) if via != t else 1
+        start = 0 if level == 0 else level**rest * scaling(since, t)
+        return sp.S(start + added) ** (1 / rest)
+
+    def show(self, number: int | str = "") -> None:
+        """Display the equation, with its interval, its boundary condition and its `number`."""
+        say(numbered(stage_body(self), str(number)))
+
+    def __repr__(self) -> str:
+        return f"Stage({self.level}, slope={self.slope}, span={self.span}, known={self.known})"
+
+
+def form_of(slope: Any, level: Any) -> Form:
+    stock = sp.Dummy(positive=True)
+    terms = powers(slope.xreplace({level: stock}), stock)
+    if terms is None or len(terms.keys() - {1}) > 1 or any(uses(x, level.args[0]) for x in terms):
+        raise Refusal(
+            f"the equation for {level} must be linear in it, or of the form "
+            f"g*{level} + f*{level}**b, but its slope is {slope}"
+        )
+    growth = terms.pop(1, sp.S.Zero)
+    power, flow = next(iter(terms.items()), (sp.S.Zero, sp.S.Zero))
+    return Form(growth, flow, power)
+
+
+def _unused_symbols(formulas: Any) -> list[Any]:
+    taken = {symbol.name for symbol in formulas.atoms(sp.Symbol)}
+    names = (f"{letter}{n or ''}" for n in count() for letter in "uvw")
+    free = (sp.Symbol(name, positive=True) for name in names if name not in taken)
+    return [next(free), next(free)]

@@ -1,0 +1,80 @@
+"""A cycle's own equations as LaTeX, for the page and for a manuscript."""
+
+import re
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import sympy as sp
+
+from invlib._formulas import typeset
+from invlib._formulas.typeset import latex
+
+if TYPE_CHECKING:
+    from invlib.cycle._cycle import Cycle
+    from invlib.cycle._stage import Stage
+
+# A stage's interval and boundary condition share the line of an equation shorter than this.
+_ONE_LINE = 30
+
+
+class Line(NamedTuple):
+    """An equation: the `body` of an aligned display, and the `name` of what it gives."""
+
+    name: str
+    body: str
+
+
+def stage_body(stage: "Stage") -> str:
+    ((since, level),), (start, end) = stage.known.items(), map(latex, stage.span)
+    equation = typeset.lines([sp.Derivative(stage.level, stage.time), stage.slope])
+    interval = rf"{start} \le {latex(stage.time)} \le {end}"
+    conditions = rf"{interval}, \qquad {latex(stage.level.func(since))} = {latex(level)}"
+    return _followed(equation, conditions, typeset.width(sp.Tuple(stage.slope, level)) < _ONE_LINE)
+
+
+def stated(cycle: "Cycle") -> dict[str, list[Line]]:
+    """The model's equations, under the sentence that introduces each group."""
+    stages = [Line(stage.level.name, stage_body(stage)) for stage in cycle.stages]
+    series = [
+        Line(f"{level.name}-series", typeset.lines([level, sp.S(formula)], [r"\approx"]))
+        for level, formula in cycle.levels.items()
+    ]
+    definitions = [Line(x.name, _definition(x, rule)) for x, rule in cycle.define.items()]
+    limits = ", \\quad ".join(_between(x, *pair) for x, pair in cycle.decide.items())
+    aim = "minimise" if cycle.maximise is None else "maximise"
+    goal = typeset.lines([rf"\text{{{aim}}}", cycle.objective], [r"\quad"])
+    is_short = typeset.width(cycle.objective) + 12 * len(cycle.decide) < 1.5 * _ONE_LINE
+    groups = {
+        "The stock follows one differential equation in each stage.": stages,
+        "These formulas stand in for its solutions.": series,
+        "The other quantities are defined as follows.": definitions,
+        "The problem is to": [Line("objective", _followed(goal, limits, is_short))],
+    }
+    return {sentence: lines for sentence, lines in groups.items() if lines}
+
+
+def as_markdown(cycle: "Cycle") -> str:
+    parts = []
+    for sentence, lines in stated(cycle).items():
+        parts += [sentence, *(typeset.numbered(line.body, "") for line in lines)]
+    return "\n\n".join(parts)
+
+
+def _definition(symbol: Any, rule: Any) -> str:
+    if not isinstance(rule, tuple | list):
+        return typeset.lines([symbol, sp.S(rule)])
+    equation, low, high = rule
+    gives = rf"\text{{which gives }} {latex(symbol)} \text{{, with }} {_between(symbol, low, high)}"
+    return _followed(typeset.lines(equation.args), gives, typeset.width(equation) < _ONE_LINE)
+
+
+def _between(symbol: Any, low: Any, high: Any) -> str:
+    first, last = ("<" if sp.S(x).is_infinite else r"\le" for x in (low, high))
+    return f"{latex(sp.S(low))} {first} {latex(symbol)} {last} {latex(sp.S(high))}"
+
+
+def _followed(equation: str, remark: str, is_short: bool) -> str:
+    if is_aligned := re.search(r"(?<!\\)&", re.sub(r"(?s)\\begin\{cases.*?\\end", "", equation)):
+        is_short = False
+    if is_short:
+        return rf"{equation}, \qquad {remark}"
+    return f"{'' if is_aligned else '&'}{equation}, \\\\[3pt]\n&\\qquad {remark}"
