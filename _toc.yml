@@ -21,6 +21,7 @@ parts:
       - file: notebooks/proofs
   - caption: Beyond the papers
     chapters:
+      - file: notebooks/own_model
       - file: notebooks/shortcut
       - file: notebooks/explorer
       - file: notebooks/simulation
@@ -31,6 +32,7 @@ parts:
   - caption: Reference
     chapters:
       - file: book/notation
+      - file: book/cycle
       - file: book/catalogue
       - file: book/solver
       - file: book/api

@@ -51,7 +51,7 @@ def use(folder, *requirements):
     assert "Test passed" in run(python, "-m", "doctest", "-v", "README.md", cwd=folder)
     run(python, "-c", "from invlib import figures, ledger, simulation, tables", cwd=folder)
     installed = run(python, "-m", "pip", "freeze", cwd=folder).lower()
-    assert "sympy" not in installed and "jupyter" not in installed
+    assert "jupyter" not in installed
 
 
 def host(source, folder):

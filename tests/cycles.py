@@ -1,4 +1,4 @@
-"""Models stated as a `Cycle`, for the tests and the benchmark. Each gives a cycle and its inputs."""
+"""Models stated as a `Cycle`, for the tests and the benchmark. Most come with their inputs."""
 
 import sympy as sp
 
@@ -31,7 +31,16 @@ def one_store(demand=D, decay=theta, holding=h, staying=1, sales=None, longest=5
 
 def weibull():
     cycle = one_store(decay=alpha * beta * t ** (beta - 1), holding=a + b * t)
-    return cycle, dict(D=2000, alpha=0.15, beta=1.5, a=2, b=1.5, A=50, c=9, s=50)
+    return cycle, {
+        "D": 2000,
+        "alpha": 0.15,
+        "beta": 1.5,
+        "a": 2,
+        "b": 1.5,
+        "A": 50,
+        "c": 9,
+        "s": 50,
+    }
 
 
 def two_warehouses():
@@ -52,7 +61,7 @@ def two_warehouses():
         maximise=(p * over(demand, 0, T) - A - own - others) / T,
         decide={T: (0, 3), t1: (0, T)},
     )
-    return cycle, dict(a=500, b=0.05, W=136, theta=0.05, A=100, c=25, p=40, s=8)
+    return cycle, {"a": 500, "b": 0.05, "W": 136, "theta": 0.05, "A": 100, "c": 25, "p": 40, "s": 8}
 
 
 def ramp_production():
@@ -72,7 +81,18 @@ def ramp_production():
         minimise=(A + making + over(keep * I2(t), t1, t2) + short) / T,
         decide={t2: (0, 3), T: (t2, t2 + 1)},
     )
-    return cycle, dict(D=4000, m=0.25, alpha=0.2, A=500, h=3, c=2, s=20, k=6, delta=0.5, r=0.08)
+    return cycle, {
+        "D": 4000,
+        "m": 0.25,
+        "alpha": 0.2,
+        "A": 500,
+        "h": 3,
+        "c": 2,
+        "s": 20,
+        "k": 6,
+        "delta": 0.5,
+        "r": 0.08,
+    }
 
 
 def production(longest=5):

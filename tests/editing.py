@@ -24,7 +24,7 @@ PAPERS += ["ramp_production"]
 
 
 def edited(slug, replacing=None, **changes):
-    """The notebook with new text for some inputs or assumptions, and for other parts of its model."""
+    """The notebook with new text for some inputs, assumptions or other parts of its model."""
     notebook = nbformat.read(NOTEBOOKS / f"{slug}.ipynb", as_version=4)
     cells = tagged(notebook, "try-it", "assumptions")
     for name, text in changes.items():
@@ -44,7 +44,7 @@ def tagged(notebook, *tags):
 
 
 class PartOne(NamedTuple):
-    """Its `variables`, the Markdown of its `page`, and the sides, number and signs of each equation."""
+    """Its `variables`, its `page`, and each equation's sides, number, signs and span."""
 
     variables: dict
     page: str
@@ -76,14 +76,14 @@ def check_equations(run, *, conditions=(), meanings=None, spans=None, roughly=0.
     `spans` gives by number the times at which an equation holds, if not throughout a stage.
     """
     best, series_best, checked = run.variables["best"], run.variables.get("series_best"), 0
-    for sides, number, signs in run.equations:
+    for sides, number, signs, interval in run.equations:
         policy = series_best if number in conditions else best
         if number in conditions and policy.status != "interior":
             continue
         assert not any(isinstance(side, str) for side in sides), f"text cannot be checked: {sides}"
         closely = 1e-4 if number in conditions else 1e-7
         formulas = [sp.S(side).subs(meanings or {}) for side in sides]
-        for values in _values(policy, formulas, (spans or {}).get(number)):
+        for values in _values(policy, formulas, (spans or {}).get(number, interval[::2])):
             for sign, (left, right) in zip(signs, pairwise(values), strict=True):
                 near = pytest.approx(left, rel=closely if sign == "=" else roughly, abs=1e-8)
                 assert right == near, f"eq. ({number}) is false: {sides}"

@@ -15,7 +15,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 PUBLIC = ["decay", "demand", "figures", "ledger", "phases", "rates", "sensitivity", "shortage"]
-PUBLIC += ["simulation", "tables", "proof", "algebra", "assumptions", "slips"]
+PUBLIC += ["simulation", "tables", "proof", "algebra", "assumptions", "slips", "cycle"]
+# Only the package makes these, so their constructors are not public.
+RESULTS = (".Outcome", ".Best", ".Review")
 
 
 def test_the_dependencies_are_what_the_package_imports():
@@ -28,9 +30,7 @@ def test_the_dependencies_are_what_the_package_imports():
                 imported.add(node.module.split(".")[0])
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     declared = {line.split(">")[0].replace("-", "_") for line in project["dependencies"]}
-    # SymPy is imported only to show expressions that the caller made with it.
-    undeclared = {"invlib", "sympy"}
-    assert {name.lower() for name in imported - sys.stdlib_module_names} == declared | undeclared
+    assert {name.lower() for name in imported - sys.stdlib_module_names} == declared | {"invlib"}
 
 
 def imports(path):
@@ -40,7 +40,7 @@ def imports(path):
 
 
 MAY_IMPORT = {"stating": [], "solving": ["stating"], "catalogue": ["solving"]}
-MAY_IMPORT["chapter"] = ["stating"]
+MAY_IMPORT |= {"chapter": ["stating", "_formulas"], "cycle": ["chapter", "solving", "_formulas"]}
 
 
 @pytest.mark.parametrize("job", MAY_IMPORT)
@@ -74,7 +74,7 @@ def describe(name, thing):
         return [name]
     signature = inspect.signature(thing)
     bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
-    lines = [f"{name}{inspect.Signature(bare)}"]
+    lines = [name if name.endswith(RESULTS) else f"{name}{inspect.Signature(bare)}"]
     for member, value in vars(thing).items() if inspect.isclass(thing) else ():
         if not member.startswith("_") and (
             inspect.isfunction(value) or isinstance(value, property)

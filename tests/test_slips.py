@@ -105,7 +105,7 @@ def test_names_are_matched_as_a_paper_writes_them_and_gaps_are_skipped(tmp_path)
         ({"profit": COST}, ValueError, "no column profit, only t1, T, TC"),
         ({"TC": "A/T"}, TypeError, "must be a SymPy expression"),
         ({"TC": sum(T**n / A for n in range(300))}, ValueError, "the limit is 1,000"),
-        ({"TC": sp.besselj(0, T)}, ValueError, "cannot evaluate besselj"),
+        ({"TC": sp.hyper([1], [3], T)}, ValueError, "cannot evaluate hyper"),
         ({"TC": sp.log(t1 - T)}, ValueError, "no value in the row 'base'"),
         ({"TC": sp.Integral(sp.exp(-u), (u, T, sp.oo))}, ValueError, "two finite limits"),
         ({"TC": sp.Integral(D * u**-0.99, (u, 0, T))}, ConvergenceError, "could not compute"),
@@ -121,3 +121,11 @@ def test_an_integral_is_split_where_its_rate_jumps():
     closed = COST + D * (h * theta + c * (T**2 - theta**2))
     printed = printed_by(closed, decimals=6)
     assert "No slip" in repr(find(printed, COST + sp.Integral(D * rate, (u, 0, T))))
+
+
+def test_a_double_integral_is_searched():
+    t = sp.Symbol("t")
+    holding = sp.Integral(h * D, (u, t, t1), (t, 0, t1)) / T
+    stated = COST - h * D * t1**2 / (2 * T) + holding
+    assert "No slip" in repr(find(printed_by(), stated))
+    assert find(printed_by(), stated + holding)[0].matched == 30

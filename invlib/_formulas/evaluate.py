@@ -18,7 +18,7 @@ from invlib._formulas import structure
 from invlib._formulas.quadrature import RULES, Grid, Rule, node_count
 from invlib._formulas.roots import find_root
 from invlib._formulas.structure import as_line, is_same, key, remembered, uses
-from invlib._inputs import Array
+from invlib._inputs import Array, Mask
 
 _JOINED: dict[Any, Any] = {sp.Add: operator.add, sp.Mul: operator.mul}
 _JOINED |= {sp.Min: np.minimum, sp.Max: np.maximum, sp.And: np.logical_and, sp.Or: np.logical_or}
@@ -259,9 +259,8 @@ def _constant(node: Any) -> Any:
 @remembered
 def _by_scipy(node: Any) -> tuple[Callable[..., Any], list[Any]]:
     """A function for any other kind of node, and the formulas to call it with."""
-    if isinstance(node, sp.Derivative) and (done := node.doit(deep=False)) != node:
-        if not done.has(sp.Derivative):
-            return lambda x: x, [done]
+    if isinstance(node, sp.Derivative) and not (done := node.doit(deep=False)).has(sp.Derivative):
+        return lambda x: x, [done]
     if node.is_Function and all(isinstance(part, sp.Expr) for part in node.args):
         return _compiled(node.func, len(node.args)), list(node.args)
     symbols = sorted(node.free_symbols, key=str)
@@ -314,7 +313,7 @@ def in_batches(compute: Callable[[Scope], Array], scope: Callable[[Any], Scope],
 
 def converged(
     formulas: list[Any], scope: Callable[[Rule, Any], Scope], count: int
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Mask]:
     """Refine the rule for each of `count` cases until two rules agree on all the `formulas`.
 
     Returns the values, their errors and whether each converged, with a row for each formula.

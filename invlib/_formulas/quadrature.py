@@ -2,7 +2,7 @@
 
 The nodes crowd toward both ends so quickly that a pole there, as in Weibull decay, does no harm
 (Takahasi and Mori, 1974). The running integral is that of the sinc series through the same nodes.
-SciPy's `tanhsinh` has no running integral, so each level of stock would need an integral of its own.
+SciPy's `tanhsinh` has no running integral, so it would need a new integral at every node.
 """
 
 from functools import cache
@@ -70,7 +70,8 @@ class Grid:
             is_negligible = self._at_end | (self.widths == 0)
             scaled = np.where(is_negligible & ~np.isfinite(scaled), 0, scaled)
         panels, nodes, *others = scaled.shape
-        return (weights @ scaled.reshape(panels, nodes, -1)).reshape(panels, len(weights), *others)
+        sums: Array = weights @ scaled.reshape(panels, nodes, -1)
+        return sums.reshape(panels, len(weights), *others)
 
 
 def node_count(rule: Rule) -> int:

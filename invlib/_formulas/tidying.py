@@ -31,7 +31,22 @@ def tidied(expression: Any, by: Sequence[Any]) -> Any:
             below[base] = max(-power, below.get(base, 0))
     denominator = sp.Mul(*(base**power for base, power in below.items()))
     above = [term * denominator for term in terms]
+    if not by and len(terms) <= 8 and (product := _as_product(sp.Add(*above))) is not None:
+        return product / denominator
     return _grouped(above, by or sorted(expression.atoms(sp.log), key=str)) / denominator
+
+
+def _as_product(total: Any) -> Any:
+    """The sum as a product of two sums, such as (P − D)(1 − exp(−θt)), or None if it is not one."""
+    groups: dict[Any, Any] = defaultdict(int)
+    for term in sp.Add.make_args(total):
+        coefficient, exponential = term.as_independent(sp.exp, as_Add=False)
+        groups[exponential] += coefficient
+    shared = groups.get(1, sp.S.One)
+    ratios = {exponential: sp.cancel(x / shared) for exponential, x in groups.items()}
+    if not (shared.is_Add and len(groups) > 1 and all(x.is_Number for x in ratios.values())):
+        return None
+    return sp.factor_terms(shared) * sp.Add(*(x * y for x, y in ratios.items()))
 
 
 def size(expression: Any) -> int:

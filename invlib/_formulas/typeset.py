@@ -112,9 +112,22 @@ def as_text(words: str) -> str:
     return re.sub(marks, escaped, " ".join(unicodedata.normalize("NFKC", words).split()))
 
 
-def display(sides: Sequence[Any], number: str, signs: Sequence[str] = ()) -> str:
-    """The sides of an equation on as few aligned lines as will do. `signs` join them, or else =."""
-    return numbered(lines(sides, signs), number)
+def display(sides: Sequence[Any], number: str, signs: Sequence[str] = (), span: Any = ()) -> str:
+    """The sides of an equation on as few aligned lines as will do.
+
+    `signs` join them, or else =. A `span` is a start, a time and an end, to be stated after them.
+    """
+    body = lines(sides, signs)
+    return numbered(followed(body, r" \le ".join(map(latex, span))) if span else body, number)
+
+
+def followed(body: str, remark: str) -> str:
+    """An equation and then a remark, such as its interval, on the same line if there is room."""
+    is_aligned = re.search(r"(?<!\\)&", re.sub(r"(?s)\\begin\{cases.*?\\end", "", body))
+    words = re.sub(r"\\(left|right|frac|,)", "", body + remark).replace(r"\le ", "xxx")
+    if not is_aligned and _letters(words) + 2 * words.count(" - ") < _LINE - 4:
+        return rf"{body}, \qquad {remark}"
+    return f"{'' if is_aligned else '&'}{body}, \\\\[3pt]\n&\\qquad {remark}"
 
 
 def numbered(body: str, number: str) -> str:

@@ -51,6 +51,9 @@ class Edit(NamedTuple):
 def edits(key: str, formula: Any, symbols: Sequence[Any]) -> Iterator[Edit]:
     """Each edit of one formula. `symbols` are those that may stand for another."""
     counts, seen = Counter(sp.preorder_traversal(formula)), set()
+    variables = {x for integral in formula.atoms(sp.Integral) for x in integral.variables}
+    for variable in variables:  # It cannot be replaced everywhere, even where it is free too.
+        counts[variable] = 0
     for path, old, term, bound in _walk(formula, (), formula, ()):
         for new, wording, *named in _changes(old, old is term, [*symbols, *bound]):
             yield Edit(key, path, old, new, f"the term {{0}} {wording}", term, tuple(named))
@@ -70,8 +73,8 @@ def _walk(node: Any, path: tuple[int, ...], term: Any, bound: tuple[Any, ...]) -
     for at, part in enumerate(node.args):
         if type(node) is sp.Tuple and at == 0:  # The variable of an integral.
             continue
-        is_integrand = isinstance(node, sp.Integral) and at == 0
-        inside = tuple(limit[0] for limit in node.args[1:]) if is_integrand else ()
+        # In a double integral, the limits of the inner variable are inside the outer one.
+        inside = tuple(x[0] for x in node.args[at + 1 :]) if isinstance(node, sp.Integral) else ()
         begins = node.is_Add or node.is_Function or not isinstance(node, sp.Expr) or bool(inside)
         # SymPy splits a root into its factors' roots, which hides the term under it.
         begins = begins or (node.is_Pow and at == 0 and node.exp.is_Rational and node.exp.q > 1)

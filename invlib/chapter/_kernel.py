@@ -16,14 +16,14 @@ _CHECKS = {"assume", "require"}
 
 
 def start_afresh(variables: dict[str, Any]) -> None:
-    """Forget a notebook's `variables`, apart from its imports. Pass ``globals()`` in its first cell.
+    """Forget a notebook's `variables`, but not its imports. Pass ``globals()`` in the first cell.
 
     From then on, a cell that fails takes the results that came after it with it, and a common
     mistake such as ``p^2`` or ``np.exp(t)`` gets one line that says what to write.
     """
     from IPython.core.getipython import get_ipython
 
-    shell: Any = get_ipython()  # type: ignore[no-untyped-call]
+    shell: Any = get_ipython()
     hidden = shell.user_ns_hidden if shell else {}
     for name in _own_names(variables, hidden):
         del variables[name]

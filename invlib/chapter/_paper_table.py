@@ -67,7 +67,7 @@ def _ours(entry: Any) -> str:
     """Our number at the paper's digits, and the paper's beside it if the two differ."""
     value = entry.as_printed if entry.verdict == "reproduced" else entry.as_run
     printed = as_decimal(entry.printed)
-    last_digit = Decimal(1).scaleb(printed.as_tuple().exponent)
+    last_digit = Decimal(1).scaleb(int(printed.as_tuple().exponent))
     # An exact tie may round either way.
     if abs(Decimal(value) - printed) <= last_digit * Decimal("0.500001"):
         return str(entry.printed).replace("-", "−")

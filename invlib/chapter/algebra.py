@@ -1,4 +1,4 @@
-"""The steps of a derivation with SymPy: truncate a series, work an integral, show and run the result.
+"""The steps of a derivation: truncate a series, work an integral, show and run the result.
 
 Symbols that share a name count as one symbol, whatever their assumptions.
 """
@@ -27,8 +27,8 @@ __all__ = ["code", "cut", "equation", "given", "numeric", "worked"]
 def cut(expression: Any, order: int = 1, *, only: Any = None) -> Any:
     """Truncate: replace each exponential by its series, as far as the power `order`.
 
-    A product of exponentials is joined into one first. With `only`, a symbol or a kind such as
-    ``sp.Integral``, just the exponentials that contain it are truncated, and each by itself.
+    Outside integrals, a product of exponentials is joined into one first. With `only`, a symbol or
+    a kind such as ``sp.Integral``, just the exponentials that contain it are truncated.
 
     >>> x = sp.Symbol("x")
     >>> cut(3 * sp.exp(x), 2)
@@ -71,7 +71,7 @@ def worked(expression: Any, by: Sequence[Any] = (), *, where: Iterable[Any] = ()
     >>> worked(sp.Integral(D * sp.exp(theta * (u - t)), (u, t, T)))
     D*(exp(theta*(T - t)) - 1)/theta
     >>> worked(sp.Integral(sp.Min(t, mu), (t, 0, T)), where=[mu <= T])
-    mu*(T - mu/2)
+    T*mu - mu**2/2
     """
     formula, *tests = _with_one_symbol_a_name(expression, *where)
     structure.check_nesting(formula)
@@ -84,17 +84,19 @@ def worked(expression: Any, by: Sequence[Any] = (), *, where: Iterable[Any] = ()
     return formula if found is sp.nan else tidied(found, by)
 
 
-def equation(*sides: Any, number: int | str = "", about: Any = None) -> None:
+def equation(*sides: Any, number: int | str = "", about: Any = None, span: Any = ()) -> None:
     """Display the `sides` of an equation, with its `number` at the right margin.
 
     A side is a SymPy expression, or LaTeX as text. A long one breaks at its terms, and one that
     repeats the side before it is left out. `about` is an approximation, such as a truncated
-    series, and follows ≈. It may be a list of sides that equal each other.
+    series, and follows ≈. It may be a list of sides that equal each other. `span` is
+    ``(start, end)``, the stretch of the time t in which the equation holds.
     """
     listed = [*sides, *([] if about is None else about if isinstance(about, list) else [about])]
     shown = [at for at, side in enumerate(listed) if at < 2 or side != listed[at - 1]]
     signs = [r"\approx" if at == len(sides) else "=" for at in shown[1:]]
-    tables.say(typeset.display([listed[at] for at in shown], str(number), signs))
+    interval = (sp.S(span[0]), sp.Symbol("t"), sp.S(span[1])) if span else ()
+    tables.say(typeset.display([listed[at] for at in shown], str(number), signs, interval))
 
 
 @cache

@@ -32,7 +32,8 @@ class Cycle:
     define
         ``{symbol: formula}``, in any order. A formula may use levels, integrals and other defined
         names. For a quantity that only an equation gives, write ``(sp.Eq(left, right), low,
-        high)``, where the two sides cross once between `low` and `high`.
+        high)``, where the two sides cross once between `low` and `high`. Add ``"first"`` as a
+        fourth item for the first of any number of crossings, or for `high` if there is none.
     minimise, maximise
         The objective. Give one of the two.
     levels
@@ -132,7 +133,7 @@ class Cycle:
         return code(name, result, parts, inputs)
 
     def has_equations_of(self, other: "Cycle") -> bool:
-        """Whether the two have the same stages, definitions and objective, whatever their limits."""
+        """Whether the two have the same stages, definitions and objective. Limits may differ."""
 
         def equations(cycle: Cycle) -> list[Any]:
             stages = [(x.level, x.slope, x.span, x.known) for x in cycle.stages]

@@ -1,6 +1,6 @@
 """The gradient and Hessian of an objective, from a polynomial fitted to the policies nearby.
 
-Central differences would need policies on both sides, and beside a stage of no length there are none.
+Central differences need policies on both sides, which a stage of no length does not have.
 """
 
 from itertools import product

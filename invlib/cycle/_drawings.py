@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from matplotlib.figure import Figure
 
-from invlib._formulas.structure import as_line, key
+from invlib._formulas.structure import key
 from invlib._formulas.typeset import latex
 from invlib.chapter import figures
 from invlib.chapter.tables import with_symbols
@@ -40,7 +40,7 @@ def cycle(outcome: "Outcome") -> Figure:
     axes.axhline(0, color=figures.COLOURS["guide"], linewidth=0.8)
     ends = {end: outcome.at(end) for stage in stages for end in stage.span}
     for at, stage in enumerate(stages):
-        times = np.linspace(*(ends[x] for x in stage.span), 61)
+        times = np.linspace(ends[stage.span[0]], ends[stage.span[1]], 61)
         levels = outcome.at(stage.level, **{stage.time.name: times})
         colour = _STAGE_COLOURS[at % len(_STAGE_COLOURS)]
         label = ": ".join(filter(None, [_label(stage.level), stage.name.replace("$", r"\$")]))
@@ -94,7 +94,7 @@ def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Fig
         # Per cents mean nothing where the objective passes through zero.
         passes_zero = np.nanmin(values) <= 0 <= np.nanmax(values)
         heights = np.unique(np.nanquantile(values, [0.1, 0.3, 0.6, 0.9])) if passes_zero else None
-        figures.contours(axes[1], *grid, values, heights)
+        figures.contours(axes[1], grid[0], grid[1], values, heights)
         axes[1].set(title=name + ", compared with its best value" * (not passes_zero), **labels)
         figures.mark(axes[1], *middle, **star)
     drawn: Figure = figure
@@ -104,12 +104,9 @@ def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Fig
 def _moves(shown: list[Any], decisions: list[Any]) -> Any:
     """A column for each axis: how the decisions move when it rises by one and the other stays."""
     if len(shown) <= 2 and all(isinstance(x, sp.Expr) for x in shown):
-        with suppress(TypeError):
-            lines = [[as_line(x, y) if x.has(y) else (0,) for y in decisions] for x in shown]
-            slopes = np.array([[line[0] for line in row] for row in lines], dtype=float)  # type: ignore[index]
-            is_plain = sp.Tuple(*shown).free_symbols <= set(decisions)
-            if is_plain and np.linalg.matrix_rank(slopes) == len(shown):
-                return np.linalg.pinv(slopes).round(12)
+        slopes = sp.Matrix(shown).jacobian(decisions)
+        if not slopes.free_symbols and slopes.rank() == len(shown):
+            return np.array(slopes.pinv(), dtype=float)
     raise Refusal(f"the axes must be one or two different sums of {decisions}, not {shown}")
 
 

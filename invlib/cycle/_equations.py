@@ -18,15 +18,19 @@ MOST_DECISIONS = 4
 
 
 class Root(NamedTuple):
-    """A quantity that makes the two sides of an `equation` equal, between `low` and `high`."""
+    """A quantity that makes the two sides of an `equation` equal, between `low` and `high`.
+
+    If it `is_first`, it is the first such value, or `high` if there is none.
+    """
 
     equation: Any
     low: Any
     high: Any
+    is_first: bool = False
 
 
 class Order(NamedTuple):
-    """In any policy, `early` is at most `late`. The words say that they meet, and that they cross."""
+    """In any policy, `early` is at most `late`. The words are for when they meet or cross."""
 
     early: Any
     late: Any
@@ -61,7 +65,8 @@ class Equations:
         self._uses = self._direct_uses()
         self._check_names()
         self._check_circles()
-        self.rates = self._lift_rates(bool(stages))
+        self.rates: dict[Any, Any] = {}
+        self._lift_rates(bool(stages))
         self.forms = {f: form_of(self.plain(x.slope), x.level) for f, x in self.stages.items()}
         self.series = {level: self.plain(formula) for level, formula in self.series.items()}
         self.goal = self.plain(objective)
@@ -113,7 +118,7 @@ class Equations:
             stated = [own, *stage.known, *stage.known.values()]
             found[level] = [self.series[level]] if level in self.series else stated
         for name, rule in self.definitions.items():
-            found[name] = list(rule) if isinstance(rule, Root) else [rule]
+            found[name] = list(rule[:3]) if isinstance(rule, Root) else [rule]
         return found
 
     def _reach(self, names: Iterable[Any]) -> set[Any]:
@@ -162,19 +167,17 @@ class Equations:
             if isinstance(rule, Root) and name not in self._reach(_mentions(rule.equation)):
                 raise Refusal(f"the equation for {name} does not depend on {name}")
 
-    def _lift_rates(self, has_time: bool) -> dict[Any, Any]:
+    def _lift_rates(self, has_time: bool) -> None:
         """Take out the definitions that vary with time. They are abbreviations, not quantities."""
-        self.rates: dict[Any, Any] = {}
         for name in (x for x in self._sequence if x in self.definitions):
             rule = self.definitions[name]
             if isinstance(rule, Root):
-                self.definitions[name] = Root(*map(self.plain, rule))
+                self.definitions[name] = Root._make([*map(self.plain, rule[:3]), rule.is_first])
             elif has_time and uses(formula := self.plain(rule), self.time):
                 self.rates[self.symbols[name]] = formula
                 del self.definitions[name]
             else:
                 self.definitions[name] = self.plain(rule)
-        return self.rates
 
     def _check_time(self, has_time: bool) -> None:
         for what, formula in self.stated().items():
@@ -199,8 +202,8 @@ class Equations:
 
     def _orders(self) -> Iterable[Order]:
         for name in self._sequence:
-            if isinstance(rule := self.definitions.get(name), Root):
-                symbol, (equation, low, high) = self.symbols[name], rule
+            if isinstance(rule := self.definitions.get(name), Root) and not rule.is_first:
+                symbol, (equation, low, high, _) = self.symbols[name], rule
                 sides = f"{equation.lhs} = {equation.rhs}"
                 broken = f"{name} has no root between {low} and {high}, where it needs {sides}"
                 yield Order(low, symbol, f"on the limit {name} = {low}", broken)
@@ -252,12 +255,17 @@ def _limits(symbol: Any, pair: Any) -> tuple[Any, Any]:
 def _definition(symbol: Any, rule: Any) -> Any:
     if not isinstance(rule, tuple | list | sp.Eq):
         return as_formula(rule, f"the definition of {symbol}")
-    if isinstance(rule, sp.Eq) or len(rule) != 3 or not isinstance(rule[0], sp.Eq):
+    is_first = not isinstance(rule, sp.Eq) and tuple(rule[3:]) == ("first",)
+    if not isinstance(rule, sp.Eq) and len(rule) > 2 and rule[0] is sp.false:
+        if is_first:
+            return _limits(symbol, rule[1:3])[1]
+        raise Refusal(f"the equation for {symbol} can never hold, given its symbols' assumptions")
+    if isinstance(rule, sp.Eq) or len(rule) != 3 + is_first or not isinstance(rule[0], sp.Eq):
         raise Refusal(
             f"an equation for {symbol} must be written (sp.Eq(left, right), low, high), "
             f"not {rule!r}"
         )
-    low, high = _limits(symbol, rule[1:])
-    if low.is_infinite:
-        raise Refusal(f"the range of {symbol} needs a finite lower end")
-    return Root(rule[0], low, high)
+    low, high = _limits(symbol, rule[1:3])
+    if low.is_infinite or (is_first and high.is_infinite):
+        raise Refusal(f"the range of {symbol} needs finite ends")
+    return Root(rule[0], low, high, is_first)

@@ -18,6 +18,8 @@ TIE = 1e-9
 # Where stock decays by e^(1 / step) in a panel, the running integral drowns its early nodes in
 # error. The integral over the whole panel bears a steeper fall.
 _STEEP, _STEEPER = 1, 5
+# Where in its range a first root is looked for.
+_SHARES = np.union1d(np.linspace(0, 1, 200), np.geomspace(1e-6, 1, 100))
 
 
 class Policies(Scope):
@@ -43,7 +45,10 @@ class Policies(Scope):
 
     def missing(self, symbol: Any) -> Any:
         rule = self.equations.definitions[symbol.name]
-        found = self._root(symbol.name, rule) if isinstance(rule, Root) else self.value(rule)
+        if isinstance(rule, Root):
+            found = (self._first_root if rule.is_first else self._root)(symbol.name, rule)
+        else:
+            found = self.value(rule)
         self.values[symbol.name] = found
         return found
 
@@ -143,6 +148,22 @@ class Policies(Scope):
             found = np.maximum(found[0], 0) ** (1 / rest), np.maximum(level, 0) ** (1 / rest)
         interval.known[stage, back] = found
         return found
+
+    def _first_root(self, name: str, rule: Root) -> Any:
+        def gap_at(x: Any) -> Any:
+            trial = Policies(self.equations, self.values | {name: x}, self.rule)
+            return trial.value(difference(rule.equation))
+
+        low, high = self.value(rule.low), self.value(rule.high)
+        ticks = low + (high - low) * _SHARES[:, None]
+        ticks, gaps = np.broadcast_arrays(ticks, gap_at(ticks))
+        # The first tick with the other sign. A gap that only fades to zero has none.
+        first_sign = np.take_along_axis(np.sign(gaps), (abs(gaps) > 0).argmax(axis=0)[None], axis=0)
+        has_crossed = np.sign(gaps) * first_sign < 0
+        after = has_crossed.argmax(axis=0)[None]
+        start, end = (np.take_along_axis(ticks, at, axis=0)[0] for at in (after - 1, after))
+        root = find_root(gap_at, start, end, jumps=True) if has_crossed.any() else high
+        return np.where(has_crossed.any(axis=0), root, high)
 
     def _root(self, name: str, rule: Root) -> Any:
         low, high, gap = self.value(rule.low), self.value(rule.high), difference(rule.equation)

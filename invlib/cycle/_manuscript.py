@@ -81,7 +81,8 @@ def _model(best: "Best", derived: Mapping[Any, Any]) -> Iterator[str]:
     yield r"\section{The model}"
     for stage in (x for x in best.cycle.stages if x.name):
         start, end = map(latex, stage.span)
-        yield rf"\noindent ${latex(stage.level)}$, from ${start}$ to ${end}$: {as_text(stage.name)}."
+        level, name = latex(stage.level), as_text(stage.name)
+        yield rf"\noindent ${level}$, from ${start}$ to ${end}$: {name}."
     for sentence, lines in groups.items():
         displays = [rf"\medskip\noindent {sentence}"]
         for name, body in lines:

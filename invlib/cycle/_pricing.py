@@ -71,7 +71,7 @@ class Pricing:
         return found
 
     @np.errstate(all="ignore")
-    def refined(self, formulas: list[Any], decisions: Decisions) -> tuple[Array, Array, Array]:
+    def refined(self, formulas: list[Any], decisions: Decisions) -> tuple[Array, Array, Mask]:
         """A row of values for each formula, their errors, and whether they converged."""
         return converged(formulas, partial(self.scope, decisions), _count(decisions))
 

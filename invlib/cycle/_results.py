@@ -86,7 +86,7 @@ class Outcome(Mapping[str, Any]):
         return [float(np.linalg.det(self.hessian[:n, :n])) for n in sizes]
 
     def at(self, expression: Any, **others: Any) -> Any:
-        """Any `expression` under this policy, with values for `others`, as in ``at(I(t), t=0.1)``."""
+        """The value of any `expression`, given values for `others`, as in ``at(I(t), t=0.1)``."""
         equations = self._pricing.equations
         formula = equations.plain(structure.as_formula(expression, "the expression"))
         structure.check_nesting(formula)
@@ -106,7 +106,7 @@ class Outcome(Mapping[str, Any]):
         if cases.size:
             self._pricing.check_spans(chosen, shown, formula)
             (found,), _, (is_right,) = self._pricing.refined([formula], chosen)
-            for case in np.flatnonzero(~is_right):
+            for case in np.flatnonzero(~is_right).tolist():
                 raise failure(str(expression), {x: chosen[x] for x in shown}, case, found[case])
             values.flat[cases] = found
         return values if shape else float(values)
@@ -178,7 +178,7 @@ class Best(Outcome):
     message : str
         The status in words, with the limits and stages concerned.
     second_order : bool
-        Whether the objective is a smooth bowl there, or a smooth hill, in the directions still free.
+        Whether the objective is a smooth bowl or hill there, in the directions still free.
     """
 
     def __init__(self, cycle: "Cycle", pricing: Pricing) -> None:
@@ -232,7 +232,7 @@ class Best(Outcome):
     def plot_sensitivity(
         self, results: Mapping[Any, str], inputs: Iterable[Any] | None = None
     ) -> Figure:
-        """Bars for how some `results`, given with their titles, move when each input rises by 10%."""
+        """Bars for how the `results`, a dict of titles, move when each input rises by 10%."""
 
         def solve(**case: float) -> dict[str, Any]:
             return self.cycle.solve(self.inputs | case).pick(*results)
@@ -250,7 +250,7 @@ class Best(Outcome):
         figure: Figure | None = None,
         overwrite: bool = False,
     ) -> Path:
-        """Write a LaTeX article with the model, its optimum, a table and a figure. Returns its path.
+        """Write a LaTeX article of the model, its optimum, a table and a figure. Returns its path.
 
         Parameters
         ----------

@@ -53,7 +53,7 @@ def best_policy(pricing: Pricing, sign: int) -> Found:
         )
     if ending.wall is not None:
         raise ConvergenceError(
-            f"could not compute the objective beyond {describe(decisions)}, where it still improves",
+            f"could not compute the objective beyond {describe(decisions)}, and it still improves",
             place=place,
         )
     limits, verb = pricing.equations.limits, "approaches" if ending.limits else "="

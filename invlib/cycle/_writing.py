@@ -1,19 +1,16 @@
 """A cycle's own equations as LaTeX, for the page and for a manuscript."""
 
-import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy as sp
 
 from invlib._formulas import typeset
-from invlib._formulas.typeset import latex
+from invlib._formulas.typeset import followed, latex
 
 if TYPE_CHECKING:
     from invlib.cycle._cycle import Cycle
     from invlib.cycle._stage import Stage
 
-# A stage's interval and boundary condition share the line of an equation shorter than this.
-_ONE_LINE = 30
 
 
 class Line(NamedTuple):
@@ -28,7 +25,7 @@ def stage_body(stage: "Stage") -> str:
     equation = typeset.lines([sp.Derivative(stage.level, stage.time), stage.slope])
     interval = rf"{start} \le {latex(stage.time)} \le {end}"
     conditions = rf"{interval}, \qquad {latex(stage.level.func(since))} = {latex(level)}"
-    return _followed(equation, conditions, typeset.width(sp.Tuple(stage.slope, level)) < _ONE_LINE)
+    return followed(equation, conditions)
 
 
 def stated(cycle: "Cycle") -> dict[str, list[Line]]:
@@ -42,12 +39,11 @@ def stated(cycle: "Cycle") -> dict[str, list[Line]]:
     limits = ", \\quad ".join(_between(x, *pair) for x, pair in cycle.decide.items())
     aim = "minimise" if cycle.maximise is None else "maximise"
     goal = typeset.lines([rf"\text{{{aim}}}", cycle.objective], [r"\quad"])
-    is_short = typeset.width(cycle.objective) + 12 * len(cycle.decide) < 1.5 * _ONE_LINE
     groups = {
         "The stock follows one differential equation in each stage.": stages,
         "These formulas stand in for its solutions.": series,
         "The other quantities are defined as follows.": definitions,
-        "The problem is to": [Line("objective", _followed(goal, limits, is_short))],
+        "The problem is to": [Line("objective", followed(goal, limits))],
     }
     return {sentence: lines for sentence, lines in groups.items() if lines}
 
@@ -62,9 +58,14 @@ def as_markdown(cycle: "Cycle") -> str:
 def _definition(symbol: Any, rule: Any) -> str:
     if not isinstance(rule, tuple | list):
         return typeset.lines([symbol, sp.S(rule)])
-    equation, low, high = rule
+    equation, low, high, *first = rule
+    if equation is sp.false:
+        return typeset.lines([symbol, sp.S(high)])
     gives = rf"\text{{which gives }} {latex(symbol)} \text{{, with }} {_between(symbol, low, high)}"
-    return _followed(typeset.lines(equation.args), gives, typeset.width(equation) < _ONE_LINE)
+    if first:
+        symbol, low, high = (latex(sp.S(x)) for x in (symbol, low, high))
+        gives = rf"{symbol} \text{{ is its first root above }} {low} \text{{, or else }} {high}"
+    return followed(typeset.lines(equation.args), gives)
 
 
 def _between(symbol: Any, low: Any, high: Any) -> str:
@@ -72,9 +73,3 @@ def _between(symbol: Any, low: Any, high: Any) -> str:
     return f"{latex(sp.S(low))} {first} {latex(symbol)} {last} {latex(sp.S(high))}"
 
 
-def _followed(equation: str, remark: str, is_short: bool) -> str:
-    if is_aligned := re.search(r"(?<!\\)&", re.sub(r"(?s)\\begin\{cases.*?\\end", "", equation)):
-        is_short = False
-    if is_short:
-        return rf"{equation}, \qquad {remark}"
-    return f"{'' if is_aligned else '&'}{equation}, \\\\[3pt]\n&\\qquad {remark}"

@@ -1,4 +1,4 @@
-"""The Weibull chapter under a reader's edits: the optimum against ODE stepping, and each equation."""
+"""The Weibull chapter under a reader's edits: its optimum, and each of its equations."""
 
 from functools import partial
 

@@ -1,0 +1,48 @@
+"""The numbers and claims in "Write your own model". `tests/cycle` steps through the same model."""
+
+import shutil
+import subprocess
+
+import nbformat
+import pytest
+
+from editing import NOTEBOOKS
+from invlib.ledger import confirm
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    variables = {}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("reader"))
+        for cell in nbformat.read(NOTEBOOKS / "own_model.ipynb", as_version=4).cells:
+            if cell.cell_type == "code":
+                exec(cell.source, variables)
+        yield variables
+
+
+def test_the_text_follows_from_the_cycle(page):
+    best, cycle, inputs, table = (page[x] for x in ("best", "cycle", "inputs", "table"))
+    confirm({"41.42": best["p"], "0.217": best["t2"], "0.498": best["T"], "0.088": best["t1"]})
+    assert "'overflow' has no length" in cycle.solve(inputs | {"W": 400}).message
+    stops, prices = [best["t2"], 0.7 * best["t2"]], [1.05 * best["p"], best["p"]]
+    by_price, by_run = best.value - cycle.evaluate(inputs, t2=stops, p=prices).value
+    assert by_price == pytest.approx(by_run, rel=0.2)
+    assert (table["p"] / best["p"] - 1).abs().max() < 0.001
+
+
+def test_each_closed_form_is_true(page):
+    best = page["best"]
+    assert best[page["rent"]] == pytest.approx(best["RC"], rel=1e-9)
+    for stage in best.cycle.stages:
+        middle = best[sum(stage.span) / 2]
+        formula = page["levels"][stage.level]
+        assert best.at(formula, t=middle) == pytest.approx(best.at(stage.level, t=middle))
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="TeX is not installed")
+def test_the_manuscript_compiles(page):
+    path = page["path"]
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", path.name]
+    log = subprocess.run(command, cwd=path.parent, capture_output=True, check=True).stdout
+    assert b"Overfull" not in log

@@ -1,0 +1,78 @@
+"""A mistake in a cycle gets one line that names it."""
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import cycles
+from cycles import I1, I2, SELLING, SHOP, STOCK, A, D, Q, T, W, h, k, m, over, t, t1, theta, u
+from invlib.cycle import Cycle, Stage
+
+COST = (A + h * STOCK) / T
+
+
+def stage(slope):
+    return Stage(I1(t), slope, (0, T), {T: 0})
+
+
+def cycle(stages=(SELLING,), **changes):
+    return Cycle(stages, **{"minimise": COST, "decide": {T: (0, 5)}} | changes)
+
+
+LIFTED = over(t * sp.Integral(sp.Piecewise((0, u < m), (t, True)), (u, t, T)), 0, T)
+MISTAKES = {
+    "h, theta have no value": lambda: cycle().solve({"A": 1, "D": 1}),
+    "A must be a plain number, not '50'": lambda: cycle().solve(SHOP | {"A": "50"}),
+    "A must be a plain number, not nan": lambda: cycle().solve(SHOP | {"A": np.nan}),
+    "T is a decision": lambda: cycle().solve(SHOP | {"T": 1}),
+    r"slope of I_1\(t\) is the text '-D'": lambda: stage("-D"),
+    "is NumPy's exp": lambda: stage(np.exp),
+    "not a Python function": lambda: stage(lambda t: -t),
+    r"write \*\* instead": lambda: stage(t ^ k),
+    "the objective is the text": lambda: cycle(minimise="A/T"),
+    "two different symbols are named t": lambda: cycle([stage(-D * sp.Symbol("t"))]),
+    "circular: (Q needs k needs Q|k needs Q needs k)": lambda: cycle(define={Q: k + 1, k: 2 * Q}),
+    "circular: (I_1|k) needs": lambda: cycle([stage(-k)], define={k: I1(0)}),
+    "t1 has no root between 0 and T": lambda: cycles.production()[0].solve(SHOP | {"P": 900}),
+    r"the objective uses I_1\(t\) outside its stage": lambda: cycle(
+        minimise=COST + over(I1(t), m, T)
+    ).solve(SHOP | {"m": 0.1}),
+    r"the definition of Q uses I_1\(t\) outside": lambda: cycle(define={Q: I1(2 * T)}).solve(SHOP),
+    r"I_1\(1\) uses I_1\(t\) outside": lambda: cycle().solve(SHOP)[I1(1)],
+    "must be linear in it": lambda: stage(-D - I1(t) ** 2),
+    r"but its slope is -exp\(I_1": lambda: stage(-sp.exp(I1(t))),
+    "but its slope is -Max": lambda: stage(-sp.Max(I1(t), W)),
+    r"I_2\(T\) is not the level of any stage": lambda: cycle(minimise=COST + I2(T)),
+    "two stages have the level": lambda: cycle([SELLING, SELLING]),
+    "the objective uses the time t outside": lambda: cycle(minimise=COST + t),
+    "either minimise= or maximise=": lambda: cycle(maximise=COST),
+    "limits of t1 use T": lambda: cycle(minimise=COST + t1, decide={t1: (0, T), T: (0, 5)}),
+    "1 to 4 decisions": lambda: cycle(decide=dict.fromkeys([T, t1, k, m, W], (0, 1))),
+    "does not depend on the decision k": lambda: cycle(decide={T: (0, 5), k: (0, 1)}),
+    "limits of T leave no room": lambda: cycle(decide={T: (5, 1)}).solve(SHOP),
+    "key of decide must be a SymPy symbol": lambda: cycle(decide={"T": (0, 5)}),
+    r"must be written \(sp.Eq": lambda: cycle(define={Q: sp.Eq(Q, I1(0))}),
+    "equation for Q does not depend on Q": lambda: cycle(define={Q: (sp.Eq(theta, T), 0, 1)}),
+    "must be known at one time": lambda: Stage(I1(t), -D, (0, T), {0: Q, T: 0}),
+    "level must be a function of time": lambda: Stage(Q, -D, (0, T), {T: 0}),
+    "moved a condition on u": lambda: cycle(minimise=COST + LIFTED),
+    "'waiting' runs backward": lambda: cycles.one_store().evaluate(SHOP | {"s": 1}, T=1, t1=2),
+    "needs a value for T and no other": lambda: cycle().evaluate(SHOP, t1=1),
+    "T must be a finite number": lambda: cycle().evaluate(SHOP, T="1"),
+    "k is not an input": lambda: cycle().solve(SHOP).sensitivity([k]),
+    "neither a defined name nor": lambda: cycle().with_formulas({I2(t): 0}),
+}
+
+
+@pytest.mark.parametrize("message", MISTAKES)
+def test_a_mistake_is_named_in_one_line(message):
+    with pytest.raises(ValueError, match=message) as caught:
+        MISTAKES[message]()
+    assert len(caught.value._render_traceback_()) == 1 and "\n" not in str(caught.value)
+
+
+def test_a_level_is_not_used_outside_its_stage_where_a_condition_guards_it():
+    late = sp.Piecewise((over(I1(t), m, T), m < T), (0, True))
+    clipped = over(I1(t), sp.Min(m, T), T)
+    first, second = (cycle(minimise=COST + x).solve(SHOP | {"m": 0.1}) for x in (late, clipped))
+    assert first.value == pytest.approx(second.value, rel=1e-12)
