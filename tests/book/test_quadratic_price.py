@@ -1,0 +1,180 @@
+"""The price chapter under a reader's edits: its optimum, its price limit, and each equation."""
+
+from functools import partial
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import stepping
+from editing import check_equations, function_on_the_page, is_stepping_optimum, run_part_one
+
+run = partial(run_part_one, "quadratic_price")
+CURVE = "(a * p**2 + b * p + c)"
+CONDITIONS = {"10a", "10b"}
+EQUATIONS = 14
+
+
+def curve(p):
+    return p * p - 180 * p + 1500
+
+
+# The paper's assumptions, typed again as plain functions.
+PAPER = {
+    "demand": lambda p, t, T, stock: curve(p),
+    "decay": lambda t: 0.1 * t,
+    "holding": lambda t: 0.7,
+    "staying": lambda wait: 1,
+}
+CHANGES = {
+    "none": ({}, {}),
+    "late decay": (
+        {"decay_rate": "sp.Piecewise((0, t < 0.4), (theta, True))"},
+        {"decay": lambda t: 0.1 * (t > 0.4)},
+    ),
+    "expiry": ({"decay_rate": "1 / (4 - t)"}, {"decay": lambda t: 1 / (4 - t)}),
+    "logarithmic decay": (
+        {"decay_rate": "theta * sp.log(1 + t)"},
+        {"decay": lambda t: 0.1 * np.log(1 + t)},
+    ),
+    "rising holding cost, and salvage": (
+        {"holding_rate": "h * (1 + t)", "gamma": 0.5},
+        {"holding": lambda t: 0.7 * (1 + t), "salvage": 0.5},
+    ),
+    "ramp": (
+        {"demand_rate": f"{CURVE} * sp.Min(4 * t, 1)"},
+        {"demand": lambda p, t, T, stock: curve(p) * min(4 * t, 1)},
+    ),
+    "exponential demand": (
+        {"demand_rate": f"{CURVE} * sp.exp(-t / 5)"},
+        {"demand": lambda p, t, T, stock: curve(p) * np.exp(-t / 5)},
+    ),
+    "exponential curve": (
+        {"demand_rate": "c * sp.exp(-p / 3) - 20 * t"},
+        {"demand": lambda p, t, T, stock: 1500 * np.exp(-p / 3) - 20 * t},
+    ),
+    "power pattern": (
+        {"demand_rate": f"{CURVE} / 2 * sp.sqrt(T / t)"},
+        {"demand": lambda p, t, T, stock: curve(p) / 2 * (T / t) ** 0.5},
+    ),
+    "impatience": (
+        {"waiting_share": "1 / (1 + 2 * (T - t))"},
+        {"staying": lambda wait: 1 / (1 + 2 * wait)},
+    ),
+    "display": (
+        {"demand_rate": f"{CURVE} + I1(t) / 20"},
+        {"demand": lambda p, t, T, stock: curve(p) + stock / 20},
+    ),
+}
+
+
+def loss_by_steps(T, p, *, demand, decay, holding, staying, salvage=0, extra=0):
+    t1 = 0.9 * T
+
+    def shelf(t, state):
+        sold, spoiled = demand(p, t, T, state[0]), decay(t) * state[0]
+        return -sold - spoiled, holding(t) * state[0] - p * sold - salvage * spoiled
+
+    def queue(t):
+        return staying(T - t) * demand(p, t, T, 0) * (p - 1 - 1.2 * (T - t))
+
+    opening, earned = stepping.step(shelf, (t1, 1e-20), [0, 0]).y[:, -1]
+    return (300 + opening - earned - stepping.quad(queue, t1, T)[0]) / T + extra * T
+
+
+def is_right(part_one, **rates):
+    best = part_one.variables["best"]
+    loss = partial(loss_by_steps, **PAPER | rates)
+    return is_stepping_optimum(loss, (best["T"], best["p"]), -best.value)
+
+
+def equations_checked(part_one):
+    page = SimpleNamespace(**part_one.variables)
+    meanings = {
+        page.k: page.p - (page.T * page.P + page.A) / page.N,
+        page.k_T: page.derivative(page.sale_cost, page.T),
+    }
+    return check_equations(part_one, conditions=CONDITIONS, meanings=meanings)
+
+
+@pytest.mark.parametrize("name", CHANGES)
+def test_an_assumption_reaches_the_optimum_and_every_equation(name):
+    lines, rates = CHANGES[name]
+    part_one = run(**lines)
+    assert is_right(part_one, **rates)
+    assert equations_checked(part_one) == EQUATIONS
+    assert ("This optimum is global" in part_one.page) == (name == "none")
+    best, series_policy = part_one.variables["best"], part_one.variables["series_policy"]
+    assert series_policy.value == pytest.approx(best.value, rel=1e-3)
+
+
+def test_an_edited_cost_reaches_the_optimum_and_every_equation():
+    part_one = run({"C1 * S) / T": "C1 * S) / T - 90 * T"})
+    assert is_right(part_one, extra=90) and "No proof covers" in part_one.page
+    assert equations_checked(part_one) == EQUATIONS
+
+
+def test_nothing_is_wasted_when_nothing_decays():
+    variables = run(theta=0, demand_rate=f"{CURVE} * sp.exp(-t / 5)").variables
+    assert variables["best"][variables["waste"]] == variables["best"]["W"] == 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "limit", "demand"),
+    [
+        ({"a": 3}, 10, lambda p: 3 * (p - 10) * (p - 50)),
+        ({"demand_rate": "c * sp.exp(-p / 3)"}, 100, lambda p: 1500 * np.exp(-p / 3)),
+        ({"demand_rate": "c / p**2"}, 100, lambda p: 1500 / p**2),
+    ],
+    ids=["two roots", "no root", "constant elasticity"],
+)
+def test_the_price_limit_follows_the_demand_curve(changes, limit, demand):
+    part_one = run(**changes)
+    assert part_one.variables["best"]["p_max"] == pytest.approx(limit)
+    assert is_right(part_one, demand=lambda p, *_: demand(p))
+    assert "No proof covers" in part_one.page
+
+
+@pytest.mark.parametrize(
+    ("changes", "decision", "limit"),
+    [({"longest_cycle": 0.5}, "T", 0.5), ({"highest_price": 4.5}, "p", 4.5), ({"a": 10}, "p", 100)],
+)
+def test_both_optima_keep_to_a_binding_limit(changes, decision, limit):
+    part_one = run(**changes)
+    best, series_best = part_one.variables["best"], part_one.variables["series_best"]
+    assert best[decision] == series_best[decision] == limit
+    assert part_one.variables["series_policy"].value <= best.value * (1 + 1e-12)
+    assert f"on the limit `{decision} = " in part_one.page and "is global" not in part_one.page
+    assert equations_checked(part_one) == EQUATIONS - len(CONDITIONS)
+
+    def loss(T, p):
+        def demand(p, *_):
+            return curve(p) + (changes.get("a", 1) - 1) * p**2
+
+        is_allowed = {"T": T, "p": p}[decision] <= limit
+        return loss_by_steps(T, p, **PAPER | {"demand": demand}) if is_allowed else np.inf
+
+    assert is_stepping_optimum(loss, (best["T"], best["p"]), -best.value)
+
+
+def test_a_holding_cost_that_turns_negative_is_not_called_global():
+    page = run(holding_rate="h * (1 - t)").page
+    assert "`holding_rate` turns negative" in page and "is global" not in page
+
+
+def test_the_function_on_the_page_runs_alone():
+    profit = function_on_the_page("quadratic_price", "profit")
+    assert profit(T=1.198, p=5.024) == pytest.approx(2017.65, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"beta": 90}, "beta must be at most 1, not 90"),
+        ({"highest_price": 0}, "highest_price must be above 0"),
+        ({"decay_rate": "sp.Symbol('k') * t"}, "decay_rate uses k,"),
+    ],
+)
+def test_a_refusal_uses_the_readers_names(changes, message):
+    with pytest.raises(ValueError, match=message):
+        run(**changes)
