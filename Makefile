@@ -8,7 +8,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # The matrices here are small, and threads only fight over them.
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: install book pdf test lint accept lab clean
+.PHONY: install book pdf test quick lint accept lab clean
 
 install: $(READY)
 
@@ -36,13 +36,17 @@ pdf: $(READY)
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
+# The package's own tests, without the notebooks, the browser or the slowest searches.
+quick: $(READY)
+	$(BIN)/pytest --numprocesses 2 -m "not slow" invlib tests/core tests/audit tests/models tests/catalogue
+
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 accept: $(READY)
-	$(BIN)/python tests/accept.py $(NOTEBOOKS)
+	$(BIN)/python tests/helpers/accept.py $(NOTEBOOKS)
 
 # Serving the whole project lets the notebooks' links into book/ work.
 lab: $(READY)

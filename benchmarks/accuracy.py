@@ -7,7 +7,7 @@ import numpy as np
 
 from invlib import plan
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/helpers"))
 import random_catalogues
 import random_models
 

@@ -16,7 +16,7 @@ import pandas as pd
 
 from invlib import slips
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/helpers"))
 from planted_slips import KINDS, MODELS, costs, is_the_same, parse, plant, table
 
 # A slip that moves no cost by five units of the last digit leaves nothing to find.

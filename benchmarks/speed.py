@@ -19,7 +19,7 @@ from scipy.optimize import minimize
 
 from invlib import NoOptimumError, plan
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/helpers"))
 from random_catalogues import model_for, random_catalogue, reference_for
 
 # A child's peak memory would include what it inherits from this process, so a lean one measures.

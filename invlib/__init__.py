@@ -1,33 +1,28 @@
 """Exact inventory models for deteriorating goods.
 
-The modules for writing chapters are imported only on request, so that start-up is quick.
+Each name is imported when it is first used, so that a program loads only the part that it needs.
 """
 
-from invlib import (
-    costs,
-    decay,
-    demand,
-    model,
-    optimum,
-    phases,
-    policy,
-    pricing,
-    rates,
-    shortage,
-    supply,
-)
-from invlib.catalogue import plan
-from invlib.errors import CatalogueError, CatalogueWarning, ConvergenceError, NoOptimumError
-from invlib.solving.choice import choose
-from invlib.solving.model import Model
-from invlib.solving.optimum import Optimum, maximise, minimise
-from invlib.solving.policy import Policy, Solution
-from invlib.solving.schedule import Schedule
-from invlib.stating.costs import Costs
-from invlib.stating.credit import Credit
-from invlib.stating.display import Display
-from invlib.stating.pricing import Pricing
-from invlib.stating.supply import Production, RentedStore
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from invlib import _moved
+
+if TYPE_CHECKING:
+    from invlib import decay, demand, phases, rates, shortage
+    from invlib._models.choice import choose
+    from invlib._models.credit import Credit
+    from invlib._models.display import Display
+    from invlib._models.schedule import Schedule
+    from invlib.catalogue import plan
+    from invlib.costs import Costs
+    from invlib.errors import CatalogueError, CatalogueWarning, ConvergenceError, NoOptimumError
+    from invlib.model import Model
+    from invlib.optimum import Optimum, maximise, minimise
+    from invlib.policy import Policy, Solution
+    from invlib.pricing import Pricing
+    from invlib.supply import Production, RentedStore
 
 __all__ = [
     "CatalogueError",
@@ -55,3 +50,31 @@ __all__ = [
     "rates",
     "shortage",
 ]
+_HOMES = {
+    "catalogue": ["plan"],
+    "errors": ["CatalogueError", "CatalogueWarning", "ConvergenceError", "NoOptimumError"],
+    "_models.choice": ["choose"],
+    "model": ["Model"],
+    "optimum": ["Optimum", "maximise", "minimise"],
+    "policy": ["Policy", "Solution"],
+    "_models.schedule": ["Schedule"],
+    "costs": ["Costs"],
+    "_models.credit": ["Credit"],
+    "_models.display": ["Display"],
+    "pricing": ["Pricing"],
+    "supply": ["Production", "RentedStore"],
+}
+_moved.install()
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"invlib.{home}"), name)
+    if name.isidentifier() and find_spec(f"invlib.{name}"):
+        return import_module(f"invlib.{name}")
+    raise AttributeError(f"module 'invlib' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

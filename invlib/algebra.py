@@ -1,2 +1,173 @@
-from invlib.chapter.algebra import *
-from invlib.chapter.algebra import __all__, __doc__
+"""The steps of a derivation: truncate a series, work an integral, show and run the result.
+
+Symbols that share a name count as one symbol, whatever their assumptions.
+"""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from invlib._display import Text, say
+from invlib._formulas import cases, source, structure, typeset
+from invlib._formulas.closed_forms import integrated
+from invlib._formulas.evaluate import Scope, converged
+from invlib._formulas.tidying import tidied
+from invlib.errors import ConvergenceError
+
+__all__ = ["code", "cut", "equation", "given", "numeric", "worked"]
+
+
+def cut(expression: Any, order: int = 1, *, only: Any = None) -> Any:
+    """Truncate: replace each exponential by its series, as far as the power `order`.
+
+    Outside integrals, a product of exponentials is joined into one first. With `only`, a symbol or
+    a kind such as ``sp.Integral``, just the exponentials that contain it are truncated.
+
+    >>> x = sp.Symbol("x")
+    >>> cut(3 * sp.exp(x), 2)
+    3*x**2/2 + 3*x + 3
+    """
+
+    def series(x: Any) -> Any:
+        return sum(x**n / math.factorial(n) for n in range(order + 1))
+
+    if only is None:
+        return sp.powsimp(expression, combine="exp").replace(sp.exp, series)
+    return sp.S(expression).replace(sp.exp, lambda x: series(x) if x.has(only) else sp.exp(x))
+
+
+def given(expression: Any, *times: Any) -> Any:
+    """The piece of a piecewise expression that holds when the `times` come in this order.
+
+    A corner may be written with `Piecewise`, `Min`, `Max`, `Abs`, `sign` or `Heaviside`.
+
+    >>> t, mu = sp.symbols("t mu", positive=True)
+    >>> given(5 * sp.Min(t, mu), mu, t)
+    5*mu
+    """
+    *ordered, formula = _with_one_symbol_a_name(*times, expression)
+    tests = (sp.Le(*pair, evaluate=False) for pair in pairwise(ordered))
+    return cases.settled(formula, cases.Facts().plus(*tests))
+
+
+def worked(expression: Any, by: Sequence[Any] = (), *, where: Iterable[Any] = ()) -> Any:
+    """The expression with its definite integrals done, and its terms grouped `by` some symbols.
+
+    It integrates sums of powers, polynomials times exponentials, and polynomials times a power or
+    a logarithm of a straight line. Any other integral stays as it is, and so this never hangs.
+
+    An integrand with corners is taken piece by piece. The result is then a `Piecewise`, with a
+    case for each order of the corners and limits. `where` lists inequalities that are known to
+    hold, which leaves fewer cases. A case in which an integral diverges is left out.
+
+    >>> D, theta, mu, t, u, T = sp.symbols("D theta mu t u T", positive=True)
+    >>> worked(sp.Integral(D * sp.exp(theta * (u - t)), (u, t, T)))
+    D*(exp(theta*(T - t)) - 1)/theta
+    >>> worked(sp.Integral(sp.Min(t, mu), (t, 0, T)), where=[mu <= T])
+    T*mu - mu**2/2
+    """
+    formula, *tests = _with_one_symbol_a_name(expression, *where)
+    structure.check_nesting(formula)
+    try:
+        found = cases.by_cases(partial(integrated, formula), cases.Facts().plus(*tests))
+    except cases.TooManyCases:
+        return formula
+    if isinstance(found, sp.Piecewise):
+        return sp.Piecewise(*((tidied(piece, by), test) for piece, test in found.args))
+    return formula if found is sp.nan else tidied(found, by)
+
+
+def equation(*sides: Any, number: int | str = "", about: Any = None, span: Any = ()) -> None:
+    """Display the `sides` of an equation, with its `number` at the right margin.
+
+    A side is a SymPy expression, or LaTeX as text. A long one breaks at its terms, and one that
+    repeats the side before it is left out. `about` is an approximation, such as a truncated
+    series, and follows ≈. It may be a list of sides that equal each other. `span` is
+    ``(start, end)``, the stretch of the time t in which the equation holds.
+    """
+    listed = [*sides, *([] if about is None else about if isinstance(about, list) else [about])]
+    shown = [at for at, side in enumerate(listed) if at < 2 or side != listed[at - 1]]
+    signs = [r"\approx" if at == len(sides) else "=" for at in shown[1:]]
+    interval = (sp.S(span[0]), sp.Symbol("t"), sp.S(span[1])) if span else ()
+    say(typeset.display([listed[at] for at in shown], str(number), signs, interval))
+
+
+@cache
+def numeric(expression: Any) -> Callable[..., Any]:
+    """A function of arrays that takes the expression's symbols by name, and ignores other names.
+
+    Integrals are found by quadrature. One that does not converge raises `ConvergenceError`.
+
+    >>> numeric(sp.Symbol("A") / sp.Symbol("T"))(A=50, T=4, h=2)
+    12.5
+    """
+    formula = sp.S(expression)
+    structure.check_nesting(formula)
+    names = sorted({symbol.name for symbol in structure.symbols_in(formula)})
+    has_integrals = formula.has(sp.Integral)
+    has_gaps = any(x.args[-1].cond is not sp.true for x in formula.atoms(sp.Piecewise))
+
+    def evaluate(**values: Any) -> Any:
+        if missing := [name for name in names if name not in values]:
+            raise TypeError(f"the formula needs a value for {', '.join(missing)}")
+        numbers = {name: _as_floats(values[name]) for name in names}
+        found = _by_quadrature(formula, numbers) if has_integrals else Scope(numbers).value(formula)
+        if has_gaps and np.geterr()["invalid"] != "ignore" and np.isnan(found).any():
+            warnings.warn("no case of the formula holds, so it gives NaN", RuntimeWarning, 2)
+        is_plain = type(found) is np.float64 and all(type(values[x]) in (int, float) for x in names)
+        return float(found) if is_plain else found
+
+    return evaluate
+
+
+def code(name: str, result: Any, parts: Mapping[Any, Any], inputs: Mapping[str, float]) -> Text:
+    """Write out a plain Python function that computes the `parts` in turn, and returns `result`.
+
+    The `inputs` that it uses become its defaults. Any other symbol is a required argument.
+    """
+    if sp.Tuple(result, *parts.values()).has(sp.Integral, AppliedUndef):
+        return Text("*An integral is left, so the series gives no formula to copy.*")
+    return Text(f"```python\n{source.function(name, result, parts, inputs)}\n```")
+
+
+def _with_one_symbol_a_name(*formulas: Any) -> Any:
+    """An integral's own variable stands for its namesakes, and otherwise the first that is met."""
+    together = sp.Tuple(*formulas)
+    variables = [x for integral in together.atoms(sp.Integral) for x in integral.variables]
+    met = [x for x in sp.preorder_traversal(together) if x.is_Symbol and not x.is_Dummy]
+    chosen = {x.name: x for x in [*met[::-1], *variables] if not x.is_Dummy}
+    return together.xreplace({x: chosen[x.name] for x in met if x != chosen[x.name]})
+
+
+def _as_floats(value: Any) -> Any:
+    """Whole numbers overflow, and refuse a negative power."""
+    if isinstance(value, int | float):
+        return np.float64(value)
+    return 1.0 * (np.asarray(value) if isinstance(value, list | tuple | complex) else value)
+
+
+def _by_quadrature(formula: Any, numbers: Mapping[str, Any]) -> Any:
+    shape = np.broadcast_shapes(*map(np.shape, numbers.values()))
+    flat = {name: np.broadcast_to(x, shape).ravel() for name, x in numbers.items()}
+
+    def scope(rule: Any, chosen: Any) -> Scope:
+        return Scope({"": chosen} | {name: x[chosen] for name, x in flat.items()}, rule)
+
+    with np.errstate(all="ignore"):
+        (values,), _, (is_right,) = converged([formula], scope, math.prod(shape))
+    for case in np.flatnonzero(~is_right)[:1]:
+        place = {name: float(x[case]) for name, x in flat.items()}
+        where = ", ".join(f"{name} = {x:g}" for name, x in place.items())
+        raise ConvergenceError(
+            f"could not compute the formula{f' at {where}' * bool(where)}: "
+            "an integral diverges, has no value, or varies too quickly",
+            place=place,
+        )
+    return values.reshape(shape)[()]

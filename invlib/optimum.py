@@ -1,2 +1,132 @@
-from invlib.solving.optimum import *
-from invlib.solving.optimum import __all__, __doc__
+"""Find the optimum of any objective of a few variables, with no starting point.
+
+The search scans a grid that spans 24 orders of magnitude on an unbounded side, then runs
+Newton's method from the best hollows. That is strong evidence of a global optimum, not proof:
+a well narrower than the grid can be missed. Where the objective is not smooth at its optimum,
+Nelder–Mead takes over, with fewer digits and less assurance.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from invlib._inputs import Array, call_on_arrays
+from invlib._optimiser.search import Axis, Bounds, Search, check_bounds, describe
+from invlib.errors import NoOptimumError
+
+__all__ = ["Optimum", "maximise", "minimise"]
+
+_TICKS = (225, 57, 21, 11, 7, 5)
+
+
+@dataclass(frozen=True, repr=False)
+class Optimum:
+    """The outcome of a search. ``optimum["T"]`` is the best value of the variable `T`.
+
+    Attributes
+    ----------
+    status
+        ``"interior"``, ``"bound"``, or ``"none"`` if the objective keeps improving toward a
+        point that it cannot reach. With ``"none"``, asking for `point` or `value` raises
+        `NoOptimumError`.
+    message
+        The status in words, with the variables concerned.
+    second_order
+        Whether the Hessian is definite, with the right sign, in the variables not on a bound.
+    last_point
+        Where the search ended, whatever the status.
+    last_value
+        The objective there.
+    """
+
+    status: Literal["interior", "bound", "none"]
+    message: str
+    second_order: bool
+    last_point: dict[str, float]
+    last_value: float
+
+    @property
+    def point(self) -> dict[str, float]:
+        """The best value of each variable."""
+        self._require_optimum()
+        return self.last_point
+
+    @property
+    def value(self) -> float:
+        """The objective at `point`."""
+        self._require_optimum()
+        return self.last_value
+
+    def __getitem__(self, name: str) -> float:
+        return self.point[name]
+
+    def __repr__(self) -> str:
+        if self.status == "none":
+            return f"Optimum({self.message})"
+        point = ", ".join(f"{name}={value:.6g}" for name, value in self.point.items())
+        check = "holds" if self.second_order else "fails"
+        return f"Optimum({self.value:.6g} at {point}; {self.message}; second-order check {check})"
+
+    def _require_optimum(self) -> None:
+        if self.status == "none":
+            raise NoOptimumError(self.message, place=self.last_point)
+
+
+def minimise(objective: Callable[..., Any], bounds: Bounds) -> Optimum:
+    """Minimise `objective` over the box given by `bounds`.
+
+    Parameters
+    ----------
+    objective
+        Called with each variable as a keyword; much faster if it accepts arrays. Points where
+        it gives NaN or infinity, or raises an arithmetic or value error, count as infeasible.
+    bounds
+        ``{name: (lowest, highest)}``, where either end may be infinite.
+
+    Examples
+    --------
+    >>> minimise(lambda T: 8 / T + 0.225 * 1300 * T / 2, {"T": (0, np.inf)})
+    Optimum(68.4105 at T=0.233882; interior; second-order check holds)
+    >>> minimise(lambda T: 8 / T, {"T": (0, np.inf)})
+    Optimum(no optimum: the objective keeps improving as T approaches inf)
+    """
+    return _optimise(objective, bounds, sign=1)
+
+
+def maximise(objective: Callable[..., Any], bounds: Bounds) -> Optimum:
+    """Maximise `objective`, with the arguments of `minimise`.
+
+    >>> maximise(lambda p: p * (10 - p), {"p": (0, 4)})
+    Optimum(24 at p=4; on a bound: p = 4; second-order check holds)
+    """
+    return _optimise(objective, bounds, sign=-1)
+
+
+def _optimise(objective: Callable[..., Any], bounds: Bounds, sign: int) -> Optimum:
+    check_bounds(bounds, most=len(_TICKS))
+
+    def call(*variables: Any) -> Any:
+        return objective(**dict(zip(bounds, variables, strict=True)))
+
+    def signed(*variables: Array) -> Array:
+        arrays = np.broadcast_arrays(*variables)
+        return sign * call_on_arrays(call, *(x.ravel() for x in arrays)).reshape(arrays[0].shape)
+
+    # A finite plane is covered as finely with fewer ticks.
+    plane = len(bounds) == 2 and np.isfinite(list(bounds.values())).all()
+    count = 41 if plane else _TICKS[len(bounds) - 1]
+    axes = {name: Axis.blind(*pair, count, _TICKS[0]) for name, pair in bounds.items()}
+    search = Search(axes, signed, thorough=True)
+    ending = search.polished(search.run())
+    if ending.value == np.inf:
+        # Let the objective's own error through, if it has one.
+        call(*ending.point.values())
+        raise ValueError("objective is not finite at any point tried; try tighter bounds")
+    found = ending.second_order, ending.point, sign * ending.value
+    if not ending.is_optimum:
+        return Optimum("none", f"no optimum: the objective keeps improving {ending.trend}", *found)
+    if ending.bounds:
+        return Optimum("bound", f"on a bound: {describe(ending.bounds)}", *found)
+    return Optimum("interior", "interior", *found)

@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import nbformat
@@ -33,26 +34,63 @@ def test_the_dependencies_are_what_the_package_imports():
     assert {name.lower() for name in imported - sys.stdlib_module_names} == declared | {"invlib"}
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("invlib"):
-            yield from (f"{node.module}.{alias.name}".split(".")[1:] for alias in node.names)
+PARTS = {
+    "core": "cycle algebra assumptions optimum sensitivity tables figures errors _formulas "
+    "_optimiser _display _inputs _kernel _numerals",
+    "audit": "ledger slips review proof _audit _reader",
+    "models": "model costs decay demand phases policy pricing rates shortage simulation supply "
+    "_models _solver",
+    "catalogue": "catalogue __main__",
+}
+MAY_IMPORT = {
+    "core": [],
+    "audit": PARTS["core"].split(),
+    "models": ["optimum", "errors", "_optimiser", "_inputs"],
+    "catalogue": [*PARTS["models"].split(), "errors", "_inputs", "_numerals", "_reader"],
+}
 
 
-MAY_IMPORT = {"stating": [], "solving": ["stating"], "catalogue": ["solving"]}
-MAY_IMPORT |= {"chapter": ["stating", "_formulas"], "cycle": ["chapter", "solving", "_formulas"]}
+def imports(name):
+    """The modules of invlib that a module, or any file of a package, imports."""
+    for path in [*ROOT.glob(f"invlib/{name}.py"), *ROOT.glob(f"invlib/{name}/*.py")]:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("invlib"):
+                yield from (f"{node.module}.{alias.name}".split(".")[1] for alias in node.names)
 
 
-@pytest.mark.parametrize("job", MAY_IMPORT)
-def test_imports_run_one_way(job):
-    used = {name[0] for path in ROOT.glob(f"invlib/{job}/**/*.py") for name in imports(path)}
-    assert used <= {job, *MAY_IMPORT[job], "_inputs", "_numerals", "_reader", "errors"}
+def test_every_module_belongs_to_a_part():
+    found = {path.stem for path in ROOT.glob("invlib/*")} - {"__init__", "__pycache__", "py"}
+    assert found - {"_moved"} <= set(" ".join(PARTS.values()).split())
 
 
-def test_the_numerics_know_nothing_of_their_callers():
-    paths = ROOT.glob("invlib/solving/_numerics/*.py")
-    used = {name[1] for path in paths for name in imports(path) if name[0] == "solving"}
-    assert used == {"_numerics", "policy"}
+@pytest.mark.parametrize("part", PARTS)
+def test_imports_run_one_way(part):
+    own = PARTS[part].split()
+    used = {(name, other) for name in own for other in imports(name)}
+    # `as_rates` hands a chapter's formulas to the ready-made models.
+    used -= {("assumptions", "rates")}
+    assert {pair for pair in used if pair[1] not in own + MAY_IMPORT[part]} == set()
+
+
+def test_no_two_modules_import_each_other():
+    graph = {name: set(imports(name)) - {name} for name in PARTS["core"].split()}
+    assert list(TopologicalSorter(graph).static_order())
+
+
+@pytest.mark.parametrize(
+    ("program", "unwanted"),
+    [
+        ("import invlib.__main__", "sympy|matplotlib|pandas|scipy"),
+        (
+            "from invlib import algebra, assumptions, cycle, figures",
+            "invlib._(solver|audit|models)",
+        ),
+    ],
+)
+def test_a_program_loads_only_what_it_needs(program, unwanted):
+    command = [sys.executable, "-c", f"{program}; import sys; print(*sys.modules)"]
+    loaded = subprocess.check_output(command, encoding="utf-8").split()
+    assert [name for name in loaded if re.match(unwanted, name)] == []
 
 
 def test_mypy_follows_every_documented_path(tmp_path):

@@ -10,12 +10,12 @@ import numpy as np
 
 from invlib._inputs import Array, Mask
 from invlib._reader import Note
+from invlib._solver import steady
 from invlib.catalogue._cells import Fault
 from invlib.catalogue._columns import NUMBERS
 from invlib.catalogue._gathering import Catalogue
 from invlib.catalogue._totals import find_totals
 from invlib.errors import CatalogueError
-from invlib.solving._numerics import steady
 
 MOST_PROBLEMS = 200
 _DATE = re.compile(r"\d[-/]\d|\d\.\d+\.\d|\d{4}|\d[- ][A-Za-z]{3}[- ]\d|date formula")

@@ -7,9 +7,9 @@ from typing import Any
 
 import sympy as sp
 
+from invlib._display import Text
 from invlib._formulas.structure import as_formula, key
-from invlib.chapter.algebra import code
-from invlib.chapter.tables import Text
+from invlib.algebra import code
 from invlib.cycle import _writing
 from invlib.cycle._equations import Equations
 from invlib.cycle._pricing import Pricing

@@ -9,11 +9,11 @@ import numpy as np
 import sympy as sp
 from matplotlib.figure import Figure
 
+from invlib import figures
 from invlib._formulas.structure import key
 from invlib._formulas.typeset import latex
-from invlib.chapter import figures
-from invlib.chapter.tables import with_symbols
 from invlib.errors import ConvergenceError, Refusal
+from invlib.tables import with_symbols
 
 if TYPE_CHECKING:
     from invlib.cycle._cycle import Cycle
@@ -68,15 +68,19 @@ def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Fig
     ]
     moves = _moves(shown, list(decisions.values()))
     middle = np.array([outcome.at(x) for x in shown])
-    spans = [
-        np.linspace(max(x - reach, 0 if x >= 0 else -np.inf), x + reach, 41 if shown[1:] else 101)
-        for x, reach in zip(middle, _reaches(outcome, middle, moves), strict=True)
-    ]
-    grid = np.meshgrid(*spans)
-    policies = np.stack(grid, -1) - middle
-    policies = list(outcome.point.values()) + policies @ moves.T
-    named = dict(zip(decisions, np.moveaxis(policies, -1, 0), strict=True))
-    values = outcome.cycle.evaluate(outcome.inputs, strict=False, **named).value
+
+    def objective(places: Any) -> Any:
+        policies = list(outcome.point.values()) + (places - middle) @ moves.T
+        named = dict(zip(decisions, np.moveaxis(policies, -1, 0), strict=True))
+        return outcome.cycle.evaluate(outcome.inputs, strict=False, **named).value
+
+    # An axis stops at zero, or well short of it if the objective has no value there, as with A/T.
+    has_zero = np.isfinite(objective(middle - np.diag(middle)))
+    floors = np.where(middle < 0, -np.inf, np.where(has_zero, 0, _REACH * middle))
+    reaches = _reaches(outcome, middle, moves)
+    ends = np.maximum(middle - reaches, floors), middle + reaches
+    grid = np.meshgrid(*np.linspace(*ends, 41 if shown[1:] else 101).T)
+    values = objective(np.stack(grid, -1))
     name, star = (
         _label(sp.Symbol(objective_name(outcome.cycle))),
         {"reading": "exact", "label": marked},

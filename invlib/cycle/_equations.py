@@ -164,7 +164,8 @@ class Equations:
                 f"the definitions are circular: {circle}; state one as (sp.Eq(...), low, high)"
             ) from None
         for name, rule in self.definitions.items():
-            if isinstance(rule, Root) and name not in self._reach(_mentions(rule.equation)):
+            needs_itself = isinstance(rule, Root) and not rule.is_first
+            if needs_itself and name not in self._reach(_mentions(rule.equation)):
                 raise Refusal(f"the equation for {name} does not depend on {name}")
 
     def _lift_rates(self, has_time: bool) -> None:

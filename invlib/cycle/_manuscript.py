@@ -11,9 +11,9 @@ import pandas as pd
 import sympy as sp
 from matplotlib.figure import Figure
 
+from invlib import figures
 from invlib._formulas import typeset
 from invlib._formulas.typeset import as_text, latex
-from invlib.chapter import figures
 from invlib.cycle import _writing
 from invlib.errors import ConvergenceError, Refusal
 
@@ -24,7 +24,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[margin=25mm]{geometry}
 \usepackage{amsmath, amssymb, booktabs, graphicx, iftex, longtable}
 \ifPDFTeX \usepackage[T1]{fontenc} \else \usepackage{fontspec} \fi
-\allowdisplaybreaks"""
+\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}"""
 _MARK = "% Written by invlib, which may replace this file until you edit it. "
 
 

@@ -12,16 +12,16 @@ import sympy as sp
 from matplotlib.figure import Figure
 from sympy.core.function import AppliedUndef
 
+from invlib import figures
 from invlib._formulas import structure
 from invlib._formulas.quadrature import RULES
 from invlib._inputs import Array
-from invlib.chapter import figures
-from invlib.chapter.sensitivity import changed, shifts
 from invlib.cycle import _drawings, _manuscript
 from invlib.cycle._derivatives import derivatives
 from invlib.cycle._pricing import Pricing, describe, failure
 from invlib.cycle._search import best_policy
 from invlib.errors import ConvergenceError, NoOptimumError, Refusal
+from invlib.sensitivity import changed, shifts
 
 if TYPE_CHECKING:
     from invlib.cycle._cycle import Cycle

@@ -15,9 +15,9 @@ import numpy as np
 from invlib._formulas.quadrature import RULES, Rule
 from invlib._formulas.roots import find_root
 from invlib._inputs import Array
+from invlib._optimiser.search import Axis, Ending, Search
 from invlib.cycle._pricing import ACCURACY, Pricing, describe
 from invlib.errors import ConvergenceError, Refusal
-from invlib.solving._numerics.search import Axis, Ending, Search
 
 _ROUGH = Rule(1 / 3, 4)
 # Ticks on each axis of the scan, by the number of decisions, and on each line through the best.

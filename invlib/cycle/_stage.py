@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from invlib._display import say
 from invlib._formulas.structure import as_formula, powers, uses
 from invlib._formulas.typeset import numbered
-from invlib.chapter.tables import say
 from invlib.cycle._writing import stage_body
 from invlib.errors import Refusal
 

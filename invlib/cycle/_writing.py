@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from invlib.cycle._stage import Stage
 
 
-
 class Line(NamedTuple):
     """An equation: the `body` of an aligned display, and the `name` of what it gives."""
 
@@ -71,5 +70,3 @@ def _definition(symbol: Any, rule: Any) -> str:
 def _between(symbol: Any, low: Any, high: Any) -> str:
     first, last = ("<" if sp.S(x).is_infinite else r"\le" for x in (low, high))
     return f"{latex(sp.S(low))} {first} {latex(symbol)} {last} {latex(sp.S(high))}"
-
-

@@ -1,0 +1,1 @@
+"""The machinery of `ledger`, `slips` and `review`."""

@@ -1,0 +1,143 @@
+"""The small changes that a slip makes to a formula, and the words for each."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from invlib import tables
+from invlib._formulas import typeset
+
+_SCALED = {"has the other sign": -1, "is missing": 0, "is doubled": 2, "is halved": sp.S.Half}
+_MOST_QUOTED = 12
+
+
+class Edit(NamedTuple):
+    """Put `new` for `old` in the formula `key`: at a `path` of argument numbers, or everywhere.
+
+    With no `key`, `old` names an input. The `wording` speaks of the `term` and of `named` parts.
+    """
+
+    key: str
+    path: tuple[int, ...] | None
+    old: Any
+    new: Any
+    wording: str
+    term: Any = sp.S.Zero
+    named: tuple[Any, ...] = ()
+
+    def made_in(self, formula: Any) -> Any:
+        return _replaced(formula, self.path, self.old, self.new)
+
+    @property
+    def only_scales(self) -> bool:
+        return self.wording.endswith(tuple(_SCALED))
+
+    def words(self) -> str:
+        return self.wording.format(*(_plain(_brief(x)) for x in (self.term, *self.named)))
+
+    def typeset(self) -> str:
+        if not self.key:
+            return typeset.display([sp.Symbol(self.old), f"{self.new:.8g}"], "")
+        before, after = map(typeset.latex, (_brief(self.old), _brief(self.new)))
+        if self.term.has(self.old):
+            mended = _replaced(self.term, None, self.old, self.new)
+            before, after = map(typeset.latex, (_brief(self.term), _brief(mended)))
+        return typeset.display([rf"{before} \quad\longrightarrow\quad {after}"], "")
+
+
+def edits(key: str, formula: Any, symbols: Sequence[Any]) -> Iterator[Edit]:
+    """Each edit of one formula. `symbols` are those that may stand for another."""
+    counts, seen = Counter(sp.preorder_traversal(formula)), set()
+    variables = {x for integral in formula.atoms(sp.Integral) for x in integral.variables}
+    for variable in variables:  # It cannot be replaced everywhere, even where it is free too.
+        counts[variable] = 0
+    for path, old, term, bound in _walk(formula, (), formula, ()):
+        for new, wording, *named in _changes(old, old is term, [*symbols, *bound]):
+            yield Edit(key, path, old, new, f"the term {{0}} {wording}", term, tuple(named))
+            # A slip in a definition shows wherever that definition is used.
+            if counts[old] > 1 and not bound and (old, new) not in seen:
+                seen.add((old, new))
+                yield Edit(key, None, old, new, f"each {{0}} {wording}", old, tuple(named))
+        if old.is_Symbol and counts[old] > 1 and not bound:
+            for new in (x for x in symbols if x != old and (old, x) not in seen):
+                yield Edit(key, None, old, new, "{1} stands for each {0}", old, (new,))
+
+
+def _walk(node: Any, path: tuple[int, ...], term: Any, bound: tuple[Any, ...]) -> Iterator[Any]:
+    """Each part, with the term that holds it and the variables of the integrals around it."""
+    if isinstance(node, sp.Expr):
+        yield path, node, term, bound
+    for at, part in enumerate(node.args):
+        if type(node) is sp.Tuple and at == 0:  # The variable of an integral.
+            continue
+        # In a double integral, the limits of the inner variable are inside the outer one.
+        inside = tuple(x[0] for x in node.args[at + 1 :]) if isinstance(node, sp.Integral) else ()
+        begins = node.is_Add or node.is_Function or not isinstance(node, sp.Expr) or bool(inside)
+        # SymPy splits a root into its factors' roots, which hides the term under it.
+        begins = begins or (node.is_Pow and at == 0 and node.exp.is_Rational and node.exp.q > 1)
+        yield from _walk(part, (*path, at), part if begins else term, bound + inside)
+
+
+def _changes(old: Any, is_term: bool, symbols: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
+    if is_term:
+        yield from ((_raw(sp.Mul, sp.S(by), old), words) for words, by in _SCALED.items())
+    for at, factor in enumerate(old.args if old.is_Mul else ()):
+        others = old.args[:at] + old.args[at + 1 :]
+        base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
+        if factor.is_Rational:
+            for lost in {sp.S(abs(factor.p)), sp.Rational(1, factor.q)} - {1}:
+                yield _raw(sp.Mul, factor / lost, *others), "lost its factor {1}", lost
+        else:
+            yield _raw(sp.Mul, sp.S.One, *others), "lost its factor {1}", factor
+        if not (factor.is_Number or factor.is_Pow):
+            squared = _raw(sp.Pow, base, power + 1)
+            yield _raw(sp.Mul, squared, *others), "has {1} for {2}", squared, factor
+    for step in (1, -1) if old.is_Pow else ():
+        raised = _raw(sp.Pow, old.base, _raw(sp.Add, old.exp, sp.S(step)))
+        yield raised, "has {1} for {2}", raised, old
+    if old.is_Symbol:
+        yield from ((new, "has {1} for {2}", new, old) for new in symbols if new != old)
+
+
+def _raw(kind: Any, *parts: Any) -> Any:
+    """A node that SymPy has not simplified: quick to make, and its paths do not move."""
+    return sp.Basic.__new__(kind, *parts)
+
+
+def _replaced(node: Any, path: tuple[int, ...] | None, old: Any, new: Any) -> Any:
+    if not path and node == old:
+        return new
+    if path == () or not node.args:
+        return node
+    parts = [
+        _replaced(part, path and path[1:], old, new) if not path or path[0] == at else part
+        for at, part in enumerate(node.args)
+    ]
+    return node if all(map(lambda a, b: a is b, parts, node.args)) else _raw(node.func, *parts)
+
+
+def finished(node: Any) -> Any:
+    """An edited tree as an ordinary SymPy expression."""
+    return node.func(*map(finished, node.args)) if node.args else node
+
+
+def _brief(node: Any) -> Any:
+    def is_long(part: Any) -> bool:
+        return bool(part.is_Add and sp.count_ops(part) > _MOST_QUOTED)
+
+    return finished(node).replace(is_long, lambda _: sp.Symbol("(…)"))
+
+
+def _plain(expression: Any) -> str:
+    """Such as πR(T − t₁)²/2."""
+    # The printer sorts by name, and the tilde puts times after their coefficients.
+    late = {x: sp.Symbol(f"~{x}") for x in expression.free_symbols if typeset.is_time(x)}
+    text = typeset.Python().doprint(expression.xreplace(late)).replace("~", "")
+    text = tables.with_symbols(text).replace("-", "−")
+    raised = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+    text = re.sub(r"\*\*(\d+)\b(?!\.)", lambda power: power[1].translate(raised), text)
+    has_words = re.search(r"[A-Za-z]\w*[A-Za-z]|\*\*", text)
+    return text.replace("**", "^").replace("*", "·" if has_words else "")

@@ -1,0 +1,1 @@
+"""The parts of the ready-made models that have no import path of their own."""

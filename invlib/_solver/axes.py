@@ -1,0 +1,198 @@
+"""Turn a model's decisions into a box to search, with ticks around the model's own scales."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from invlib._inputs import TINY, Array
+from invlib._optimiser.search import Axis, Point
+from invlib._solver.accounts import Decisions, demand_scale
+from invlib._solver.cycles import Cycle
+from invlib._solver.produced import ProducedCycle
+from invlib.pricing import Pricing
+
+_TIMES = 2.0 ** np.arange(-60, 60, 0.5)
+# Ticks are natural logarithms of multiples of the typical value.
+_OUTWARD = np.array([*np.arange(0.2, 3.1, 0.2), *np.arange(3.5, 7.1, 0.5), 8, 9, 10, 12, 15, 19])
+_FINE = np.concatenate([-_OUTWARD[::-1], [0], _OUTWARD])
+_NEAR = _FINE[_FINE < 3.1]
+_COARSE = np.array([-12, -6, -4, *np.arange(-3, 0.6, 0.5), 1.2, 2, 4, 7, 12, 19])
+_SPARSE = np.array([-9, -3, -1, -0.3, 0, 0.3, 1, 3, 9])
+# These are logarithms of the stocked time over the short time.
+_SHARES = np.array([-12, -6, -3, -1.2, 0, 1, 2, 3.5, 8])
+# Multiples of a jump's time: clear of it for differences, and inside even a brief spell of demand.
+_BESIDE = 0.98, 0.9999, 1.0001, 1.02
+_NO_TIMES = np.empty(0)
+# Prices just above the unit cost, where a narrow range of them may be all that pays.
+_MARK_UPS = 1 + np.geomspace(1e-6, 1, 60)
+# A descent may go this many powers of e below the time scale, and above it.
+_BELOW, _ABOVE = 32, 20
+# Past this exponent, and this many time scales, discounting leaves nothing to tell policies apart.
+_DISCOUNTED_AWAY, _LEAST_HORIZON = 45, 100
+# Swings are looked for, and then tried, up to these multiples of the time scale. Further out, too
+# few nodes fall in each swing, and false wells would crowd out the true ones.
+_SWINGS_SOUGHT, _SWINGS_TRIED = 8, 1.5
+# A smaller change in demand is rounding, and a smaller share of the best demand is none.
+_LEVEL, _NO_SALES = 1e-9, 1e-15
+# At this cumulative hazard, 95% has spoiled.
+_MOSTLY_SPOILED = 3
+# A hair below the price at which the machine just keeps up, so that the search meets that wall.
+_PAST_THE_WALL = 1 - 1e-14
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What restricts the times of a policy. All but the first two hold a decision fixed."""
+
+    expiry: float
+    max_cycle: float
+    cycle: float | None
+    stocked_share: float | None
+
+    @property
+    def longest_cycle(self) -> float:
+        by_expiry = self.expiry / self.stocked_share if self.stocked_share else np.inf
+        return self.cycle or min(self.max_cycle, by_expiry)
+
+    def decisions(self, **variables: Any) -> Decisions:
+        """The policy at a point of the box."""
+        if self.stocked_share is not None:
+            cycle = self.cycle or variables["cycle"]
+            stockout_time = np.minimum(self.stocked_share * cycle, self.expiry)
+        elif "stocked_share" in variables:
+            cycle = self.cycle or variables["cycle"]
+            stockout_time = variables["stocked_share"] * np.minimum(cycle, self.expiry)
+        else:
+            stockout_time = variables["stockout_time"]
+            cycle = self.cycle or stockout_time + variables.get("shortage_time", 0)
+            if (share := variables.get("shortage_share")) is not None:
+                cycle = np.maximum((1 - share) * stockout_time + share * self.max_cycle, cycle)
+        price = np.asarray(variables["price"]) if "price" in variables else None
+        return Decisions(np.asarray(stockout_time), np.asarray(cycle), price)
+
+
+@np.errstate(all="ignore")
+def search_axes(run: Cycle, limits: Limits) -> dict[str, Axis]:
+    axes, scale, longest = {}, 1.0, limits.longest_cycle
+    if isinstance(run.model.price, Pricing):
+        price_axis, scale = _price_axis(run, run.model.price)
+    time = float(time_scale(run, lambda times: scale * run.demand(times), run.model.costs.order))
+    horizon = (
+        max(_DISCOUNTED_AWAY / run.discount_rate, _LEAST_HORIZON * time)
+        if run.discount_rate
+        else np.inf
+    )
+    swings = _swing_times(run, time)
+    around = partial(_around, horizon=horizon, stops=swings)
+    share = limits.stocked_share
+    if share is not None or run.jumps:
+        # A descent can follow a crease only if it lies along an axis.
+        creases = [*run.jumps, *(np.divide(run.jumps, share) if share else [limits.expiry])]
+        if limits.cycle is None:
+            axes["cycle"] = around(0, longest, time, _FINE, marks=run.kinks, creases=creases)
+        if share is None:
+            shares = _around(0, 1, 0.5, _SHARES, _COARSE)
+            axes["stocked_share"] = replace(shares, exits=partial(_beside_jumps, run, limits))
+    else:
+        last = min(limits.expiry, longest)
+        axes["stockout_time"] = around(0, last, time, _FINE, marks=run.kinks)
+        if longest == np.inf:
+            axes["shortage_time"] = around(0, np.inf, time, _COARSE)
+        elif limits.cycle is None:
+            # The shortage, as a share of the longest that would fit.
+            axes["shortage_share"] = around(0, 1, time / longest, _COARSE, stops=swings / longest)
+    if isinstance(run.model.price, Pricing):
+        axes["price"] = price_axis
+    return axes
+
+
+def _around(
+    low: float,
+    high: float,
+    typical: float,
+    ticks: Array,
+    line: Array = _NEAR,
+    marks: Sequence[float] = (),
+    creases: Sequence[float] = (),
+    horizon: float = np.inf,
+    stops: Array = _NO_TIMES,
+) -> Axis:
+    """An axis with `ticks` for the scan and a `line`. `marks` join both, and `stops` the line."""
+
+    def coordinate(value: Any) -> Any:
+        return np.log(value - low) - (np.log(high - value) if high < np.inf else 0)
+
+    centre = coordinate(typical if typical < high else (low + high) / 2)
+    kinks = {float(coordinate(x)): x for x in (*marks, *creases) if low < x < high}
+    reach = min(centre, 0) - _BELOW, float(_BELOW)
+    if high == np.inf:
+        reach = centre - _BELOW, min(centre + _ABOVE, np.log(horizon))
+    scan, line = (np.concatenate([centre + x, list(kinks)]) for x in (ticks, line))
+    line = np.append(line, coordinate(stops[stops < high]))
+    folds = {at: x for at, x in kinks.items() if x in creases and reach[0] < at < reach[1]}
+    return Axis(low, high, np.unique(scan.clip(*reach)), line.clip(*reach), reach, folds)
+
+
+def _beside_jumps(run: Cycle, limits: Limits, point: Point) -> Array:
+    """Stocked shares beside each jump, as coordinates. While nothing sells, the cost is level."""
+    longest = min(limits.cycle or point["cycle"], limits.expiry)
+    shares = np.outer(run.jumps, _BESIDE).ravel() / longest
+    return np.asarray(-np.log(1 / shares[shares < 1] - 1))
+
+
+def _swing_times(run: Cycle, time: float) -> Array:
+    """Six times in each swing of demand, if it swings, because each swing can make a well."""
+    times = np.linspace(0, _SWINGS_SOUGHT * time, 1001)[1:]
+    rates = run.demand(times)
+    changes = np.diff(np.broadcast_to(rates, times.shape))
+    moving = np.flatnonzero(np.abs(changes) > _LEVEL * np.abs(rates).max())
+    turns = times[moving[1:][np.diff(np.sign(changes[moving])) != 0]]
+    if turns.size < 2:
+        return _NO_TIMES
+    return np.arange(0, _SWINGS_TRIED * time, np.median(np.diff(turns)) / 3)[1:]
+
+
+def time_scale(run: Cycle, demand: Any, order_cost: float) -> Any:
+    """Roughly when keeping stock has cost as much as an order, or most of it has spoiled.
+
+    `demand` is a function of the time, or else an array of steady rates that each get an answer.
+    """
+    costs, credit = run.model.costs, run.model.credit
+    decay, holding = (np.abs(curve(_TIMES)) for curve in run.store)
+    interest = costs.discount_rate + (credit.charged if credit else 0)
+    kept = (holding + decay * (costs.unit - costs.salvage) + costs.unit * interest) * _TIMES**2 / 2
+    rates = np.abs(demand(_TIMES)) if callable(demand) else np.asarray(demand)[..., None]
+    late = (rates * kept > (order_cost or np.inf)) | (decay * _TIMES > _MOSTLY_SPOILED)
+    return np.where(
+        late.any(axis=-1), _TIMES[late.argmax(axis=-1)], 1.0 if callable(demand) else np.inf
+    )
+
+
+def _price_axis(run: Cycle, pricing: Pricing) -> tuple[Axis, float]:
+    """An axis over the prices that can be met, and the demand scale where the margin is best."""
+    whole, unit = Axis.blind(pricing.lowest, pricing.highest, 901, 0), run.model.costs.unit
+    prices = np.union1d(whole.value(whole.ticks), unit * _MARK_UPS)
+    prices = prices[(pricing.lowest < prices) & (prices < pricing.highest)]
+    most = np.inf
+    if isinstance(run, ProducedCycle) and not run.multiple:
+        most = np.fmin(run.output(_TIMES[0]) / np.abs(run.demand(_TIMES[0])), np.inf)
+    scales = demand_scale(pricing, prices)
+    if not (scales < most).any():
+        return replace(whole, ticks=_SPARSE, line=_FINE), 1.0
+    best = int(np.where(scales < most, (prices - unit) * scales, -np.inf).argmax())
+    # Whether it is better to sell next to nothing is settled by argument, not by the search.
+    possible = np.flatnonzero((scales < most) & (scales > _NO_SALES * scales[best]))
+    first, last = possible[[0, -1]]
+    low = prices[first - 1] if first else pricing.lowest
+    high = prices[last + 1] if last + 1 < prices.size else pricing.highest
+    if first and scales[first - 1] >= most:
+        from scipy.optimize import brentq
+
+        def shortfall(price: float) -> float:
+            return float(demand_scale(pricing, np.asarray(price)) - most)
+
+        low = brentq(shortfall, low, prices[first], xtol=TINY) * _PAST_THE_WALL
+    return _around(low, high, prices[best], _SPARSE, _FINE), float(scales[best])

@@ -1,1 +1,0 @@
-"""Writing a chapter: ledgers, tables, figures and checks that owe nothing to the solver."""

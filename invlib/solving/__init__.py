@@ -1,1 +1,0 @@
-"""Solving a model: what a policy costs, and which policy is best."""

@@ -1,1 +1,0 @@
-"""Stating a model: plain descriptions, checked as they are made."""
