@@ -1,9 +1,9 @@
 """Find the optimum of any objective of a few variables, with no starting point.
 
 The search scans a grid that spans 24 orders of magnitude on an unbounded side, then runs
-Newton's method from the best hollows. That is strong evidence of a global optimum, not proof:
-a well narrower than the grid can be missed. Where the objective is not smooth at its optimum,
-Nelder–Mead takes over, with fewer digits and less assurance.
+Newton's method from the grid's lowest local minima. That is strong evidence of a global optimum,
+not proof: a minimum narrower than the grid's spacing can be missed. Where the objective is not
+smooth at its optimum, Nelder–Mead takes over, with fewer digits and less assurance.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from invlib.errors import NoOptimumError
 
 __all__ = ["Optimum", "maximise", "minimise"]
 
-_TICKS = (225, 57, 21, 11, 7, 5)
+_GRID_SIZES = (225, 57, 21, 11, 7, 5)
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,7 +105,7 @@ def maximise(objective: Callable[..., Any], bounds: Bounds) -> Optimum:
 
 
 def _optimise(objective: Callable[..., Any], bounds: Bounds, sign: int) -> Optimum:
-    check_bounds(bounds, most=len(_TICKS))
+    check_bounds(bounds, most=len(_GRID_SIZES))
 
     def call(*variables: Any) -> Any:
         return objective(**dict(zip(bounds, variables, strict=True)))
@@ -114,10 +114,10 @@ def _optimise(objective: Callable[..., Any], bounds: Bounds, sign: int) -> Optim
         arrays = np.broadcast_arrays(*variables)
         return sign * call_on_arrays(call, *(x.ravel() for x in arrays)).reshape(arrays[0].shape)
 
-    # A finite plane is covered as finely with fewer ticks.
+    # A finite plane is covered as finely with fewer points.
     plane = len(bounds) == 2 and np.isfinite(list(bounds.values())).all()
-    count = 41 if plane else _TICKS[len(bounds) - 1]
-    axes = {name: Axis.blind(*pair, count, _TICKS[0]) for name, pair in bounds.items()}
+    count = 41 if plane else _GRID_SIZES[len(bounds) - 1]
+    axes = {name: Axis.unscaled(*pair, count, _GRID_SIZES[0]) for name, pair in bounds.items()}
     search = Search(axes, signed, thorough=True)
     ending = search.polished(search.run())
     if ending.value == np.inf:

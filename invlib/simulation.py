@@ -15,7 +15,7 @@ __all__ = ["Supply", "interval", "simulate"]
 
 Curve: TypeAlias = float | Callable[[Any], Any]
 # Shares of a cycle, crowded near zero, where a rate may be infinite.
-_TICKS = np.linspace(0, 1, 2**16 + 1) ** 4
+_TIME_GRID = np.linspace(0, 1, 2**16 + 1) ** 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +100,7 @@ def simulate(
         raise TypeError(f"supplies must be one Supply or more, not {supplies!r}")
     # Uniform draws only: NumPy's other distributions may change between its versions.
     lives, visits, moods = (rng.random for rng in np.random.default_rng(seed).spawn(3))
-    clock = cycle * _TICKS
+    clock = cycle * _TIME_GRID
 
     def paid(name: str, cost: Curve, times: Array) -> Array:
         return _at(name, cost, times) * np.exp(-discount_rate * times)
@@ -165,7 +165,7 @@ def _at(name: str, curve: Curve, times: Array) -> Array:
 
 
 def _total(name: str, rate: Curve, clock: Array, discount_rate: float = 0.0) -> Array:
-    """The running total of a rate, tick by tick."""
+    """The running total of a rate, at each time of the clock."""
     middles = (clock[1:] + clock[:-1]) / 2
     steps = _at(name, rate, middles) * np.exp(-discount_rate * middles) * np.diff(clock)
     return np.append(0.0, np.cumsum(steps))

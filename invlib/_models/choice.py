@@ -14,7 +14,7 @@ from invlib._solver.joint import Stated, search_jointly
 from invlib.errors import ConvergenceError, NoOptimumError
 from invlib.model import Model
 
-_TICKS = (57, 15, 7)
+_GRID_SIZES = (57, 15, 7)
 
 
 def choose(
@@ -48,11 +48,14 @@ def choose(
     >>> round(choose(chilled, {"spend": (0, np.inf)}).choices["spend"])
     88
     """
-    check_bounds(bounds, most=len(_TICKS))
+    check_bounds(bounds, most=len(_GRID_SIZES))
     if "cycle" in bounds and (cycle is not None or max_cycle < np.inf):
         raise ValueError("cycle is a decision, so limit it by its bounds and nowhere else")
 
-    axes = {n: Axis.blind(*pair, _TICKS[len(bounds) - 1], _TICKS[0]) for n, pair in bounds.items()}
+    axes = {
+        n: Axis.unscaled(*pair, _GRID_SIZES[len(bounds) - 1], _GRID_SIZES[0])
+        for n, pair in bounds.items()
+    }
     overheads: list[float] = []
 
     def state(*values: float) -> Stated | Schedule:
@@ -93,7 +96,7 @@ def choose(
             outcome.place |= place
         raise outcome
     if not ending.is_optimum:
-        cause = attempt(*ending.wall.values())[1] if ending.wall else None
+        cause = attempt(*ending.barrier.values())[1] if ending.barrier else None
         if isinstance(cause, ArithmeticError):
             raise ConvergenceError(
                 f"could not compute past {describe(place)}: {cause}", place=place

@@ -60,15 +60,17 @@ def _roughness(values: Array) -> Array:
 
 
 def _peaks(function: Callable[[Array], Array], kinks: Array) -> Array:
-    """Bracket where a smooth function bends far more than elsewhere in that doubling of time."""
+    """Bracket where a smooth function varies far faster than elsewhere in that doubling of time."""
     times = np.outer(2.0 ** np.arange(-30, 30), np.geomspace(0.995, 2.01, 1024))
     values = function(times)
     with np.errstate(all="ignore"):
-        bends = np.nan_to_num(np.abs(np.diff(values, 4) / values[:, 2:-2]), posinf=0.0)
+        differences = np.nan_to_num(np.abs(np.diff(values, 4) / values[:, 2:-2]), posinf=0.0)
     explained = ((times[:, :1] <= kinks) & (kinks <= times[:, -1:])).any(axis=1)
     usable = (np.isfinite(values) & (np.abs(values) > 1e-200)).all(axis=1) & ~explained
-    narrow = usable & (bends.max(axis=1) > np.maximum(1e-9, 1e4 * np.median(bends, axis=1)))
-    return np.outer(times[narrow, bends[narrow].argmax(axis=1) + 2], [0.97, 1.03]).ravel()
+    narrow = usable & (
+        differences.max(axis=1) > np.maximum(1e-9, 1e4 * np.median(differences, axis=1))
+    )
+    return np.outer(times[narrow, differences[narrow].argmax(axis=1) + 2], [0.97, 1.03]).ravel()
 
 
 def _zoom(function: Callable[[Array], Array], low: Array, high: Array, noise: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Turn a model's decisions into a box to search, with ticks around the model's own scales."""
+"""Turn a model's decisions into a box to search, with a grid around the model's own scales."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from invlib._solver.produced import ProducedCycle
 from invlib.pricing import Pricing
 
 _TIMES = 2.0 ** np.arange(-60, 60, 0.5)
-# Ticks are natural logarithms of multiples of the typical value.
+# Grid points are natural logarithms of multiples of the typical value.
 _OUTWARD = np.array([*np.arange(0.2, 3.1, 0.2), *np.arange(3.5, 7.1, 0.5), 8, 9, 10, 12, 15, 19])
 _FINE = np.concatenate([-_OUTWARD[::-1], [0], _OUTWARD])
 _NEAR = _FINE[_FINE < 3.1]
@@ -33,14 +33,14 @@ _BELOW, _ABOVE = 32, 20
 # Past this exponent, and this many time scales, discounting leaves nothing to tell policies apart.
 _DISCOUNTED_AWAY, _LEAST_HORIZON = 45, 100
 # Swings are looked for, and then tried, up to these multiples of the time scale. Further out, too
-# few nodes fall in each swing, and false wells would crowd out the true ones.
+# few nodes fall in each swing, and spurious minima would crowd out the true ones.
 _SWINGS_SOUGHT, _SWINGS_TRIED = 8, 1.5
 # A smaller change in demand is rounding, and a smaller share of the best demand is none.
 _LEVEL, _NO_SALES = 1e-9, 1e-15
 # At this cumulative hazard, 95% has spoiled.
 _MOSTLY_SPOILED = 3
-# A hair below the price at which the machine just keeps up, so that the search meets that wall.
-_PAST_THE_WALL = 1 - 1e-14
+# A hair below the price at which the machine just keeps up, so that the search meets that barrier.
+_PAST_THE_BARRIER = 1 - 1e-14
 
 
 @dataclass(frozen=True)
@@ -89,13 +89,15 @@ def search_axes(run: Cycle, limits: Limits) -> dict[str, Axis]:
     around = partial(_around, horizon=horizon, stops=swings)
     share = limits.stocked_share
     if share is not None or run.jumps:
-        # A descent can follow a crease only if it lies along an axis.
-        creases = [*run.jumps, *(np.divide(run.jumps, share) if share else [limits.expiry])]
+        # A descent can follow a kink only if it lies along an axis.
+        breakpoints = [*run.jumps, *(np.divide(run.jumps, share) if share else [limits.expiry])]
         if limits.cycle is None:
-            axes["cycle"] = around(0, longest, time, _FINE, marks=run.kinks, creases=creases)
+            axes["cycle"] = around(
+                0, longest, time, _FINE, marks=run.kinks, breakpoints=breakpoints
+            )
         if share is None:
             shares = _around(0, 1, 0.5, _SHARES, _COARSE)
-            axes["stocked_share"] = replace(shares, exits=partial(_beside_jumps, run, limits))
+            axes["stocked_share"] = replace(shares, restarts=partial(_beside_jumps, run, limits))
     else:
         last = min(limits.expiry, longest)
         axes["stockout_time"] = around(0, last, time, _FINE, marks=run.kinks)
@@ -113,27 +115,27 @@ def _around(
     low: float,
     high: float,
     typical: float,
-    ticks: Array,
+    grid: Array,
     line: Array = _NEAR,
     marks: Sequence[float] = (),
-    creases: Sequence[float] = (),
+    breakpoints: Sequence[float] = (),
     horizon: float = np.inf,
     stops: Array = _NO_TIMES,
 ) -> Axis:
-    """An axis with `ticks` for the scan and a `line`. `marks` join both, and `stops` the line."""
+    """An axis with a `grid` to scan and a `line`. `marks` join both, and `stops` the line."""
 
     def coordinate(value: Any) -> Any:
         return np.log(value - low) - (np.log(high - value) if high < np.inf else 0)
 
     centre = coordinate(typical if typical < high else (low + high) / 2)
-    kinks = {float(coordinate(x)): x for x in (*marks, *creases) if low < x < high}
-    reach = min(centre, 0) - _BELOW, float(_BELOW)
+    kinks = {float(coordinate(x)): x for x in (*marks, *breakpoints) if low < x < high}
+    domain = min(centre, 0) - _BELOW, float(_BELOW)
     if high == np.inf:
-        reach = centre - _BELOW, min(centre + _ABOVE, np.log(horizon))
-    scan, line = (np.concatenate([centre + x, list(kinks)]) for x in (ticks, line))
+        domain = centre - _BELOW, min(centre + _ABOVE, np.log(horizon))
+    scan, line = (np.concatenate([centre + x, list(kinks)]) for x in (grid, line))
     line = np.append(line, coordinate(stops[stops < high]))
-    folds = {at: x for at, x in kinks.items() if x in creases and reach[0] < at < reach[1]}
-    return Axis(low, high, np.unique(scan.clip(*reach)), line.clip(*reach), reach, folds)
+    inside = {at: x for at, x in kinks.items() if x in breakpoints and domain[0] < at < domain[1]}
+    return Axis(low, high, np.unique(scan.clip(*domain)), line.clip(*domain), domain, inside)
 
 
 def _beside_jumps(run: Cycle, limits: Limits, point: Point) -> Array:
@@ -144,7 +146,7 @@ def _beside_jumps(run: Cycle, limits: Limits, point: Point) -> Array:
 
 
 def _swing_times(run: Cycle, time: float) -> Array:
-    """Six times in each swing of demand, if it swings, because each swing can make a well."""
+    """Six times in each swing of demand, if it swings, since each can hold a local minimum."""
     times = np.linspace(0, _SWINGS_SOUGHT * time, 1001)[1:]
     rates = run.demand(times)
     changes = np.diff(np.broadcast_to(rates, times.shape))
@@ -173,15 +175,15 @@ def time_scale(run: Cycle, demand: Any, order_cost: float) -> Any:
 
 def _price_axis(run: Cycle, pricing: Pricing) -> tuple[Axis, float]:
     """An axis over the prices that can be met, and the demand scale where the margin is best."""
-    whole, unit = Axis.blind(pricing.lowest, pricing.highest, 901, 0), run.model.costs.unit
-    prices = np.union1d(whole.value(whole.ticks), unit * _MARK_UPS)
+    whole, unit = Axis.unscaled(pricing.lowest, pricing.highest, 901, 0), run.model.costs.unit
+    prices = np.union1d(whole.value(whole.grid), unit * _MARK_UPS)
     prices = prices[(pricing.lowest < prices) & (prices < pricing.highest)]
     most = np.inf
     if isinstance(run, ProducedCycle) and not run.multiple:
         most = np.fmin(run.output(_TIMES[0]) / np.abs(run.demand(_TIMES[0])), np.inf)
     scales = demand_scale(pricing, prices)
     if not (scales < most).any():
-        return replace(whole, ticks=_SPARSE, line=_FINE), 1.0
+        return replace(whole, grid=_SPARSE, line=_FINE), 1.0
     best = int(np.where(scales < most, (prices - unit) * scales, -np.inf).argmax())
     # Whether it is better to sell next to nothing is settled by argument, not by the search.
     possible = np.flatnonzero((scales < most) & (scales > _NO_SALES * scales[best]))
@@ -194,5 +196,5 @@ def _price_axis(run: Cycle, pricing: Pricing) -> tuple[Axis, float]:
         def shortfall(price: float) -> float:
             return float(demand_scale(pricing, np.asarray(price)) - most)
 
-        low = brentq(shortfall, low, prices[first], xtol=TINY) * _PAST_THE_WALL
+        low = brentq(shortfall, low, prices[first], xtol=TINY) * _PAST_THE_BARRIER
     return _around(low, high, prices[best], _SPARSE, _FINE), float(scales[best])

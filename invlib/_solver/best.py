@@ -33,7 +33,7 @@ from invlib.shortage import Backlog, PartialBacklog
 _NEAR_PERIOD, _ON_PERIOD = 1e-4, 1e-8
 # Up to this many kinks, sorting policies costs more than it saves.
 _FEW_KINKS = 4
-# The cycles, as multiples of the time scale, and the stocked shares at which to look for a dip.
+# The cycles, as multiples of the time scale, and the stocked shares at which to seek a minimum.
 _PROFILED, _SHARES = np.geomspace(0.1, 10, 50), np.linspace(0.1, 1, 10)[:, None]
 
 
@@ -81,7 +81,7 @@ def _has_endless_shortage(run: Cycle, limits: Limits, ending: Ending) -> bool:
 
 @np.errstate(all="ignore")
 def name_local_optimum(run: Cycle, limits: Limits, error: NoOptimumError) -> None:
-    """With falling demand, papers report the first dip in the cost. Add it to the message."""
+    """With falling demand, papers report the first local minimum. Add it to the message."""
     cycles = time_scale(run, run.demand, run.model.costs.order) * _PROFILED
     cycles = cycles[cycles < min(limits.longest_cycle, run.known_until)]
     if limits.cycle or not (np.diff(run.demand(cycles) + 0 * cycles) < 0).any():
@@ -90,8 +90,8 @@ def name_local_optimum(run: Cycle, limits: Limits, error: NoOptimumError) -> Non
     price = np.asarray(error.place["price"]) if "price" in error.place else None
     tried = Decisions(np.minimum(shares * cycles, limits.expiry), cycles, price)
     profile = np.fmin.reduce(Accounts(run, tried, ROUGH_ORDER).loss_rate)
-    for past_dip in cycles[1:][np.diff(profile) > 0][1:2]:
-        longest = float(f"{past_dip:.2g}")
+    for past_minimum in cycles[1:][np.diff(profile) > 0][1:2]:
+        longest = float(f"{past_minimum:.2g}")
         with suppress(ArithmeticError, ValueError):
             best = find_best(run, replace(limits, max_cycle=longest)).solution()
             if best.cycle < longest:

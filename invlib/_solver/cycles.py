@@ -67,7 +67,7 @@ class Cycle:
 
     @cached_property
     def jumps(self) -> list[float]:
-        """The times at which a flow jumps. The cost has a crease where the cycle ends on one."""
+        """The times at which a flow jumps. The cost has a kink where the cycle ends on one."""
         kinks = np.array(self.kinks)
         before, after = kinks * (1 - _ASIDE), kinks * (1 + _ASIDE)
         steady = [np.isclose(x(before), x(after), _LEAP, 0) for x in self.flows if x.kinks]

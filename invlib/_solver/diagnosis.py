@@ -14,7 +14,7 @@ from invlib._solver.stretches import Curve, present_span
 from invlib.errors import ConvergenceError, NoOptimumError
 from invlib.pricing import Pricing
 
-# A search stops at a profit this large, rather than crawl on to an overflow.
+# A search stops at a profit this large, rather than go on to an overflow.
 UNBOUNDED = 1e60
 _ALL_TIMES = np.geomspace(1.1e-9, 1.1e18, 2000)
 # Demand that has fallen to this share is lost in the rounding of the rest.
@@ -107,7 +107,7 @@ def search_fault(run: Cycle, limits: Limits, ending: Ending) -> Exception | None
 
     if ending.value == np.inf:
         return policy_fault(run, last)
-    runaway = ending.value <= -UNBOUNDED or ending.wall or np.inf in ending.limits.values()
+    runaway = ending.value <= -UNBOUNDED or ending.barrier or np.inf in ending.limits.values()
     if runaway and model.display and model.price is not None and _display_pays(run, last):
         return no_optimum("display_pays", "as orders grow")
     if ending.value <= -UNBOUNDED:
@@ -129,8 +129,8 @@ def search_fault(run: Cycle, limits: Limits, ending: Ending) -> Exception | None
     if ending.is_optimum:
         return None
     policy = Accounts(run, last).policy()
-    if ending.wall is not None:
-        cause = policy_fault(run, limits.decisions(**ending.wall))
+    if ending.barrier is not None:
+        cause = policy_fault(run, limits.decisions(**ending.barrier))
         if isinstance(cause, RangeEnds):
             return no_optimum("range_ends", f"up to where {cause}")
         if isinstance(cause, OverflowError) and not _keeping_cost(policy.components):
@@ -214,6 +214,6 @@ def _keeping_cost(components: dict[str, float]) -> float:
 
 
 def _can_sell_nothing(pricing: Pricing, price: Array | None) -> bool:
-    axis = Axis.blind(pricing.lowest, pricing.highest, 225, 0)
-    scales = call_on_arrays(pricing.response, axis.value(axis.ticks))
+    axis = Axis.unscaled(pricing.lowest, pricing.highest, 225, 0)
+    scales = call_on_arrays(pricing.response, axis.value(axis.grid))
     return bool((scales < _VANISHES * demand_scale(pricing, price)).any())

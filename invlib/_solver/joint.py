@@ -29,21 +29,21 @@ class Stated(NamedTuple):
 
 
 def search_jointly(state: Callable[..., Any], choices: Mapping[str, Axis]) -> Ending | None:
-    """The best `choices` if they lie in a clear bowl. The caller must confirm their value."""
+    """The best `choices` if they are a strict minimum. The caller must confirm their value."""
 
     @cache
     def stated(*values: float) -> Any:
         with suppress(ArithmeticError, ValueError):
             return state(*values)
 
-    central = (axis.value(axis.ticks[np.abs(axis.ticks).argsort()]) for axis in choices.values())
+    central = (axis.value(axis.grid[np.abs(axis.grid).argsort()]) for axis in choices.values())
     typical = next(filter(None, (stated(*values) for values in product(*central))), None)
     if not isinstance(typical, Stated):
         return None
     policy = search_axes(typical.run, typical.limits)
     if "cycle" in choices and "stockout_time" in policy:
         del policy["stockout_time"]
-        policy = {"stocked_share": Axis.blind(0, 1, 21, 21)} | policy
+        policy = {"stocked_share": Axis.unscaled(0, 1, 21, 21)} | policy
     if len(choices) + len(policy) > _MOST_AXES:
         return None
 
@@ -70,7 +70,7 @@ def search_jointly(state: Callable[..., Any], choices: Mapping[str, Axis]) -> En
         axes = {name: replace(axis, line=axis.line[::4]) for name, axis in choices.items()}
         # Cycles far past the time scale are left to the solve that confirms the result.
         for name, axis in policy.items():
-            axes[f"policy {name}"] = replace(axis, ticks=axis.ticks[axis.ticks <= axis.line.max()])
+            axes[f"policy {name}"] = replace(axis, grid=axis.grid[axis.grid <= axis.line.max()])
         ending = Search(axes, *(partial(loss_rate, order) for order in SEARCH_ORDERS)).run()
     except (ArithmeticError, KeyError):  # a KeyError if some models have other decisions
         return None

@@ -228,7 +228,7 @@ def _best_price(
     if not isinstance(pricing, Pricing):
         return pricing, True
     summed = {name: np.sum(total) for name, total in totals.items()}
-    axis = Axis.blind(pricing.lowest, pricing.highest, 901, 0)
+    axis = Axis.unscaled(pricing.lowest, pricing.highest, 901, 0)
     search = Search({"price": axis}, partial(season.loss, summed), thorough=True)
     ending: Ending = search.polished(search.run())
     return ending.point["price"], ending.is_optimum and ending.value < np.inf

@@ -51,7 +51,7 @@ def best_policy(pricing: Pricing, sign: int) -> Found:
             f"could not compute the objective at {describe(box.doubt[1])}, where it may be best",
             place={name: float(x[0]) for name, x in box.doubt[1].items()},
         )
-    if ending.wall is not None:
+    if ending.barrier is not None:
         raise ConvergenceError(
             f"could not compute the objective beyond {describe(decisions)}, and it still improves",
             place=place,
@@ -73,7 +73,7 @@ class _Box:
         for name, (low, high) in self.limits.items():
             ends = -np.inf if low.is_infinite else 0, np.inf if high.is_infinite else 1
             ends = (-np.inf, 0) if ends == (-np.inf, 1) else ends
-            self.axes[name] = Axis.blind(*ends, _TICKS[len(self.limits) - 1], _LINE)
+            self.axes[name] = Axis.unscaled(*ends, _TICKS[len(self.limits) - 1], _LINE)
         # The lowest value that was seen and could not be confirmed, and the scan's policies.
         self.doubt: tuple[float, Shares] = np.inf, {}
         self.scan: Any = None
@@ -131,11 +131,11 @@ class _Box:
             others = {x: axis for x, axis in axes.items() if x != name}
             on_wall = partial(_on_wall, margins, order, name, axes[name], near)
             found = self.lowest(others, lambda x, rule, on=on_wall: complete(on(x, rule), rule))  # type: ignore[misc]
-            if found.value <= best.value + (best.wall is not None) * ACCURACY * abs(found.value):
+            if found.value <= best.value + (best.barrier is not None) * ACCURACY * abs(found.value):
                 # The wall may only have been in the way of a well beside it.
                 point = np.array([_coordinate(axes[x], found.point[x]) for x in axes])
                 aside = point + np.outer([*_AROUND, *-_AROUND], np.array(list(axes)) == name) / 20
-                heights = search.ground.landscape(aside)
+                heights = search.problem.function(aside)
                 is_lower = heights.min() < found.value - ACCURACY * abs(found.value)
                 best = completed(search.resume(aside[heights.argmin()])) if is_lower else found
         return best
@@ -168,7 +168,7 @@ def _walls(
     search: Search, margins: Callable[[Shares, Rule], Array]
 ) -> list[tuple[int, str, float]]:
     """Each order that is broken just beside the end of a descent, an axis across it, and where."""
-    ends = [spot.point for spot in search.ends if spot.value < np.inf and not spot.smooth]
+    ends = [end.point for end in search.ends if end.value < np.inf and not end.smooth]
     if not ends:
         return []
     size = len(search.axes)
@@ -210,5 +210,5 @@ def _on_wall(
 
 
 def _coordinate(axis: Axis, share: float) -> float:
-    reach = np.array(axis.reach)
+    reach = np.array(axis.domain)
     return float(find_root(lambda x: axis.value(x) - share, *reach).clip(*reach))

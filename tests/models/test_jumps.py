@@ -1,4 +1,4 @@
-"""Where demand jumps, the cost has a crease at each cycle that ends on a jump."""
+"""Where demand jumps, the cost has a kink at each cycle that ends on a jump."""
 
 from dataclasses import replace
 

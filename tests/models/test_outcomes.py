@@ -130,7 +130,7 @@ def test_a_failure_to_compute_is_never_called_no_optimum(changes, cause, cycle):
 @pytest.mark.parametrize("end", [5, 40, 3000])
 @pytest.mark.parametrize("margin", [0.999, 1.001])
 def test_the_better_of_two_wells(end, margin):
-    # One well is the classical one. Demand pauses from time 2 to `end`, which digs another there.
+    # One local minimum is the classical one. A pause in demand, from 2 to `end`, makes another.
     # At this price the two are equally deep.
     tie = (100 * math.sqrt(2) - 300 / end) / (100 - 200 / end)
     paused = Model(
