@@ -35,7 +35,11 @@ _DISCOUNTED_AWAY, _LEAST_HORIZON = 45, 100
 # Swings are looked for, and then tried, up to these multiples of the time scale. Further out, too
 # few nodes fall in each swing, and spurious minima would crowd out the true ones.
 _SWINGS_SOUGHT, _SWINGS_TRIED = 8, 1.5
-# A smaller change in demand is rounding, and a smaller share of the best demand is none.
+# Nearby cycles are within this share of a cycle, with at least and at most so many to each side.
+_NEARBY, _NEARBY_POINTS = 0.15, (9, 90)
+# A descent cannot leave a stocked share of 0 or 1, so it starts inside.
+_INSIDE = 1e-3, 1 - 1e-3
+# A smaller change in a rate is rounding, and a smaller share of the best demand is none.
 _LEVEL, _NO_SALES = 1e-9, 1e-15
 # At this cumulative hazard, 95% has spoiled.
 _MOSTLY_SPOILED = 3
@@ -75,7 +79,8 @@ class Limits:
 
 
 @np.errstate(all="ignore")
-def search_axes(run: Cycle, limits: Limits) -> dict[str, Axis]:
+def search_axes(run: Cycle, limits: Limits, by_cycle: bool = False) -> dict[str, Axis]:
+    """The stocked and the short time, or else, as with `by_cycle`, the cycle and its share."""
     axes, scale, longest = {}, 1.0, limits.longest_cycle
     if isinstance(run.model.price, Pricing):
         price_axis, scale = _price_axis(run, run.model.price)
@@ -88,7 +93,7 @@ def search_axes(run: Cycle, limits: Limits) -> dict[str, Axis]:
     swings = _swing_times(run, time)
     around = partial(_around, horizon=horizon, stops=swings)
     share = limits.stocked_share
-    if share is not None or run.jumps:
+    if by_cycle or share is not None or run.jumps:
         # A descent can follow a kink only if it lies along an axis.
         breakpoints = [*run.jumps, *(np.divide(run.jumps, share) if share else [limits.expiry])]
         if limits.cycle is None:
@@ -111,6 +116,10 @@ def search_axes(run: Cycle, limits: Limits) -> dict[str, Axis]:
     return axes
 
 
+def _coordinate(low: float, high: float, value: Any) -> Any:
+    return np.log(value - low) - (np.log(high - value) if high < np.inf else 0)
+
+
 def _around(
     low: float,
     high: float,
@@ -123,10 +132,7 @@ def _around(
     stops: Array = _NO_TIMES,
 ) -> Axis:
     """An axis with a `grid` to scan and a `line`. `marks` join both, and `stops` the line."""
-
-    def coordinate(value: Any) -> Any:
-        return np.log(value - low) - (np.log(high - value) if high < np.inf else 0)
-
+    coordinate = partial(_coordinate, low, high)
     centre = coordinate(typical if typical < high else (low + high) / 2)
     kinks = {float(coordinate(x)): x for x in (*marks, *breakpoints) if low < x < high}
     domain = min(centre, 0) - _BELOW, float(_BELOW)
@@ -145,16 +151,36 @@ def _beside_jumps(run: Cycle, limits: Limits, point: Point) -> Array:
     return np.asarray(-np.log(1 / shares[shares < 1] - 1))
 
 
+def swing_length(rate: Any, start: float, end: float) -> float | None:
+    """The typical time from one peak of a rate to the next, or None if it does not swing."""
+    times = np.linspace(start, end, 1001)[1:]
+    values = rate(times)
+    changes = np.diff(np.broadcast_to(values, times.shape))
+    moving = np.flatnonzero(np.abs(changes) > _LEVEL * np.abs(values).max())
+    turns = times[moving[1:][np.diff(np.sign(changes[moving])) != 0]]
+    return 2 * float(np.median(np.diff(turns))) if turns.size > 1 else None
+
+
 def _swing_times(run: Cycle, time: float) -> Array:
     """Six times in each swing of demand, if it swings, since each can hold a local minimum."""
-    times = np.linspace(0, _SWINGS_SOUGHT * time, 1001)[1:]
-    rates = run.demand(times)
-    changes = np.diff(np.broadcast_to(rates, times.shape))
-    moving = np.flatnonzero(np.abs(changes) > _LEVEL * np.abs(rates).max())
-    turns = times[moving[1:][np.diff(np.sign(changes[moving])) != 0]]
-    if turns.size < 2:
-        return _NO_TIMES
-    return np.arange(0, _SWINGS_TRIED * time, np.median(np.diff(turns)) / 3)[1:]
+    swing = swing_length(run.demand, 0, _SWINGS_SOUGHT * time)
+    return np.arange(0, _SWINGS_TRIED * time, swing / 6)[1:] if swing else _NO_TIMES
+
+
+@np.errstate(all="ignore")
+def axes_near(run: Cycle, limits: Limits, policy: Decisions) -> dict[str, Axis]:
+    """Axes whose grid is a line through a policy, with six cycles in each swing around it."""
+    axes, cycle = search_axes(run, limits, by_cycle=True), float(policy.cycle)
+    swing = swing_length(run.demand, cycle / 2, 2 * cycle) or cycle / 10
+    count = int(np.clip(6 * _NEARBY * cycle / swing, *_NEARBY_POINTS))
+    cycles = cycle + swing / 6 * np.arange(-count, count + 1)
+    points: dict[str, Any] = {"cycle": cycles[cycles > 0], "price": policy.price}
+    points["stocked_share"] = np.clip(policy.stockout_time / min(cycle, limits.expiry), *_INSIDE)
+    for name, axis in axes.items():
+        values = np.clip(points[name], axis.low, axis.high)
+        grid = np.unique(_coordinate(axis.low, axis.high, values).clip(*axis.domain))
+        axes[name] = replace(axis, grid=grid, line=grid if name == "cycle" else _NO_TIMES)
+    return axes
 
 
 def time_scale(run: Cycle, demand: Any, order_cost: float) -> Any:

@@ -1,5 +1,6 @@
 """Find a model's best policy: directly if the model is steady, and otherwise by a search."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -12,17 +13,19 @@ from invlib._inputs import Array
 from invlib._optimiser.search import PLATEAU, Ending, Search
 from invlib._solver import steady
 from invlib._solver.accounts import Accounts, Decisions
-from invlib._solver.axes import Limits, search_axes, time_scale
+from invlib._solver.axes import Limits, axes_near, search_axes, swing_length, time_scale
 from invlib._solver.cycles import Cycle
 from invlib._solver.diagnosis import (
     ADVICE,
     UNBOUNDED,
+    convergence_fault,
     fading_fault,
     has_faded,
     policy_fault,
     search_fault,
 )
-from invlib._solver.quadrature import ROUGH_ORDER, SEARCH_ORDERS
+from invlib._solver.quadrature import ORDERS, ROUGH_ORDER, SEARCH_ORDERS, TOLERANCE
+from invlib._solver.swings import find_rival, has_swings
 from invlib.decay import as_weibull
 from invlib.errors import NoOptimumError
 from invlib.policy import Solution
@@ -35,6 +38,8 @@ _NEAR_PERIOD, _ON_PERIOD = 1e-4, 1e-8
 _FEW_KINKS = 4
 # The cycles, as multiples of the time scale, and the stocked shares at which to seek a minimum.
 _PROFILED, _SHARES = np.geomspace(0.1, 10, 50), np.linspace(0.1, 1, 10)[:, None]
+# The first search tells this many swings apart. A second one must gain this share of the loss.
+_FEW_SWINGS, _GAIN = 3, 1e-9
 
 
 class Outcome(NamedTuple):
@@ -57,17 +62,63 @@ def find_best(run: Cycle, limits: Limits) -> Outcome:
         return outcome
     if faded := fading_fault(run, limits):
         return Outcome(0.0, faded)
-    problem = _Problem(run, limits)
+    outcome = _search(run, limits)
+    # Each round lowers the loss, or ends in an error.
+    while better := _recheck(run, limits, outcome):
+        outcome = better
+    return outcome
+
+
+def _search(run: Cycle, limits: Limits, near: Decisions | None = None) -> Outcome:
+    problem = _Problem(run, limits, near)
     ending = problem.ending
     is_rough = -UNBOUNDED < ending.value < np.inf and not ending.second_order
     if is_rough and not has_faded(run, limits.decisions(**ending.point).cycle):
         ending = problem.search.polished(ending)
     if _has_endless_shortage(run, limits, ending):
         ending = replace(ending, limits={"cycle": np.inf})
-    if error := search_fault(run, limits, ending):
+    if error := _doubt_at_bound(run, limits, ending) or search_fault(run, limits, ending):
         return Outcome(ending.value, error)
     outcome = _found(run, problem.price(ending), bool(ending.bounds), ending.second_order)
     return _near_credit_period(run, limits, outcome) or outcome
+
+
+@np.errstate(all="ignore")
+def _recheck(run: Cycle, limits: Limits, outcome: Outcome) -> Outcome | None:
+    """What replaces an optimum, if a rate swings and the search has settled on a mere ripple."""
+    if isinstance(outcome.result, Exception) or limits.cycle:
+        return None
+    best, value = outcome.result.decisions, outcome.loss_rate
+    cycle, longest = float(best.cycle), limits.longest_cycle
+    if not has_swings(run, cycle):
+        return None
+    rival = find_rival(run, limits, best, value)
+    if rival and (error := convergence_fault(run, rival, "which seems to do better")):
+        return Outcome(value, error)
+    swing = swing_length(run.demand, cycle / 2, 2 * cycle) or np.inf
+    # The first search has already tried a cycle at each jump.
+    is_rippled = cycle > _FEW_SWINGS * swing and not run.jumps
+    for start in filter(None, [rival, best if is_rippled else None]):
+        found = _search(run, limits, near=start)
+        if found.loss_rate < value - _GAIN * abs(value):
+            return found
+    if swing < cycle < longest:
+        longer = np.asarray(min(cycle + swing, longest))
+        stocked = np.minimum(best.stockout_time / cycle * longer, limits.expiry)
+        policy = Decisions(np.asarray(stocked), longer, best.price)
+        if error := convergence_fault(run, policy, "one swing past the best policy found"):
+            return Outcome(value, error)
+    return None
+
+
+def _doubt_at_bound(run: Cycle, limits: Limits, ending: Ending) -> Exception | None:
+    """Among swings, a bound that the search failed to reach does not rule out an optimum."""
+    if not ending.limits or np.isinf(list(ending.limits.values())).any():
+        return None
+    policy = limits.decisions(**ending.point | ending.limits)
+    if not (policy.cycle > 0 and has_swings(run, float(policy.cycle))):
+        return None
+    return convergence_fault(run, policy, "to which the search was led")
 
 
 def _has_endless_shortage(run: Cycle, limits: Limits, ending: Ending) -> bool:
@@ -129,17 +180,28 @@ def _found(run: Cycle, accounts: Accounts, on_bound: bool, second_order: bool) -
     return Outcome(float(accounts.loss_rate), accounts, status, second_order)
 
 
-class _Problem:
-    """One search of one model."""
+def _orders_for(run: Cycle, policy: Decisions) -> Sequence[int | None]:
+    """As `SEARCH_ORDERS`, but from the first order that is accurate at this policy."""
+    exact = Accounts(run, policy).loss_rate
+    for index, order in enumerate(ORDERS):
+        if np.isclose(Accounts(run, policy, order).loss_rate, exact, TOLERANCE, 0):
+            return order, *ORDERS[index:], None
+    return [None]
 
-    def __init__(self, run: Cycle, limits: Limits) -> None:
-        self.run, self.limits, self.axes = run, limits, search_axes(run, limits)
+
+class _Problem:
+    """One search of one model. `near` a policy, it uses no rule that is too coarse there."""
+
+    def __init__(self, run: Cycle, limits: Limits, near: Decisions | None = None) -> None:
+        self.run, self.limits = run, limits
+        self.axes = axes_near(run, limits, near) if near else search_axes(run, limits)
         # The search checks its best policy at full accuracy, and that work is kept.
         self._checked: Accounts | None = None
         if not self.axes:
             self.ending = Ending(float(np.fmin(self._loss_rate(None), np.inf)), {}, True)
             return
-        forms = (partial(self._loss_rate, order) for order in SEARCH_ORDERS)
+        orders = _orders_for(run, near) if near else SEARCH_ORDERS
+        forms = (partial(self._loss_rate, order) for order in orders)
         self.search = Search(self.axes, *forms)
         self.ending = self.search.run()
 

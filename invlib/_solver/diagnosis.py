@@ -93,13 +93,27 @@ def policy_fault(run: Cycle, decisions: Decisions) -> Exception:
     return OverflowError("cost_rate overflows: costs are too large or cycle is too short")
 
 
+def convergence_fault(run: Cycle, policy: Decisions, why: str) -> ConvergenceError | None:
+    """The error for a policy that a search needs, if its integrals do not converge."""
+    if np.isfinite(Accounts(run, policy).loss_rate):
+        return None
+    if not isinstance(cause := policy_fault(run, policy), ConvergenceError):
+        return None
+    place = _place(policy)
+    return ConvergenceError(f"could not compute at {describe(place)}, {why}: {cause}", place=place)
+
+
+def _place(policy: Decisions) -> dict[str, float]:
+    return {name: float(x) for name, x in policy._asdict().items() if x is not None}
+
+
 @np.errstate(all="ignore")
 def search_fault(run: Cycle, limits: Limits, ending: Ending) -> Exception | None:
     """The error for a search that found no optimum or could not compute one, if either is so."""
     model, costs = run.model, run.model.costs
     trend = "cost_rate keeps falling" if model.price is None else "profit_rate keeps rising"
     last = limits.decisions(**ending.point)
-    place = {name: float(x) for name, x in last._asdict().items() if x is not None}
+    place = _place(last)
 
     def no_optimum(reason: str, how: str = "") -> NoOptimumError:
         story = f"no optimum: {trend} {how}" if how else "no optimum"
