@@ -27,7 +27,7 @@ def test_rosenbrock():
     assert found.point == pytest.approx({"x": 1, "y": 1}, rel=1e-9)
 
 
-def test_the_deeper_of_two_wells():
+def test_the_lower_of_two_local_minima():
     found = minimise(lambda x: (np.log(x) ** 2 - 25) ** 2 + np.log(x) / 100, {"x": POSITIVE})
     assert found["x"] == pytest.approx(math.exp(-5), rel=1e-3)
 

@@ -28,7 +28,7 @@ def least_cost_rate(levels, changes, waiting, cycles):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_the_best_of_many_wells_is_found(seed):
+def test_the_best_of_many_local_minima_is_found(seed):
     rng = np.random.default_rng(seed)
     changes = np.sort(rng.uniform(0.02, 1.5, rng.integers(1, 20)))
     levels, waiting = rng.uniform(400, 600, changes.size + 1), rng.uniform(2, 30)
@@ -43,7 +43,7 @@ def test_the_best_of_many_wells_is_found(seed):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_level_ground_where_nothing_sells_hides_no_well(seed):
+def test_a_plateau_where_nothing_sells_hides_no_minimum(seed):
     rng = np.random.default_rng([seed, 1])
     changes, waiting = np.sort(rng.uniform(0.02, 0.6, 10)), rng.uniform(2, 30)
     levels = [*rng.choice([0, 300, 900], 10), 900]
@@ -55,6 +55,7 @@ def test_level_ground_where_nothing_sells_hides_no_well(seed):
     assert held == pytest.approx(least_cost_rate(levels, changes, waiting, 0.5), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_production_under_endless_jumps_beats_a_fine_grid():
     model = Model(
         demand=lambda t: np.where(t % 0.1 < 0.05, 700.0, 300.0),
@@ -79,7 +80,7 @@ def test_an_endless_shortage_is_no_optimum(discount_rate):
         model.solve()
 
 
-def test_a_cost_that_discounting_has_levelled_is_no_bowl():
+def test_a_cost_that_discounting_has_levelled_is_no_strict_minimum():
     model = Model(
         demand=rates.Piecewise([800, 500, 0], [0.9417, 1.233]),
         decay=decay.Weibull(0.6, 1.22),

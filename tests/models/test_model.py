@@ -36,6 +36,7 @@ def test_classical_limits_from_stockpyl(backlog, quantity, cost):
     assert (best.order_quantity, best.cost_rate) == pytest.approx((quantity, cost), abs=5e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(105))
 def test_optimum_agrees_with_the_ode_route(seed):
     model, reference, scale = random_model(seed)

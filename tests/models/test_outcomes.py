@@ -129,7 +129,7 @@ def test_a_failure_to_compute_is_never_called_no_optimum(changes, cause, cycle):
 
 @pytest.mark.parametrize("end", [5, 40, 3000])
 @pytest.mark.parametrize("margin", [0.999, 1.001])
-def test_the_better_of_two_wells(end, margin):
+def test_the_better_of_two_local_minima(end, margin):
     # One local minimum is the classical one. A pause in demand, from 2 to `end`, makes another.
     # At this price the two are equally deep.
     tie = (100 * math.sqrt(2) - 300 / end) / (100 - 200 / end)
@@ -142,9 +142,10 @@ def test_the_better_of_two_wells(end, margin):
     assert best.cycle == pytest.approx(end if margin < 1 else math.sqrt(2), rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pace", [10, 20, 30, 40, 60, 90])
 @pytest.mark.parametrize("order", [60, 100, 200, 400])
-def test_the_deepest_of_the_wells_that_swinging_demand_digs(pace, order):
+def test_the_lowest_local_minimum_is_found_where_demand_swings(pace, order):
     def cost_rate(cycle):
         angle = pace * cycle
         sold = 100 * cycle + 90 * (1 - np.cos(angle)) / pace
@@ -159,7 +160,7 @@ def test_the_deepest_of_the_wells_that_swinging_demand_digs(pace, order):
     assert best.cost_rate <= cost_rate(np.linspace(0.1, 10, 100_000)).min() * (1 + 1e-9)
 
 
-def test_an_optimum_on_a_crease_keeps_its_digits():
+def test_an_optimum_on_a_breakpoint_keeps_its_digits():
     # It pays to order just before demand jumps, and the stock-out time then has a closed form.
     best = replace(PLAIN, demand=rates.Piecewise([100, 400], [1]), shortage=Backlog(3)).solve()
     assert (best.cycle, best.stockout_time) == pytest.approx((1, 0.75), rel=1e-8)
@@ -201,6 +202,7 @@ def combined_model(seed):
     return model, loss_rate, np.array([0.3 * scale, 0.1 * scale, 6 * ref.unit])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(0, 45, 2))
 def test_no_ode_search_beats_the_solution_of_a_combined_model(seed, monkeypatch):
     model, loss_rate, start = combined_model(seed)

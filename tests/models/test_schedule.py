@@ -77,6 +77,7 @@ def season_cost(ref, opens, orders, ends):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(0, 48, 4))
 def test_random_seasons_agree_with_the_ode_route(seed):
     model, ref, scale = random_model(seed)
@@ -137,6 +138,7 @@ def test_one_price_for_the_season():
     assert (found.profit, found.price) == pytest.approx(max(map(profit, range(1, 40))), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_an_input_as_a_choice():
     def insulated(spend):
         return replace(STEADY, costs=Costs(order=50, holding=1 / (1 + spend), overhead=spend))

@@ -170,6 +170,7 @@ def test_a_bad_rate_is_named_even_when_the_machine_hardly_stops():
         broken.solve()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 10])
 @pytest.mark.parametrize("supply", ["production", "rented"])
 def test_the_optimum_of_each_supply_agrees_with_the_ode_route(seed, supply):
