@@ -13,6 +13,9 @@ __all__ = ["Costs"]
 class Costs:
     """What ordering and keeping stock cost.
 
+    A cycle costs A + c × bought − salvage × spoiled + ∫ h(t) I(t) dt, for a holding cost h and a
+    stock I. The cost of any shortage and the overhead come on top.
+
     Parameters
     ----------
     order

@@ -1,6 +1,7 @@
 """Decay rates θ(t): the share of the stock that spoils per unit time at age t.
 
 A unit survives to age t with probability exp(−Θ(t)), where Θ is the integral of θ.
+A `Constant` rate gives exponential decay (Ghare and Schrader, 1963).
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ __all__ = ["Constant", "Piecewise", "Proportional", "Weibull"]
 
 @dataclass(frozen=True)
 class Proportional(Rate):
-    """θ(t) = ``slope * t``."""
+    """θ(t) = ``slope * t``, so that a share exp(−slope t² / 2) survives to age t."""
 
     slope: float
 
@@ -31,8 +32,10 @@ class Weibull(Rate):
     """θ(t) = α β t^(β−1), so that a share exp(−α t^β) survives to age t.
 
     A shape `beta` above 1 means that old stock spoils faster than new. With a `delay`, nothing
-    spoils until that age, and t counts from there.
+    spoils until that age, and t counts from there. Covert and Philip (1973) give the order
+    quantity for this kind of decay.
 
+    >>> from invlib.decay import Weibull
     >>> float(Weibull(alpha=0.15, beta=2)(1.0))
     0.3
     """

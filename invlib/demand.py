@@ -12,7 +12,7 @@ __all__ = ["Constant", "Exponential", "Linear", "Ramp"]
 
 @dataclass(frozen=True)
 class Exponential(Rate):
-    """``initial * exp(growth * t)``. Negative growth is decline."""
+    """D(t) = ``initial * exp(growth * t)``. Negative growth is decline."""
 
     initial: float
     growth: float
@@ -27,8 +27,9 @@ class Exponential(Rate):
 
 @dataclass(frozen=True)
 class Ramp(Rate):
-    """``slope * min(t, until)``: a rise from zero, then a plateau.
+    """D(t) = ``slope * min(t, until)``: a rise from zero, then a plateau (Hill, 1995).
 
+    >>> from invlib.demand import Ramp
     >>> Ramp(slope=100, until=2)([1, 2, 3]).tolist()
     [100.0, 200.0, 200.0]
     """

@@ -30,6 +30,10 @@ __all__ = ["Model"]
 class Model(Description):
     """A cycle that repeats for ever: goods arrive, stock runs down, and customers may wait.
 
+    With demand D and decay θ, the stock follows I′ = −θ(t) I − D(t) until it runs out at t₁, and
+    the next delivery comes at T. With no decay and no shortage, the best cycle gives the economic
+    order quantity √(2AD/h), for an order cost A and a holding cost h (Harris, 1915).
+
     Parameters
     ----------
     demand
@@ -56,7 +60,7 @@ class Model(Description):
 
     Examples
     --------
-    >>> from invlib import Costs
+    >>> from invlib import Costs, Model
     >>> best = Model(demand=1300, costs=Costs(order=8, holding=0.225)).solve()
     >>> print(f"order {best.order_quantity:.6f} at a cost of {best.cost_rate:.6f}")
     order 304.046780 at a cost of 68.410526
@@ -86,6 +90,11 @@ class Model(Description):
         """Cost any policy, or arrays of them. With no `stockout_time` there is no shortage.
 
         Give a `price` if, and only if, the model has a `Pricing`.
+
+        Returns
+        -------
+        Policy
+            The costs and quantities of each policy, in the shape that the arguments broadcast to.
         """
         return self._accounts(self._check_policy(stockout_time, cycle, price)).policy()
 
@@ -98,7 +107,13 @@ class Model(Description):
         price: float | None = None,
         store: Literal["both", "own", "rented"] = "both",
     ) -> Array:
-        """The stock at `times` within one cycle of a policy. Negative stock is the backlog."""
+        """Follow the stock through one cycle of a policy, which is given as in `evaluate`.
+
+        Returns
+        -------
+        array
+            The units in the chosen `store` at each of the `times`. Negative stock is the backlog.
+        """
         if store not in ("both", "own", "rented"):
             raise ValueError(f"store must be 'both', 'own' or 'rented', not {store!r}")
         policy = self._check_policy(stockout_time, cycle, price)
@@ -129,12 +144,18 @@ class Model(Description):
         stocked_share
             Hold ``stockout_time / cycle`` at this value.
 
+        Returns
+        -------
+        Solution
+            The best policy, with its costs and quantities, and whether it rests on a bound.
+
         Raises
         ------
         NoOptimumError
             If the aim keeps improving without end, as when losing every sale beats any cycle.
         ConvergenceError
-            If the search is led to policies whose cost cannot be computed.
+            If the search is led to policies whose cost cannot be computed, or if such a policy
+            seems to beat the best one found.
         """
         limits = self._limits(max_cycle, cycle, stocked_share)
         outcome = find_best(self._run, limits)
@@ -158,9 +179,14 @@ class Model(Description):
         ends
             Hold the times at which the cycles end. The last is `length`.
 
+        Returns
+        -------
+        Schedule
+            Each order's time and quantity, and the season's total cost.
+
         Examples
         --------
-        >>> from invlib import Costs
+        >>> from invlib import Costs, Model
         >>> season = Model(demand=lambda t: 900 * t, costs=Costs(order=9, holding=2)).schedule(1)
         >>> len(season.orders), round(season.cost, 5)
         (7, 125.26041)

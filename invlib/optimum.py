@@ -85,19 +85,27 @@ def minimise(objective: Callable[..., Any], bounds: Bounds) -> Optimum:
     bounds
         ``{name: (lowest, highest)}``, where either end may be infinite.
 
+    Returns
+    -------
+    Optimum
+        The best point and the objective there, or a status of ``"none"`` if there is no best.
+
     Examples
     --------
-    >>> minimise(lambda T: 8 / T + 0.225 * 1300 * T / 2, {"T": (0, np.inf)})
+    >>> from math import inf
+    >>> from invlib import minimise
+    >>> minimise(lambda T: 8 / T + 0.225 * 1300 * T / 2, {"T": (0, inf)})
     Optimum(68.4105 at T=0.233882; interior; second-order check holds)
-    >>> minimise(lambda T: 8 / T, {"T": (0, np.inf)})
+    >>> minimise(lambda T: 8 / T, {"T": (0, inf)})
     Optimum(no optimum: the objective keeps improving as T approaches inf)
     """
     return _optimise(objective, bounds, sign=1)
 
 
 def maximise(objective: Callable[..., Any], bounds: Bounds) -> Optimum:
-    """Maximise `objective`, with the arguments of `minimise`.
+    """Maximise `objective`, with the arguments of `minimise`, and return an `Optimum`.
 
+    >>> from invlib import maximise
     >>> maximise(lambda p: p * (10 - p), {"p": (0, 4)})
     Optimum(24 at p=4; on a bound: p = 4; second-order check holds)
     """

@@ -1,8 +1,8 @@
 """The stretches that make up a cycle: stock builds up, runs down, or has run out.
 
-`Model` is composed of these, and a cycle that it does not foresee can be too. Times count from
-the start of the cycle and may be arrays. Each function solves its differential equation by
-quadrature, with no series and no time steps. Money, and every field that begins with
+`Model` is composed of these. For a cycle that it does not foresee, `invlib.cycle` is easier.
+Times count from the start of the cycle and may be arrays. Each function solves its differential
+equation by quadrature, with no series and no time steps. Money, and every field that begins with
 ``present_``, is discounted to the start of the cycle.
 
 A phase that cannot be computed raises an error that says why. With ``strict=False`` its fields
@@ -62,6 +62,15 @@ def run_down(
 ) -> StockPhase:
     """Solve I′ = −θ I − demand backward from the `closing` stock at `end`.
 
+    Returns
+    -------
+    StockPhase
+        The `opening` stock that is needed, the units sold (`flow`) and `spoiled`, and the cost of
+        holding them.
+
+    Examples
+    --------
+    >>> from invlib.phases import run_down
     >>> phase = run_down(demand=100, decay=0.5, start=0, end=2)
     >>> print(f"{phase.opening:.3f} = {phase.flow:.3f} sold + {phase.spoiled:.3f} spoiled")
     343.656 = 200.000 sold + 143.656 spoiled
@@ -86,6 +95,14 @@ def build_up(
 
     The inflow is production less demand. With none, the stock just sits and decays.
 
+    Returns
+    -------
+    StockPhase
+        The `closing` stock, the units added (`flow`) and `spoiled`, and the cost of holding them.
+
+    Examples
+    --------
+    >>> from invlib.phases import build_up
     >>> print(f"{build_up(inflow=100, decay=0.5, start=0, end=2).closing:.3f}")
     126.424
     """
@@ -106,8 +123,18 @@ def run_short(
 ) -> ShortPhase:
     """Follow the customers who arrive from `start` to `end` and face a wait until `delivery`.
 
-    The delivery is at `end` unless you give a later one.
+    The delivery is at `end` unless you give a later one. The backlog grows as
+    B′ = demand × stays(delivery − t), where `stays` is the share who accept that wait.
 
+    Returns
+    -------
+    ShortPhase
+        The units that wait (`backlog`) and that are `lost`, and the cost of each.
+
+    Examples
+    --------
+    >>> from invlib.phases import run_short
+    >>> from invlib.shortage import Backlog
     >>> phase = run_short(demand=100, shortage=Backlog(cost=3), start=1, end=2)
     >>> print(f"{phase.backlog:.1f} units wait, at a cost of {phase.backlog_cost:.1f}")
     100.0 units wait, at a cost of 150.0

@@ -42,7 +42,7 @@ class Policy:
         The cost of one cycle, discounted to its start.
     cost_rate
         All cost per unit time, purchases included. With discounting, the level payment with
-        the same present value as the cycle.
+        the same present value as the cycle: `cycle_cost` times r / (1 − exp(−r T)).
     components
         `cost_rate` split into ``order``, ``purchase`` (of the units that are sold),
         ``spoilage`` (their purchase less their salvage), ``holding``, ``backlog`` and

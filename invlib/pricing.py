@@ -14,6 +14,8 @@ __all__ = ["Pricing"]
 class Pricing:
     """Demand is the model's `demand` times ``response(price)``, for a price that you choose.
 
+    `Model.solve` then finds the price and the cycle together, for the most profit (Abad, 1996).
+
     Parameters
     ----------
     response

@@ -23,7 +23,7 @@ assume_smooth = ContextVar("assume_smooth", default=False)
 
 
 class Rate(ABC):
-    """A function of the time since the cycle began. Call it on a number or an array."""
+    """A function of the time since the cycle began. A call returns the rate at each time given."""
 
     def __call__(self, time: ArrayLike) -> Array:
         return self._at(np.asarray(time, dtype=float))[()]
@@ -57,6 +57,7 @@ class Constant(Rate):
 class Linear(Rate):
     """``initial + slope * t``. The slope may be negative while the rate is not.
 
+    >>> from invlib.rates import Linear
     >>> float(Linear(initial=500, slope=20)(0.5))
     510.0
     """
@@ -78,6 +79,7 @@ class Function(Rate):
     A bare function is wrapped in this for you, and its first 32 jumps and corners are found
     numerically. Wrap it yourself to list them in `kinks` instead.
 
+    >>> from invlib.rates import Function
     >>> [round(kink, 6) for kink in Function(lambda t: min(t, 0.25)).kinks]
     [0.25]
     """
@@ -109,6 +111,7 @@ class Piecewise(Rate):
 
     Every stage sees the time since the cycle began, not since the stage did.
 
+    >>> from invlib.rates import Piecewise
     >>> Piecewise(stages=[0, 0.05, lambda t: 0.05 * t], changes=[1, 2])([0.5, 1.5, 4]).tolist()
     [0.0, 0.05, 0.2]
     """

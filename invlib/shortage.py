@@ -13,7 +13,10 @@ __all__ = ["Backlog", "PartialBacklog"]
 
 @dataclass(frozen=True)
 class Backlog:
-    """Every customer waits, at `cost` per unit per unit time. Infinity forbids shortages."""
+    """Every customer waits, at `cost` per unit per unit time. Infinity forbids shortages.
+
+    From the stock-out at t₁ to the delivery at T, that comes to cost × ∫ D(t) (T − t) dt.
+    """
 
     cost: float
 
@@ -23,7 +26,10 @@ class Backlog:
 
 @dataclass(frozen=True, kw_only=True)
 class PartialBacklog:
-    """The longer the wait, the fewer customers stay.
+    """The longer the wait, the fewer customers stay (Abad, 1996).
+
+    Of the demand D(t) that meets an empty shelf, D(t) × stays(T − t) waits for the delivery at T,
+    and the rest is lost.
 
     Parameters
     ----------

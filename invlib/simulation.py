@@ -84,9 +84,11 @@ def simulate(
 
     Examples
     --------
+    >>> from math import exp
+    >>> from invlib.simulation import Supply, interval, simulate
     >>> shelf = Supply(quantity=100, decay=0.5)
     >>> mean, margin = interval(simulate(shelf, demand=0, cycle=1, runs=400)["spoiled"])
-    >>> print(f"{mean:.1f} ± {margin:.1f}, and in theory {100 * (1 - np.exp(-0.5)):.1f}")
+    >>> print(f"{mean:.1f} ± {margin:.1f}, and in theory {100 * (1 - exp(-0.5)):.1f}")
     39.2 ± 0.7, and in theory 39.3
     """
     for name, number in {"cycle": cycle, "split": split}.items():
@@ -147,7 +149,10 @@ def simulate(
 
 
 def interval(samples: ArrayLike, confidence: float = 0.99) -> tuple[float, float]:
-    """The mean of independent `samples`, and the half-width of Student's interval round it."""
+    """Return the mean of independent `samples`, and the half-width of its confidence interval.
+
+    The half-width is t s / √n, for n samples with standard deviation s, and Student's quantile t.
+    """
     values = np.asarray(samples, dtype=float)
     if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
         raise ValueError("samples must be a list of two or more finite numbers")

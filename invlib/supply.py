@@ -10,7 +10,9 @@ __all__ = ["Production", "RentedStore"]
 
 @dataclass(frozen=True, kw_only=True)
 class Production:
-    """Goods are made at a finite rate, which must exceed demand.
+    """Goods are made at a finite rate, which must exceed demand (Misra, 1975).
+
+    While the machine runs at the rate P, the stock follows I′ = P − D − θ I.
 
     A cycle starts with an empty shelf and the machine running. After a shortage the machine
     restarts in time to clear the backlog by the end of the cycle, and runs on into the next one,
@@ -41,7 +43,8 @@ class Production:
 class RentedStore:
     """A second store for whatever the own store cannot hold. It is emptied first.
 
-    The model's `decay` and holding cost then describe the own store.
+    The model's `decay` and holding cost then describe the own store. Until the rented store is
+    empty, the own store's stock only decays: I′ = −θ I, from I(0) = W.
 
     Parameters
     ----------

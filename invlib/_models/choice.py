@@ -30,22 +30,27 @@ def choose(
     Parameters
     ----------
     build
-        Takes each decision as a keyword, and returns a `Model`, for which you get a `Solution`.
-        If it returns a `Schedule`, you get the best of those. Values that it refuses with a
-        `ValueError` are ruled out.
+        Takes each decision as a keyword, and returns a `Model` or a `Schedule`. Values that it
+        refuses with a `ValueError` are ruled out.
     bounds
         ``{name: (lowest, highest)}``. With a decision named ``cycle``, each model is solved at
         that cycle.
     max_cycle, cycle, stocked_share
         As in `Model.solve`.
 
+    Returns
+    -------
+    Solution or Schedule
+        The best model's solution, or the best schedule. Its `choices` hold the best values.
+
     Examples
     --------
-    >>> from invlib import Costs
+    >>> from math import inf
+    >>> from invlib import Costs, Model, choose
     >>> def chilled(spend):
     ...     costs = Costs(order=50, holding=1, unit=10, overhead=spend)
     ...     return Model(demand=500, decay=0.8 / (1 + spend / 20), costs=costs)
-    >>> round(choose(chilled, {"spend": (0, np.inf)}).choices["spend"])
+    >>> round(choose(chilled, {"spend": (0, inf)}).choices["spend"])
     88
     """
     check_bounds(bounds, most=len(_GRID_SIZES))

@@ -9,6 +9,9 @@ from invlib._inputs import check_number
 class Credit:
     """The supplier is paid a `period` after each delivery.
 
+    For a price p and a unit cost c, a cycle's sales from stock earn p × earned × ∫ D(t) (M − t) dt
+    up to M, and its stock is charged c × charged × ∫ I(t) dt from M on.
+
     Parameters
     ----------
     period

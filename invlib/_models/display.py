@@ -7,7 +7,7 @@ from invlib._inputs import check_number
 
 @dataclass(frozen=True, kw_only=True)
 class Display:
-    """A full shelf draws custom. Give one of the two forms.
+    """A full shelf draws custom (Baker and Urban, 1988). Give one of the two forms.
 
     The cycle still ends with an empty shelf, though keeping some stock back might pay more. While
     the shelf is empty, customers come at the model's plain `demand`.

@@ -51,7 +51,7 @@ class Schedule:
     _plan: Array
 
     def stock(self, times: ArrayLike) -> Array:
-        """The stock at calendar `times`. Negative stock is the backlog."""
+        """Return the stock at calendar `times`. Negative stock is the backlog."""
         season = self._season
         times, length = as_amounts(times=times, length=season.length)
         check_order(times=times, length=length)
