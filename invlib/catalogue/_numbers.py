@@ -1,6 +1,7 @@
 """Read numbers as people write them, and never guess what 1,234 means."""
 
 import re
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -40,12 +41,14 @@ def as_text(cell: object) -> str:
 class NumberColumn:
     """A column that is read in pieces. Empty cells and bad ones are NaN."""
 
-    is_rate: bool
-    in_percent: bool
+    is_rate: bool = False
+    in_percent: bool = False
     percent_rows: list[int] = field(default_factory=list)
     pieces: list[Array] = field(default_factory=list)
     size: int = 0
     bad: dict[int, str] = field(default_factory=dict)
+    # The rows that hold each mark for no value, such as n/a.
+    marked: dict[str, "array[int]"] = field(default_factory=dict)
     # Cells such as 1,234, read for now as decimals, and the marks that other cells prove decimal.
     doubtful: dict[str, list[int]] = field(default_factory=lambda: {".": [], ",": []})
     decimal_marks: set[str] = field(default_factory=set)
@@ -58,6 +61,13 @@ class NumberColumn:
     @property
     def count(self) -> int:
         return sum(int((~np.isnan(piece)).sum()) for piece in self.pieces)
+
+    def describe_missing(self, row: int) -> str:
+        """What stands in a cell that gave no value."""
+        for mark, rows in self.marked.items():
+            if row in np.asarray(rows):
+                return f"holds {mark!r}, but a number is required"
+        return "is empty, but is required"
 
     def values(self, decimal: str | None) -> Array:
         """All the numbers, now that the file's `decimal` mark is known, or known to be unclear."""
@@ -100,6 +110,8 @@ class NumberColumn:
         """Strip a cell down to a plain number, or record why that cannot be done."""
         text = cell.translate(LOOKALIKES).strip().lower().replace("∞", "inf")
         if text in _EMPTY:
+            if text:
+                self.marked.setdefault(cell.strip(), array("I")).append(row)
             return ""
         if PLAIN.fullmatch(text) or text.removeprefix("+") in ("inf", "infinity"):
             return text

@@ -14,6 +14,7 @@ from invlib._solver import steady
 from invlib.catalogue._cells import Fault
 from invlib.catalogue._columns import NUMBERS
 from invlib.catalogue._gathering import Catalogue
+from invlib.catalogue._numbers import NumberColumn
 from invlib.catalogue._totals import find_totals
 from invlib.errors import CatalogueError
 
@@ -82,7 +83,7 @@ def plan_catalogue(
         name: _check_column(catalogue, name, read.pop(name, None), problems) for name in NUMBERS
     }
     with np.errstate(all="ignore"):
-        items = _as_items(given, problems)
+        items = _as_items(catalogue, given, problems)
         problems.raise_if_any()
         names = list(compress(names, kept))
         check_names(names)
@@ -169,7 +170,7 @@ def _check_column(
     unreadable[list(column.bad)] = True
     problems.add(unreadable, name, column.bad.__getitem__)
     if rule.default is None:
-        problems.add(np.isnan(values) & ~unreadable, name, "is empty, but is required")
+        problems.add(np.isnan(values) & ~unreadable, name, column.describe_missing)
     low = (values <= rule.minimum) if rule.above_minimum else (values < rule.minimum)
     limit = f"{'above' if rule.above_minimum else 'at least'} {rule.minimum:g}"
     problems.add(low, name, lambda row: f"must be {limit}, not {values[row]:g}")
@@ -179,7 +180,7 @@ def _check_column(
     return np.where(np.isnan(values), np.nan if rule.default is None else rule.default, values) + 0
 
 
-def _as_items(given: dict[str, Array], problems: _Problems) -> steady.Items:
+def _as_items(catalogue: Catalogue, given: dict[str, Array], problems: _Problems) -> steady.Items:
     rate, life, shape = given["decay_rate"], given["shelf_life"], given["decay_shape"]
     by_life = np.log(np.log(2)) - shape * np.log(life)
     items = steady.Items(
@@ -194,12 +195,13 @@ def _as_items(given: dict[str, Array], problems: _Problems) -> steady.Items:
         impatience=given["impatience"],
         lost_margin=given["lost_sale_cost"] - given["unit_cost"],
     )
-    conflicts = {
+    lost_sale = catalogue.numbers.get("lost_sale_cost", NumberColumn())
+    conflicts: dict[str, tuple[Mask, str | Callable[[int], str]]] = {
         "shelf_life": (~np.isnan(rate + life), "give either this or decay_rate, not both"),
         "salvage": (items.spoil_cost < 0, "must not exceed unit_cost, or spoiling would pay"),
         "lost_sale_cost": (
             (items.impatience > 0) & np.isnan(items.lost_margin),
-            "is empty, but is required when impatience is above 0",
+            lambda row: f"{lost_sale.describe_missing(row)} when impatience is above 0",
         ),
         "holding_cost": (
             items.keeping_is_free & (items.expiry == np.inf),

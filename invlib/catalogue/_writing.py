@@ -1,15 +1,15 @@
 """Write a plan as CSV, as xlsx, or as a table for the terminal."""
 
-import io
 import math
 import os
 import re
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO, TypeAlias
 
+from invlib.catalogue import _xlsx_output
 from invlib.errors import CatalogueError
 
 Plan: TypeAlias = dict[str, Any]
@@ -28,7 +28,7 @@ def save(plan: Plan, path: Path, progress: Progress) -> None:
     draft = path if is_stream else target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
     try:
         if is_workbook:
-            _write_xlsx(plan, draft, progress)
+            _xlsx_output.write(draft, list(plan), plan["item"], _rows(plan, progress))
         else:
             with draft.open("w", encoding="utf-8", newline="") as file:
                 write_csv(plan, file, progress)
@@ -44,8 +44,9 @@ def save(plan: Plan, path: Path, progress: Progress) -> None:
 def write_csv(plan: Plan, file: TextIO, progress: Progress) -> None:
     file.write(",".join(plan) + "\n")
     line = "%s,%s" + ",%.12g" * (len(plan) - 2) + "\n"
-    for names, *rest in _pieces(plan, progress):
-        file.write("".join(line % row for row in zip(map(_quoted, names), *rest, strict=True)))
+    rows = _rows(plan | {"item": list(map(_quoted, plan["item"]))}, progress)
+    while text := "".join(line % row for row in islice(rows, _PIECE)):
+        file.write(text)
 
 
 def _quoted(name: str) -> str:
@@ -82,37 +83,9 @@ def check_names(names: list[str], path: Path | None) -> None:
             raise CatalogueError([f"a sheet cannot hold the name {name[:40]!r}; write CSV instead"])
 
 
-def _write_xlsx(plan: Plan, path: Path, progress: Progress) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import WriteOnlyCell
-
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("plan")
-    sheet.freeze_panes = "A2"
-    for letter in "ABCDEFGH":
-        sheet.column_dimensions[letter].width = 28 if letter == "A" else 15
-    try:
-        sheet.append(list(plan))
-        for piece in _pieces(plan, progress):
-            for name, status, cycle, *numbers in zip(*piece, strict=True):
-                cell = WriteOnlyCell(sheet, name)
-                # Without this, a name that begins with = would be stored as a formula.
-                cell.data_type, cell.number_format = "s", "@"
-                sheet.append([cell, status, "inf" if math.isinf(cycle) else cycle, *numbers])
-    except BaseException:
-        # Left open, its half-written temporary file would print a traceback at exit.
-        with suppress(Exception):
-            sheet.close()
-        raise
-    # openpyxl leaves its zip file open if writing fails, to fail again at exit.
-    packed = io.BytesIO()
-    book.save(packed)
-    path.write_bytes(packed.getbuffer())
-
-
-def _pieces(plan: Plan, progress: Progress) -> Iterator[list[list[Any]]]:
+def _rows(plan: Plan, progress: Progress) -> Iterator[tuple[Any, ...]]:
     names, *arrays = plan.values()
     for start in range(0, len(names), _PIECE):
         progress(start)
         piece = slice(start, start + _PIECE)
-        yield [names[piece], *(array[piece].tolist() for array in arrays)]
+        yield from zip(names[piece], *(array[piece].tolist() for array in arrays), strict=True)

@@ -130,13 +130,27 @@ def test_a_huge_file_is_refused_unread(tmp_path, capsys):
 
 
 def test_names_survive_and_stay_text(run):
-    names = ["=1+1", "007", "NA", 'é, "ß"', "two\nlines", " +x"]
+    names = ["=1+1", "007", "NA", 'é, "ß"', "two\nlines", " +x", "<a&b> #1 %s", "_x0041_", "a\rb"]
     file = io.StringIO()
     csv.writer(file).writerows([HEADER.split(","), *([name, 1, 1, 1] for name in names)])
     assert column(run(file.getvalue())[1], "item") == names
     assert run(file.getvalue(), "-o", "plan.xlsx") == (0, "", "")
     cells = openpyxl.load_workbook("plan.xlsx").active["A"][1:]
     assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in names]
+
+
+def test_a_workbook_holds_the_same_plan_as_the_csv(run, monkeypatch):
+    monkeypatch.setattr(_writing, "_PIECE", 2)
+    table = "\n".join([HEADER, *(f"item {demand},{demand},25,0.01" for demand in (0, 9, 7, 5, 3))])
+    headings, *rows = csv.reader(io.StringIO(run(table)[1]))
+    assert run(table, "-o", "plan.xlsx") == (0, "", "")
+    sheet = openpyxl.load_workbook("plan.xlsx")["plan"]
+    assert (sheet.freeze_panes, sheet["A2"].number_format, sheet["C2"].value) == ("A2", "@", "inf")
+    top, never, *stocked = map(list, sheet.values)
+    assert (top, never) == (headings, ["item 0", "do_not_stock", "inf", 0, 0, 0, 0, 0])
+    for found, row in zip(stocked, rows[1:], strict=True):
+        assert found[:2] == row[:2]
+        assert found[2:] == pytest.approx(list(map(float, row[2:])), rel=1e-11)
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(28, "No space left on device")])

@@ -68,7 +68,22 @@ def test_no_demand_orders_nothing(run):
 @pytest.mark.parametrize("mark", ["NA", "n/a", " - ", "—", "NULL", "NaN"])
 def test_marks_of_an_empty_cell(run, mark):
     assert orders(run(as_csv(HEADINGS, [*MILK[:5], mark]))) == {"milk": 774.6}
-    assert "row 2, holding_cost" in refusal(run(TABLE.replace("0.01", mark)))
+    said = f"holds {mark.strip()!r}, but a number is required"
+    assert f"row 2, holding_cost: {said}\n" in refusal(run(TABLE.replace("0.01", mark)))
+
+
+def test_a_mark_is_told_from_an_empty_cell_wherever_a_number_is_required(run, monkeypatch):
+    monkeypatch.setattr(_limits, "PIECE", 2)
+    headings = [*HEADINGS, "backlog_cost", "impatience", "lost_sale_cost"]
+    rows = [[*MILK, 1, 1, cell] for cell in (2, "", "n/a", "-")]
+    assert refusal(run(as_csv(headings, *rows))).splitlines()[1:] == [
+        f"  row {row}, lost_sale_cost: {said} is required when impatience is above 0"
+        for row, said in [
+            (3, "is empty, but"),
+            (4, "holds 'n/a', but a number"),
+            (5, "holds '-', but a number"),
+        ]
+    ]
 
 
 @pytest.mark.parametrize("cost", ["25,00 zł", "R$ 25,00", "CHF 25", "25 kr.", "Rs. 25", "25 EUR"])

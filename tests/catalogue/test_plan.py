@@ -28,6 +28,7 @@ def test_the_sample_has_items_not_worth_stocking():
     assert 3 <= (plan(ITEMS).status == "do_not_stock").sum() <= 15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", ITEMS.index)
 def test_each_row_agrees_with_a_global_search_and_the_ode_route(index):
     row, found = ITEMS.loc[index], plan(ITEMS).loc[index]
