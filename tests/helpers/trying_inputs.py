@@ -5,30 +5,54 @@ import ast
 REFUSAL = "These inputs give no policy"
 
 
-def faults(kernel, inputs_cell, working_cell):
-    """What goes wrong with bad inputs and with good ones.
-
-    The good ones stay in force, so the cells that follow must pass with them too.
-    """
+def faults(kernel, inputs_cell, next_cell):
+    """What goes wrong when the inputs change, in the cell that follows them."""
     lines = ast.parse(inputs_cell.source).body
     inputs = {line.targets[0].id: ast.literal_eval(line.value) for line in lines}
-    if not all(isinstance(value, int | float) for value in inputs.values()):
-        yield "the inputs must be plain numbers"
 
-    def attempt(changes):
-        settings = "\n".join(f"{name} = {x!r}" for name, x in (inputs | changes).items())
+    def attempt(values):
+        """All that the next cell shows with these values, its error included."""
+        settings = "\n".join(f"{name} = {x!r}" for name, x in values.items())
         messages = []
-        reply = kernel.execute_interactive(
-            f"{settings}\n{working_cell.source}", output_hook=messages.append, timeout=120
+        kernel.execute_interactive(
+            f"{settings}\n{next_cell.source}",
+            output_hook=messages.append,
+            stop_on_error=False,
+            timeout=120,
         )
-        shown = [m["content"]["data"] for m in messages if "data" in m["content"]]
-        return shown if reply["content"]["status"] == "ok" else []
+        contents = (message["content"] for message in messages)
+        return [x.get("data") or x["traceback"] for x in contents if {"data", "traceback"} & {*x}]
 
-    for changes in [*({name: "ten"} for name in inputs), dict.fromkeys(inputs, -1)]:
-        if REFUSAL not in str(attempt(changes)):
-            yield f"{changes} gives no plain message"
-    shown = attempt({name: 1.05 * value for name, value in inputs.items()})
+    if not any(_with_text(inputs)):
+        yield "the inputs must hold plain numbers"
+    for values in [*_with_text(inputs), _each_number(inputs, lambda _: -1)]:
+        if REFUSAL not in str(attempt(values)):
+            yield f"{values} gives no plain message"
+
+    if not next_cell.outputs:
+        # That cell only checks the inputs. The rest of the page follows from them and is compared
+        # with its stored outputs, so they go back. test_side_chapters.py runs it with others.
+        if attempt(inputs):
+            yield "the page's own inputs are refused"
+        return
+    # These stay in force, so the cells that follow must pass with them too.
+    shown = attempt(_each_number(inputs, lambda x: 1.05 * x))
     if REFUSAL in str(shown) or not any("image/png" in output for output in shown):
         yield "inputs that are 5% higher give no figure"
-    elif shown[0] == working_cell.outputs[0].get("data"):
+    elif shown[0] == next_cell.outputs[0].get("data"):
         yield "inputs that are 5% higher give the same policy"
+
+
+def _with_text(inputs):
+    """Copies of the inputs, each with a word in place of one number."""
+    for name, value in inputs.items():
+        if isinstance(value, dict):
+            yield from (inputs | {name: spoiled} for spoiled in _with_text(value))
+        elif isinstance(value, int | float):
+            yield inputs | {name: "ten"}
+
+
+def _each_number(value, change):
+    if isinstance(value, dict):
+        return {name: _each_number(x, change) for name, x in value.items()}
+    return change(value) if isinstance(value, int | float) else value
