@@ -122,7 +122,12 @@ def contours(
     # Labels cut the lines where fonts decide, so the check rests on the shaded bands.
     lines.set_gid("decoration")
     for label in axes.clabel(lines, fmt=style, fontsize=8.5, colors="k"):
+        # A label on the very edge would be half outside the panel.
+        places = zip(label.get_position(), (axes.get_xlim(), axes.get_ylim()), strict=True)
+        shares = [(at - low) / (high - low) for at, (low, high) in places]
+        x_share, y_share = np.clip(shares, 0.04, 0.96)
         label.set(gid="decoration", clip_on=False, in_layout=False)
+        label.set(position=(x_share, y_share), transform=axes.transAxes)
 
 
 def _from_best(z: Any) -> tuple[Any, Any]:

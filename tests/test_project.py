@@ -16,7 +16,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 PUBLIC = ["decay", "demand", "figures", "ledger", "phases", "rates", "sensitivity", "shortage"]
-PUBLIC += ["simulation", "tables", "proof", "algebra", "assumptions", "slips", "cycle"]
+PUBLIC += ["simulation", "tables", "proof", "algebra", "assumptions", "slips", "cycle", "review"]
 # Only the package makes these, so their constructors are not public.
 RESULTS = (".Outcome", ".Best", ".Review")
 

@@ -19,7 +19,7 @@ def tidied(expression: Any, by: Sequence[Any]) -> Any:
     """Join like terms, take out common factors, and group what is left `by` some symbols."""
     if expression.has(sp.Integral, sp.Piecewise, sp.nan) or size(expression) > MOST_EXPANDED:
         return expression
-    terms = _collected(expression)
+    terms = collected(expression)
     if len(terms) > _MOST_TIDIED:
         return sp.Add(*terms)
     if not expression.has(sp.exp, sp.log):
@@ -84,7 +84,7 @@ def _multiplied(left: list[dict[Any, Any]], right: list[dict[Any, Any]]) -> list
     return [{**a, **{x: n + a.get(x, 0) for x, n in b.items()}} for a in left for b in right]
 
 
-def _collected(expression: Any) -> list[Any]:
+def collected(expression: Any) -> list[Any]:
     """The terms, with like powers joined and their coefficients in factors."""
     exponents = [power.exp for power in expression.atoms(sp.Pow) if not power.base.is_Number]
     shapes = {x for power in exponents for x in power.free_symbols if not is_time(x)}

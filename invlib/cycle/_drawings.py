@@ -71,8 +71,8 @@ def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Fig
 
     def objective(places: Any) -> Any:
         policies = list(outcome.point.values()) + (places - middle) @ moves.T
-        named = dict(zip(decisions, np.moveaxis(policies, -1, 0), strict=True))
-        return outcome.cycle.evaluate(outcome.inputs, strict=False, **named).value
+        named = dict(zip(decisions, policies.reshape(-1, len(decisions)).T, strict=True))
+        return outcome._pricing.confirmed(named)[0].reshape(policies.shape[:-1])
 
     # An axis stops at zero, or well short of it if the objective has no value there, as with A/T.
     has_zero = np.isfinite(objective(middle - np.diag(middle)))

@@ -80,12 +80,14 @@ class Equations:
         """The formula with each defined rate written out, so that its use of time shows."""
         return formula.xreplace(self.rates) if self.rates else formula
 
-    def stated(self) -> dict[str, Any]:
-        """Each formula that may use a level, under the words for it."""
+    def stated(self, *, needed: bool = False) -> dict[str, Any]:
+        """Each formula that may use a level, or each that a search has `needed`, with its words."""
         found = {"the objective": self.goal}
+        spans = (x for stage in self.stages.values() for x in stage.span)
+        used = self._reach(_mentions(self.objective, *spans)) if needed else self.definitions
         for name, rule in self.definitions.items():
             formula = structure.difference(rule.equation) if isinstance(rule, Root) else rule
-            found[f"the definition of {name}"] = formula
+            found |= {f"the definition of {name}": formula} if name in used else {}
         for stage in self.stages.values():
             found[f"the boundary condition of {stage.level}"] = stage.level.func(*stage.known)
         return found

@@ -100,7 +100,8 @@ class Pricing:
         chosen = {name: x[cases] for name, x in decisions.items()}
         formulas = [*(equations.symbols[name] for name in names), equations.goal]
         found, error, is_right = self.refined(formulas, chosen)
-        self.check_spans(chosen | dict(zip(names, found[:-1], strict=True)), list(decisions))
+        defined = dict(zip(names, found[:-1], strict=True))
+        self.check_spans(chosen | defined, list(decisions), equations.stated())
         is_right[-1] &= error[-1] <= ACCURACY * self._yardstick(chosen, found[-1], error[-1])
         for row, case in np.argwhere(~is_right)[: int(strict)]:
             raise failure([*names, "the objective"][row], chosen, case, found[row, case])
@@ -108,10 +109,9 @@ class Pricing:
         return dict(zip(names, values[:-1], strict=True)), values[-1], errors[-1]
 
     @np.errstate(all="ignore")
-    def check_spans(self, values: Decisions, shown: list[str], formula: Any = None) -> None:
-        """Refuse a level that is used outside its stage, in the cycle or else in one `formula`."""
+    def check_spans(self, values: Decisions, shown: list[str], formulas: Mapping[str, Any]) -> None:
+        """Refuse a level that is used outside its stage in one of the named `formulas`."""
         stages = list(self.equations.stages.values())
-        formulas = self.equations.stated() if formula is None else {str(formula): formula}
 
         def has_value(watch: list[Stage]) -> Any:
             def scope(cases: Any) -> Policies:

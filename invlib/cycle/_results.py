@@ -104,7 +104,7 @@ class Outcome(Mapping[str, Any]):
         chosen, shown = {name: x[cases] for name, x in flat.items()}, [*self._decisions, *others]
         values = np.full(shape, np.nan)
         if cases.size:
-            self._pricing.check_spans(chosen, shown, formula)
+            self._pricing.check_spans(chosen, shown, {str(expression): formula})
             (found,), _, (is_right,) = self._pricing.refined([formula], chosen)
             for case in np.flatnonzero(~is_right).tolist():
                 raise failure(str(expression), {x: chosen[x] for x in shown}, case, found[case])

@@ -148,7 +148,7 @@ class _Box:
             chosen = {name: x[cases[:: 1 + len(cases) // 40]] for name, x in decisions.items()}
             scope, zeros = self.pricing.scope(chosen, _ROUGH), 0 * next(iter(chosen.values()))
             defined = {x: scope.value(equations.symbols[x]) + zeros for x in equations.definitions}
-            self.pricing.check_spans(chosen | defined, list(chosen))
+            self.pricing.check_spans(chosen | defined, list(chosen), equations.stated(needed=True))
 
     def explain_emptiness(self) -> None:
         """Say why no policy has a value."""

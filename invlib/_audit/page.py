@@ -1,0 +1,92 @@
+"""A review's text as Markdown for a notebook, and as one HTML file that needs no other."""
+
+import base64
+import re
+from collections.abc import Iterable, Iterator
+from html import escape
+from typing import Any, NamedTuple
+
+import pandas as pd
+import sympy as sp
+from latex2mathml.converter import convert
+
+from invlib import tables
+from invlib._formulas import typeset
+from invlib.cycle import Cycle
+from invlib.cycle._writing import stated
+
+# Look-alikes, so that no name can become a tag.
+_MARKS = {"less": "＜", "greater": "＞", "backslash": "＼", "bar": "|"}
+_MARKS |= {"asciitilde": "∼", "asciicircum": "＾"}
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 58rem; margin: 2rem auto; padding: 0 1rem; }
+h2 { margin-top: 2rem; font-size: 1.25rem; }
+.lead { padding: 0.8rem 1rem; background: #eef3f6; border-left: 4px solid #0072b2; }
+.wide { overflow-x: auto; margin: 0.6rem 0; }
+math { font-size: 1.1em; padding: 0.3em 0; }
+mtd { padding: 0.2em 0; }
+mtd[columnalign=left] { text-align: left; text-align: -webkit-left; }
+mtd[columnalign=right] { text-align: right; text-align: -webkit-right; }
+table { border-collapse: collapse; font-size: 0.9em; font-variant-numeric: tabular-nums; }
+th, td { padding: 0.2rem 0.6rem; border-bottom: 1px solid #ccc; text-align: left; }
+img { max-width: 100%; }
+"""
+
+
+class Block(NamedTuple):
+    """A heading, lead, text, table, model or figure. Its words are never markup."""
+
+    kind: str
+    content: Any
+
+
+def as_markdown(blocks: Iterable[Block]) -> str:
+    parts = []
+    for kind, content in blocks:
+        if kind == "table":
+            parts.append(tables.show(content.map(tables.literal).rename(columns=tables.literal)))
+        elif isinstance(content, str):
+            words = tables.literal(" ".join(content.split()))
+            parts.append(tables.Text(words if kind == "text" else f"**{words}**"))
+    return "\n\n".join(part.markdown for part in parts)
+
+
+def as_html(title: str, blocks: Iterable[Block]) -> str:
+    body = "\n".join(map(_html, blocks))
+    return (
+        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        f"<title>{escape(title)}</title>"
+        f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style></head>\n'
+        f"<body><h1>{escape(title)}</h1>\n{body}\n</body></html>\n"
+    )
+
+
+def _html(block: Block) -> str:
+    kind, content = block
+    if kind == "table":
+        return f'<div class="wide">{pd.DataFrame.to_html(content, index=False, border=0)}</div>'
+    if kind == "figure":
+        data = base64.b64encode(content._repr_png_()).decode()
+        return f'<img alt="The objective around the optimum" src="data:image/png;base64,{data}">'
+    if kind == "model":
+        return "\n".join(f'<div class="wide">{_mathml(x)}</div>' for x in _equations(content))
+    opening = {"heading": "h2", "lead": 'p class="lead"', "text": "p"}[kind]
+    return f"<{opening}>{escape(content)}</{opening.split()[0]}>"
+
+
+def _equations(model: Cycle | dict[Any, Any]) -> Iterator[str]:
+    if isinstance(model, Cycle):
+        for lines in stated(model).values():
+            yield from (typeset.numbered(line.body, "") for line in lines)
+        return
+    for subject, formula in model.items():
+        left, *ends = subject if isinstance(subject, tuple) else (subject,)
+        span = (sp.S(ends[0]), left.args[0], sp.S(ends[1])) if ends else ()
+        yield typeset.display([left, sp.S(formula)], "", span=span)
+
+
+def _mathml(latex: str) -> str:
+    """MathML needs no script or font, so the page works as an attachment."""
+    # The converter knows neither extra space between lines nor the names of marks in text.
+    plain = re.sub(r"\\text([a-z]+)\{\}", lambda mark: _MARKS[mark[1]], latex.replace("[3pt]", ""))
+    return re.sub(r"\\([_%#$&])", r"\1", convert(plain, display="block"))

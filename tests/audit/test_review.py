@@ -1,0 +1,192 @@
+"""A review's verdict on a table, its causes and its report."""
+
+import re
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import cycles
+from cycles import I1, A, D, T, h, k, p, t, t1, theta
+from invlib.cycle import Cycle
+from invlib.review import review
+from invlib.sensitivity import changed
+from reviewed_tables import CYCLE, INPUTS, LABELS, TC, as_text, values
+
+RIGHT = values()
+CASES = [changed(INPUTS, label) for label in LABELS]
+
+
+def reviewed(numbers=RIGHT, inputs=INPUTS, formulas=None, **options):
+    return review(CYCLE, as_text(numbers, **options), inputs, formulas)
+
+
+@pytest.mark.parametrize("cut", [False, True])
+@pytest.mark.parametrize("decimals", [(4, 4, 2, 2), (1, 1, 0, 2), (7, 7, 4, 5)])
+def test_a_right_table_holds(cut, decimals):
+    report = reviewed(decimals=decimals, cut=cut)
+    assert (report.verdict, report.causes) == ("holds", [])
+    assert ("cut off" in report.reason) == cut
+    assert (report.rows["loss"] >= 0).all() and set(report.rows["policy"]) == {"optimal"}
+    assert report.exact.to_numpy() == pytest.approx(RIGHT.to_numpy(), rel=1e-8)
+
+
+def test_policies_far_from_the_optimum_fail_though_their_costs_are_right():
+    off = RIGHT[["t1", "T"]] * 1.3
+    off["TC"] = [
+        CYCLE.evaluate(case, **policy).value
+        for case, policy in zip(CASES, off.round(4).to_dict("records"), strict=True)
+    ]
+    report = reviewed(off, decimals=(4, 4, 2))
+    assert report.verdict == "fails" and set(report.rows["policy"]) == {"not stationary"}
+    assert list(report.rows["loss"]) == pytest.approx(list(off["TC"] - RIGHT["TC"]), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("policy", "kind"),
+    [
+        ("2.000,0.500", "a saddle point"),
+        ("3.000,0.500", "a local optimum, beaten elsewhere"),
+        ("2.000,2.000", "a maximum of cost"),
+        ("2.500,0.500", "not stationary"),
+    ],
+)
+def test_what_a_policy_is(policy, kind):
+    def wells(x):
+        return sp.integrate((x - 0.5) * (x - 2) * (x - 3), x)
+
+    cost = 20 + wells(T) + wells(k)
+    cycle = Cycle(minimise=cost, decide={T: (0, 5), k: (0, 5)})
+    report = review(cycle, f"row,T,k\nbase,{policy}", {})
+    assert (report.verdict, report.rows["policy"].iloc[0]) == ("fails", kind)
+    assert report.rows["loss"].iloc[0] > 0
+
+
+def test_a_coarse_policy_hides_no_gap_and_too_few_digits_confirm_nothing():
+    assert reviewed(RIGHT + np.array([0, 0, 0, 910]), decimals=(1, 1, 0, 2)).verdict == "fails"
+    report = reviewed(RIGHT[["t1", "T"]], decimals=(1, 1))
+    assert report.verdict == "undecided" and "too few digits" in report.reason
+
+
+def test_the_worst_rows_come_first():
+    spoiled = RIGHT.copy()
+    spoiled.loc[["h +20%", "s -20%", "A -20%"], "TC"] += [1234.5, 5678.9, 17.3]
+    report = reviewed(spoiled)
+    assert re.findall("“(.*?)”", report.reason) == ["s −20%", "h +20%", "A −20%"]
+    assert list(report.rows.verdict).count("fails") == 3
+
+
+def test_a_result_from_the_rounded_policy_is_no_accusation():
+    rounded = RIGHT.round({"t1": 3, "T": 3})
+    policies = rounded[["t1", "T"]].to_dict("records")
+    rounded["Q"] = [CYCLE.evaluate(x, **y)["Q"] for x, y in zip(CASES, policies, strict=True)]
+    report = reviewed(rounded, decimals=(3, 3, 2, 1))
+    assert report.verdict == "undecided" and "once that is rounded" in report.reason
+
+
+def test_limits_that_are_too_tight_are_no_accusation():
+    tight = Cycle(CYCLE.stages, define=CYCLE.define, minimise=TC, decide={T: (0, 0.1), t1: (0, T)})
+    report = review(tight, as_text(RIGHT), INPUTS)
+    assert report.verdict == "undecided" and "widen the limits" in report.reason
+
+
+def test_a_decision_that_is_not_printed_comes_from_another_column():
+    cycle, inputs = cycles.production()
+    stop = cycle.evaluate(inputs, T=0.6)
+    report = review(cycle, f"row,t1,cost\nbase,{stop['t1']:.6f},{stop.value:.2f}", inputs)
+    loss = stop.value - cycle.solve(inputs).value
+    assert report.rows["loss"].iloc[0] == pytest.approx(loss, rel=1e-4)
+
+
+def test_a_column_that_the_cycle_lacks_is_never_passed():
+    table = as_text(RIGHT).replace("Q", "lot")
+    assert review(CYCLE, table, INPUTS).verdict == "undecided"
+    assert review(CYCLE, table, INPUTS, columns={"lot": cycles.Q}).verdict == "holds"
+
+
+def test_per_cent_changes():
+    changes = (100 * (RIGHT / RIGHT.iloc[0] - 1)).iloc[1:].add_suffix(" (% change)")
+    assert reviewed(changes, decimals=(2, 2, 2, 2)).verdict == "holds"
+    assert reviewed(changes * 1.1, decimals=(2, 2, 2, 2)).verdict == "fails"
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_another_order_of_series(order):
+    report = reviewed(values(order=order), decimals=(6, 6, 4, 4))
+    (cause,) = report.causes
+    assert f"after the power {order}" in cause and "all 36 numbers" in cause
+    assert report.ledger.counts()["unexplained"] == 0
+
+
+def test_the_papers_own_formulas_explain_its_table():
+    stock = D * ((t1 - t) + theta * (t1 - t) ** 2 / 2)
+    report = reviewed(values(order=1), formulas={I1(t): stock})
+    assert report.causes == ["The paper's own formulas give all 36 numbers."]
+    assert report.ledger.counts()["reproduced"] == 36
+
+
+def test_misplaced_numbers():
+    swapped = reviewed(RIGHT.assign(Q=RIGHT["TC"], TC=RIGHT["Q"]))
+    assert swapped.causes == ["The columns Q and TC hold each other's numbers."]
+    shifted = reviewed(RIGHT.assign(Q=np.roll(RIGHT["Q"], 1)))
+    assert "numbers of the row above" in shifted.causes[0]
+    right = f"{RIGHT['T'].iloc[2]:.4f}"
+    typo = right[:2] + str((int(right[2]) + 4) % 10) + right[3:]
+    (cause,) = review(CYCLE, as_text(RIGHT).replace(right, typo, 1), INPUTS).causes
+    assert f"T = {typo} looks like a typo for {right}" in cause
+
+
+@pytest.mark.slow
+def test_a_slip_is_named_and_solved_again():
+    report = reviewed(values(INPUTS | {"s": 4.5}).drop(columns="Q"), decimals=(4, 4, 3))
+    assert "halved" in " ".join(report.causes) or "s is 4.5" in " ".join(report.causes)
+    assert "all 27 numbers" in report.causes[0]
+
+
+@pytest.mark.slow
+def test_an_input_that_is_never_stated():
+    report = reviewed(inputs={name: x for name, x in INPUTS.items() if name != "c"})
+    assert report.verdict == "undecided" and "We infer c = 14 " in report.reason
+    assert set(report.rows.verdict) == {"holds"}
+
+
+@pytest.mark.parametrize(
+    ("table", "inputs", "message"),
+    [
+        ("row,T\nZ +20%,0.3", INPUTS, "names none of the inputs"),
+        ("row,lot\nbase,0.3", INPUTS, "no column of the table"),
+        ("row,T\nbase,0.3", {"A": 1}, "have no value among the inputs"),
+        ("row,T\n" + "".join(f"A = {n},0.3\n" for n in range(201)), INPUTS, "at most 200 rows"),
+        (RIGHT, INPUTS, "keep its digits as text"),
+    ],
+    ids=range(5),
+)
+def test_a_refusal_names_its_cause(table, inputs, message):
+    with pytest.raises(ValueError, match=message):
+        review(CYCLE, table, inputs)
+
+
+def test_long_work_shows_progress(capsys):
+    cycle = Cycle(maximise=p * (A - p), decide={p: (0, A)})
+    table = "row,p\n" + "".join(f"A = {n},{n / 2:.3f}\n" for n in range(1, 33))
+    assert review(cycle, table, {"A": 1}).verdict == "holds"
+    assert "row 32 of 32" in capsys.readouterr().err
+
+
+def test_the_report_stands_alone_and_keeps_text_as_text(tmp_path):
+    name = sp.Symbol("<script>x</script>")
+    cycle = Cycle(define={name: A / T + h * D * T / 2}, minimise=name, decide={T: (0, 5)})
+    table = "source,row,T,<img src=x>\n<b>one</b>,base,0.4,1\n<i>two</i>,A +20%,0.4,1"
+    report = review(cycle, table, INPUTS, {name: A / T})
+    text = report.save(tmp_path / "report.html", title="<u>title</u>").read_text("utf-8")
+    tags = []
+    parser = HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.feed(text)
+    assert not {tag for tag, _ in tags} & {"script", "b", "i", "u", "link"}
+    (source,) = (attributes["src"] for _, attributes in tags if "src" in attributes)
+    assert source.startswith("data:image/png") and "<math" in text and "inference" in text
+    assert "&lt;b&gt;one" in text and r"\<b>one" in repr(report)
+    with pytest.raises(ValueError, match=r"must end in \.html"):
+        report.save(tmp_path / "ledger.csv")
