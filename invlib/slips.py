@@ -1,16 +1,17 @@
 """Find the small change to a paper's formulas that gives its printed table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import sympy as sp
 
-from invlib import tables
 from invlib._audit.edits import finished
-from invlib._audit.suspects import Outcome, lone_rows, search
+from invlib._audit.misprints import with_columns_mended, with_rows_mended
+from invlib._audit.slip_report import report, words
+from invlib._audit.suspects import search, tied
 from invlib._audit.trial import Table, Trial
 from invlib._formulas.quadrature import RULES
 from invlib._formulas.structure import check_nesting
@@ -46,7 +47,7 @@ class Slip:
 
 
 class _Found(list[Slip]):
-    report = ""
+    headline = report = ""
 
     def __repr__(self) -> str:
         return self.report
@@ -55,12 +56,17 @@ class _Found(list[Slip]):
 
 
 def find(
-    formulas: Mapping[str, Any], printed: pd.DataFrame, inputs: Mapping[str, float]
-) -> list[Slip]:
+    formulas: Mapping[str, Any],
+    printed: pd.DataFrame,
+    inputs: Mapping[str, float],
+    *,
+    maximise: bool | None = None,
+) -> _Found:
     """Put each row's printed policy into the `formulas`, and ask what small change gives the table.
 
     The list has the likeliest slip, and then any that the table cannot tell from it. It is empty if
-    the formulas give the table, or if nothing stands out. Display it to read the evidence.
+    the formulas give the table, or if nothing stands out. Display it to read the evidence. Its
+    attribute `report` is that text in Markdown, and `headline` is the verdict alone.
 
     Parameters
     ----------
@@ -73,19 +79,25 @@ def find(
         The table from `ledger.read_printed`.
     inputs
         The base case, which each row's label changes.
+    maximise
+        Whether the objective is maximised. By default its name decides, or else the curvature of
+        most rows, and the report says which.
     """
+    if maximise not in (None, True, False):
+        raise TypeError(f"maximise must be True, False or None, not {maximise!r}")
     with np.errstate(all="ignore"):
         stated, names = _checked(formulas, printed, inputs)
-        outcome = search(stated)
-        mended = outcome.best[0] if outcome.best else stated
-        strays, cells, labels = [], mended.table.printed.copy(), list(mended.table.labels)
-        for at, ways, row in lone_rows(mended):
-            strays.append(f"the row “{labels[at]}” {', or '.join(ways)}")
-            cells.iloc[at], labels[at] = row.iloc[0], row.index[0]
-        mended = mended.on(cells.set_axis(labels))
-        _check_integrals(mended)
+        # The search allows for cut digits, so that they are never taken for a slip.
+        start = with_columns_mended(replace(stated, cut=True))
+        if not start.has_value.all():
+            start = with_rows_mended(start)
+        _check_values(start)
+        outcome = search(start)
+        cut, best = _reading(outcome.best or [start])
+        mended = with_rows_mended(best[0])
+        _check_values(mended)
         found, shown = _Found(), []
-        for trial in outcome.best or [stated] * bool(strays):
+        for trial in best if outcome.best else [mended] * bool(mended.repairs):
             new = {
                 key: finished(x).xreplace(names) if x is not old else formulas[key]
                 for key, x, old in zip(
@@ -93,10 +105,13 @@ def find(
                 )
             }
             if not any((new, trial.inputs) == (x.formulas, x.inputs) for x in found):
-                words = "; ".join(filter(None, [_words(trial), *strays]))
-                found.append(Slip(words, new, trial.inputs, int(mended.matched.sum())))
-                shown.append(trial)
-        found.report = _report(stated, mended, outcome._replace(best=shown), strays)
+                text = "; ".join(filter(None, [words(trial, stated), *mended.repairs]))
+                found.append(Slip(text, new, trial.inputs, int(mended.matched.sum())))
+                shown += [trial] * bool(trial.edits)
+        runner_up = outcome.runner_up and replace(outcome.runner_up, cut=cut)
+        outcome = outcome._replace(best=shown, runner_up=runner_up)
+        paragraphs = report(replace(stated, cut=cut), mended, outcome, maximise)
+    found.headline, found.report = paragraphs[0], "\n\n".join(paragraphs)
     return found
 
 
@@ -134,12 +149,14 @@ def _checked(
     stated = Trial(Table(printed), own, dict(inputs), policy)
     if not stated.present.any():
         raise ValueError("no row has both a number to check and the columns that its formula uses")
-    for line, at in np.argwhere(np.abs(stated.gaps) >= np.finfo(float).max)[:1]:
-        raise ValueError(
-            f"the formula for {list(own)[line]} has no value in the row {stated.table.labels[at]!r}"
-        )
-    _check_integrals(stated)
     return stated, back
+
+
+def _reading(trials: list[Trial]) -> tuple[bool, list[Trial]]:
+    """Whether the digits seem cut, and the tied `trials` that hold when they are read so."""
+    rounded = [replace(x, cut=False) for x in trials]
+    enough = [x for x in rounded if x.wrong.sum() <= 2 * trials[0].wrong.sum()]
+    return (False, tied(enough[0], enough)) if enough else (True, trials)
 
 
 def _size(node: Any) -> int:
@@ -147,54 +164,13 @@ def _size(node: Any) -> int:
     return 1 + weight * sum(map(_size, node.args))
 
 
-def _check_integrals(trial: Trial) -> None:
+def _check_values(trial: Trial) -> None:
+    for line, at in np.argwhere(~trial.has_value)[:1]:
+        key, label = list(trial.formulas)[line], trial.table.labels[at]
+        raise ValueError(f"the formula for {key} has no value in the row {label!r}")
     errors = np.abs(trial.gaps_with({}, RULES[1]) - trial.gaps)
-    for _, at in np.argwhere(trial.present & (errors > trial.allowed / 10))[:1]:
+    for _, at in np.argwhere(trial.present & (errors > trial.rounding / 10))[:1]:
         raise ConvergenceError(
             f"could not compute an integral to the digits of the row {trial.table.labels[at]!r}; "
             "split it where its integrand jumps or is singular"
         )
-
-
-def _words(trial: Trial) -> str:
-    several = len(trial.formulas) > 1
-    return ", and ".join(
-        f"in {x.key}, " * (several and x.key != "") + x.words() for x in trial.edits
-    )
-
-
-def _score(trial: Trial) -> str:
-    typical = float(f"{np.median(np.abs(trial.gaps[trial.present])):.2g}")
-    gap = tables.format_cell(typical, ",.0f" if 10 <= typical < 1e9 else ".2g")
-    return f"{trial.matched.sum()} of {trial.present.sum()} | {gap}"
-
-
-def _report(stated: Trial, mended: Trial, outcome: Outcome, strays: list[str]) -> str:
-    plain, lines = tables.literal, list[str]()
-    kind = "Likely" if mended.matched.sum() > mended.wrong.sum() else "Possible"
-    for trial in (x for x in outcome.best if x.edits):
-        opening = "**Or,** as the table cannot tell these apart:" if lines else f"**{kind} slip:**"
-        lines += [f"{opening} {plain(_words(trial))}.", *(x.typeset() for x in trial.edits)]
-    lines += [f"**Likely stray row:** {plain(words)}." for words in strays]
-    readings = {"as stated": stated} | ({"with the slip": mended} if lines else {})
-    if not stated.wrong.any():
-        lines = ["**No slip.** At the printed policies, the formulas give every number."]
-    elif not lines:
-        lines = ["**Nothing stands out.** No small change accounts for the gaps."]
-    if outcome.runner_up and (not strays or outcome.best[0].edits):
-        readings[f"runner-up: {plain(_words(outcome.runner_up))}"] = outcome.runner_up
-    objective = next(iter(stated.formulas))
-    rows = ["| formula | numbers matched | median gap | stationary rows |", "|:--|--:|--:|--:|"]
-    for name, trial in readings.items():
-        flat = trial.stationary(objective)
-        count = f"{flat.sum()} of {flat.size}" if stated.policy[objective] else "no policy used"
-        rows.append(f"| {name} | {_score(trial)} | {count} |")
-    notes = [
-        "The gaps that remain have some other cause." * bool(outcome.best and mended.wrong.any()),
-        "A match allows for the rounding of the printed policy too. In a stationary row, "
-        f"{plain(objective)} has no slope at that policy.",
-        f"We tried {outcome.tried:,} edits." * bool(outcome.tried),
-        "This is an inference: another calculation could give the same digits."
-        * bool(outcome.best),
-    ]
-    return "\n\n".join([*lines, "\n".join(rows), " ".join(filter(None, notes))])

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -18,6 +19,7 @@ class Edit(NamedTuple):
     """Put `new` for `old` in the formula `key`: at a `path` of argument numbers, or everywhere.
 
     With no `key`, `old` names an input. The `wording` speaks of the `term` and of `named` parts.
+    An edit `is_fitted` if it holds a number that was taken from the table.
     """
 
     key: str
@@ -27,6 +29,7 @@ class Edit(NamedTuple):
     wording: str
     term: Any = sp.S.Zero
     named: tuple[Any, ...] = ()
+    is_fitted: bool = False
 
     def made_in(self, formula: Any) -> Any:
         return _replaced(formula, self.path, self.old, self.new)
@@ -35,12 +38,33 @@ class Edit(NamedTuple):
     def only_scales(self) -> bool:
         return self.wording.endswith(tuple(_SCALED))
 
-    def words(self) -> str:
-        return self.wording.format(*(_plain(_brief(x)) for x in (self.term, *self.named)))
+    @property
+    def family(self) -> tuple[Any, ...]:
+        """What two edits share if they are one slip made twice."""
+        return self.wording, self.named, self.old if self.path is None else None
+
+    def overlaps(self, other: "Edit") -> bool:
+        if self.path is None or other.path is None:
+            return True
+        return all(a == b for a, b in zip(self.path, other.path, strict=False))
+
+    def words(self, formula: Any) -> str:
+        """The edit as text, with the branch of the stated `formula` that it lies in."""
+        text, place = self.wording.format(*map(_quoted, (self.term, *self.named))), ""
+        for at, inner in pairwise(self.path or ()):
+            if at >= len(formula.args):  # An earlier edit made this part.
+                break
+            if isinstance(formula, sp.Piecewise):
+                test = formula.args[at].cond
+                place = f", in the condition {_quoted(test)}" if inner else f", in {_branch(test)}"
+            formula = formula.args[at]
+        return text + place
 
     def typeset(self) -> str:
         if not self.key:
             return typeset.display([sp.Symbol(self.old), f"{self.new:.8g}"], "")
+        if self.term == 0:
+            return ""  # The words say it all, and the formula would be long.
         before, after = map(typeset.latex, (_brief(self.old), _brief(self.new)))
         if self.term.has(self.old):
             mended = _replaced(self.term, None, self.old, self.new)
@@ -61,9 +85,37 @@ def edits(key: str, formula: Any, symbols: Sequence[Any]) -> Iterator[Edit]:
             if counts[old] > 1 and not bound and (old, new) not in seen:
                 seen.add((old, new))
                 yield Edit(key, None, old, new, f"each {{0}} {wording}", old, tuple(named))
+        for piece, test in old.args if old.is_Piecewise else ():
+            yield Edit(key, path, old, piece, f"{_branch(test)} is used in every case")
         if old.is_Symbol and counts[old] > 1 and not bound:
             for new in (x for x in symbols if x != old and (old, x) not in seen):
                 yield Edit(key, None, old, new, "{1} stands for each {0}", old, (new,))
+
+
+def rescaled(edit: Edit, by: float) -> Edit:
+    """The term of an `edit`, times a fitted number."""
+    wording = f"the term {{0}} has a factor {_number(by)} that is not stated"
+    return edit._replace(new=_raw(sp.Mul, sp.Float(by), edit.old), wording=wording, is_fitted=True)
+
+
+def added(key: str, formula: Any, part: Any, by: float) -> Edit:
+    """The `formula` with one more term, which is a `part` times a fitted number."""
+    term = _number(by) + " × {1}" * (part != 1) if by != 1 else "{1}"
+    new = _raw(sp.Add, formula, part if by == 1 else by * part)
+    wording = f"a term {term} that is not stated is added"
+    return Edit(key, (), formula, new, wording, named=(part,), is_fitted=True)
+
+
+def _number(value: float) -> str:
+    return f"{value:.8g}".replace("-", "−")
+
+
+def _branch(test: Any) -> str:
+    return "the last branch" if test is sp.true else f"the branch for {_quoted(test)}"
+
+
+def _quoted(node: Any) -> str:
+    return _plain(_brief(node)).replace(">=", "≥").replace("<=", "≤")
 
 
 def _walk(node: Any, path: tuple[int, ...], term: Any, bound: tuple[Any, ...]) -> Iterator[Any]:

@@ -1,19 +1,17 @@
 """Search for the changes that bring formulas to a table, and weigh the evidence for each."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import sympy as sp
 
-from invlib._audit.edits import Edit, edits
-from invlib._audit.trial import QUICK, Trial
-from invlib._formulas.evaluate import Scope
+from invlib._audit.edits import Edit
+from invlib._audit.screen import Screen, fewest_digits
+from invlib._audit.trial import Trial
 
-# Every edit meets a few rows, and only the most promising meet the whole table.
-_ROWS_SCREENED, _EDITS_KEPT = 5, 20
 # Chance must be this unlikely to have favoured any of the edits tried.
 _ODDS = 100
 # A gap that shrinks this much counts as closed, though a smaller slip keeps it from matching.
@@ -21,13 +19,10 @@ _CLOSED = 300
 # A term that is only rescaled has few rivals, so less will do if nearly all of many rows agree.
 _STEADY, _MANY = 30, 10
 # A claim must close most of the gaps. Papers do have stray rows.
-_MOST, _NEARLY_ALL = 0.6, 0.9
+_MOST, NEARLY_ALL = 0.6, 0.9
 # A first step is worth a second search if it shrinks the typical gap this much.
 _PROMISING, _FOLLOWED = 5, 3
-# A lone row needs its misprinted digit, or else its gap, to be this many times its rounding.
-_CLEAR_DIGIT, _CLEAR_GAP = 50, 500
 _SCALES = np.array([-1, *np.geomspace(1e-3, 1e3, 13), 0.5, 0.7, 1.4, 2])
-_USUAL_CHANGES = 5, 10, 15, 20, 25, 30, 40, 50, 75
 
 
 class Outcome(NamedTuple):
@@ -39,56 +34,72 @@ class Outcome(NamedTuple):
 
 
 def search(stated: Trial) -> Outcome:
-    ranked, tried = _ranked(stated)
-    claims = [x for x in ranked if _stands_out(x, stated, tried)]
-    best, total = _tied(claims[0], ranked) if claims else [], tried
+    """Try the simplest changes first: one edit, one edit in several places, two, a new number."""
+    if not stated.wrong.any():
+        return Outcome([], None, 0)
+    screen = Screen(stated)
+    ranked, tried = _ranked(screen), screen.tried
+    claims = (x for x in ranked if _stands_out(x, stated, tried))
+    best = tied(first, ranked) if (first := next(claims, None)) else []
+
+    def improved(trials: list[Trial], count: int) -> list[Trial]:
+        left = (best[0] if best else stated).wrong.sum()
+        fits = [x for x in _sorted(trials) if x.wrong.sum() < left / 2]
+        claims = (x for x in fits if _stands_out(x, stated, count, exactly=True))
+        return tied(first, fits) if (first := next(claims, None)) else []
+
+    # One number that is left over is likelier a stray than a sign of a wider slip.
+    if not best or best[0].wrong.sum() > 1:
+        repeated, more = screen.repeated()
+        best, tried = improved(repeated, tried + more) or best, tried + more
+    pair, more = _two_steps(stated, best, ranked, screen.tried)
+    if pair:
+        best, ranked = pair, [x for x in ranked if x.edits[0] not in {y.edits[0] for y in pair}]
+    tried += more
+    if not best or best[0].wrong.sum() > 1:
+        unstated, more = screen.unstated()
+        best, tried = improved(unstated, screen.tried + more) or best, tried + more
+    kept = borne_out(best)
+    return Outcome(kept, next((x for x in best + ranked if x not in kept), None), tried)
+
+
+def _two_steps(
+    stated: Trial, best: list[Trial], ranked: list[Trial], tried: int
+) -> tuple[list[Trial], int]:
     hopes = [x for x in ranked if x.misfit < stated.misfit - np.log(_PROMISING)]
-    is_settled = best and best[0].matched.sum() > best[0].wrong.sum()
-    starts: dict[float, Trial] = {}
+    is_settled = best and best[0].wrong.sum() < stated.wrong.sum() / 2
+    starts, total = dict[float, Trial](), 0
     for hope in best[:1] + hopes * (not is_settled):
         starts.setdefault(round(hope.misfit, 2), hope)  # Ties are followed up together.
-    for first in list(starts.values())[:_FOLLOWED]:
-        seconds, more = _ranked(first)
-        total += more
+    for first in [x for x in starts.values() if x.wrong.any()][:_FOLLOWED]:
+        screen = Screen(first)
+        seconds, total = _ranked(screen), total + screen.tried
         # Two changes have so much freedom that only exact matches count.
-        fits = (x for x in seconds if _stands_out(x, first, tried * more, exactly=True))
+        fits = (x for x in seconds if _stands_out(x, first, tried * screen.tried, exactly=True))
         if second := next(fits, None):
-            pairs = product(_tied(first, ranked), _tied(second, seconds))
-            best = _tied(second, [a.after(b.edits[-1]) for a, b in pairs])
-            ranked = [x for x in ranked if x not in _tied(first, ranked)]
-            break
-    return Outcome(best, next((x for x in ranked if x not in best), None), total)
+            firsts = best if first in best else tied(first, ranked)
+            pairs = product(firsts, tied(second, seconds))
+            return tied(second, [a.after(b.edits[-1]) for a, b in pairs]), total
+    return [], total
 
 
-def _ranked(start: Trial) -> tuple[list[Trial], int]:
-    wrong = np.flatnonzero(start.wrong.any(axis=0))
-    if not wrong.size:
-        return [], 0
-    rows = wrong[np.unique(np.linspace(0, wrong.size - 1, _ROWS_SCREENED).round().astype(int))]
-    few = start.on(start.table.printed.iloc[rows])
-    own = {x.name: x for formula in start.formulas.values() for x in formula.atoms(sp.Symbol)}
-    scored, tried, known = [], len(start.inputs), dict[object, object]()
-    for line, (key, formula) in enumerate(start.formulas.items()):
-        symbols = [own.get(name) or sp.Symbol(name) for name in few.values if name != key]
-        floor, there = few.table.halves[key], few.present[line]
-        before = np.maximum(np.abs(few.gaps[line]), floor)
-        for edit in edits(key, formula, symbols):
-            tried += 1
-            # With each part's value remembered, an edit costs only the path up from it.
-            scope = Scope(few.values, QUICK)
-            scope.known = known
-            try:
-                gaps = scope.value(edit.made_in(formula)) - few.values[key]
-            except KeyError:  # The edit took a variable out of its integral.
-                continue
-            if np.isfinite(gain := np.log(np.maximum(np.abs(gaps), floor) / before)[there].sum()):
-                scored += [(round(gain, 6), edit)] * bool(abs(gain) > 1e-6)
-    kept = [start.after(edit) for _, edit in sorted(scored, key=lambda x: x[0])[:_EDITS_KEPT]]
-    kept += [trial for name in start.inputs if name in own for trial in _refit(start, few, name)]
-    # A fitted input comes after an edit that does as well, since it assumes more.
-    kept.sort(key=lambda x: round(x.misfit, 6) + 0.1 * (not x.edits[-1].key))
-    kept.sort(key=lambda x: min(x.wrong.sum(), x.present.sum() / 2))
-    return [x for x in kept if x.misfit < np.inf], tried
+def _ranked(screen: Screen) -> list[Trial]:
+    start, few = screen.start, screen.few
+    refitted = [x for name in start.inputs if name in screen.used for x in _refit(start, few, name)]
+    ranked = _sorted(screen.single() + refitted)
+    # Many edits of a condition come to the same thing: that one branch is always used.
+    for whole in [x for x in ranked if x.edits[-1].term == 0][:1]:
+        ranked = [x for x in ranked if x is whole or (x.gaps != whole.gaps).any()]
+    return ranked
+
+
+def _sorted(trials: list[Trial]) -> list[Trial]:
+    def rank(x: Trial) -> tuple[float, float]:
+        # A fitted number or a further edit comes after what does as well, since it assumes more.
+        assumed = 0.1 * x.edits[-1].is_fitted + 0.01 * len(x.edits)
+        return min(x.wrong.sum(), x.present.sum() / 2), round(x.misfit, 6) + assumed
+
+    return sorted((x for x in trials if x.has_value.all()), key=rank)
 
 
 def _refit(start: Trial, few: Trial, name: str) -> Iterator[Trial]:
@@ -111,82 +122,66 @@ def _refit(start: Trial, few: Trial, name: str) -> Iterator[Trial]:
         x1 = np.where(np.isfinite(x1) | (x0 == guess), x1, x0)
     if not (implied := x1[np.isfinite(x1) & few.present[line]]).size:
         return
-    wording = f"{{0}} is {{1}}, not {start.inputs[name]:g}"
-    values = dict.fromkeys(float(f"{np.median(implied):.{n}g}") for n in range(1, 9))
-    trials = [
-        start.after(Edit("", None, name, x, wording.replace("{1}", f"{x:.8g}"), sp.Symbol(name)))
-        for x in values
-        if x != start.inputs[name]
-    ]
-    if trials and few.after(trials[-1].edits[-1]).misfit < few.misfit - np.log(2):
-        yield min(trials, key=lambda x: x.misfit + 0.01 * trials.index(x))
+    edit = partial(_input_at, name, start.inputs[name])
+    value = float(np.median(implied))
+    if few.after(edit(value)).misfit < few.misfit - np.log(2):
+        trial = fewest_digits(start, edit, value)
+        if trial.inputs != start.inputs:
+            yield trial
+
+
+def _input_at(name: str, stated: float, value: float) -> Edit:
+    wording = f"{{0}} is {value:.8g}, not {stated:g}"
+    return Edit("", None, name, value, wording, sp.Symbol(name), is_fitted=True)
 
 
 def _stands_out(trial: Trial, before: Trial, tried: int, *, exactly: bool = False) -> bool:
     edit, touched = trial.edits[-1], (trial.gaps != before.gaps).any(axis=1, keepdims=True)
-    is_fitted = not edit.key
+    is_fitted = edit.is_fitted
     # A fitted input that leaves a gap has likely just soaked up part of another slip.
     shrunk = np.abs(before.gaps / trial.gaps) * (not exactly and not is_fitted)
     steady = before.gaps[shrunk > _STEADY]
-    is_steady = steady.size >= _NEARLY_ALL * (before.present & touched).sum()
+    is_steady = steady.size >= NEARLY_ALL * (before.present & touched).sum()
     if edit.only_scales and is_steady and np.unique(steady).size >= _MANY:
         return True
     closed = before.wrong & (trial.matched | (shrunk > _CLOSED))
     at_stake = (before.wrong | trial.wrong) & touched
     rows = {label for label, x in zip(trial.table.labels, closed.any(axis=0), strict=True) if x}
     # An input can mimic a rescaled term in all the rows that leave the term's own inputs alone.
-    enough = (_NEARLY_ALL if is_fitted else _MOST) * at_stake.sum()
+    enough = (NEARLY_ALL if is_fitted else _MOST) * at_stake.sum()
     if closed.sum() < enough or len(rows) < 1 + (is_fitted or closed.shape[1] > 1):
         return False
+    # With rows left out, it had more chances.
+    odds = 1 if closed.sum() >= NEARLY_ALL * at_stake.sum() else _ODDS
+    return beats_chance(before, trial, closed, odds * tried, is_fitted=is_fitted)
+
+
+def beats_chance(
+    before: Trial, trial: Trial, closed: Any, tried: int, *, is_fitted: bool = False
+) -> bool:
+    """Whether luck is very unlikely to have `closed` those gaps for any of the changes `tried`."""
     # Closing a gap is evidence only as far as that gap differs from the others, and from zero.
-    evidence = []
-    for gaps, misses, chosen in zip(before.gaps, trial.misses, closed, strict=True):
-        order = np.argsort(sizes := np.abs(gaps[chosen]))
-        spacing = np.diff(sizes[order], prepend=0)
+    evidence = [0.0]
+    printed = np.abs([trial.values[x] for x in trial.formulas])
+    sizes = np.where(before.has_value, np.abs(before.gaps), printed)
+    if is_fitted and trial.edits[-1].named == (1,):
+        # An added constant gives equal gaps, where a rival cause would follow the numbers.
+        sizes = sizes * printed / np.nanmax(printed, axis=1, keepdims=True)
+    for gaps, misses, chosen in zip(sizes, trial.misses, closed, strict=True):
+        order = np.argsort(gaps[chosen])
+        spacing = np.diff(gaps[chosen][order], prepend=0)
         evidence += list(np.log(np.maximum(1, spacing / (2 * misses[chosen][order]))))
-    # A fitted value is bound to close one gap, and with rows left out it had more chances.
-    odds = _ODDS ** (1 if closed.sum() >= _NEARLY_ALL * at_stake.sum() else 2)
-    return bool(sum(evidence) - is_fitted * max(evidence) > np.log(odds * tried))
+    # A fitted value is bound to close one gap.
+    return bool(sum(evidence) - is_fitted * max(evidence) > np.log(_ODDS * tried))
 
 
-def _tied(best: Trial, trials: list[Trial]) -> list[Trial]:
+def tied(best: Trial, trials: list[Trial]) -> list[Trial]:
     """The trials that do about as well as the best on every number."""
     room = np.where(best.matched, 0, 2 * best.misses)
     return [x for x in trials if (np.abs(x.gaps) <= np.maximum(x.allowed, room)).all()]
 
 
-def lone_rows(trial: Trial) -> Iterator[tuple[int, list[str], pd.DataFrame]]:
-    """Each stray row that another label or digit would mend, with every such way to do it."""
-    strays = np.flatnonzero(trial.wrong.any(axis=0)).tolist()
-    if len(strays) > len(trial.table.labels) - max(3, len(strays)):
-        return
-    for at in strays:
-        words, places, labels, cells = zip(*_variants(trial, at), strict=True)
-        rows = trial.on(pd.DataFrame(cells, labels))
-        # Of many variants one may fit by chance, unless its change dwarfs the rounding.
-        rounding, wrong = rows.allowed[trial.wrong[:, at]], trial.wrong[:, at]
-        by_digit = np.array(places) / rounding.min(axis=0) / _CLEAR_DIGIT
-        by_gap = (np.abs(trial.gaps[wrong, at, None]) / rounding).max(axis=0) / _CLEAR_GAP
-        is_clear = np.where(places, by_digit, by_gap) > len(strays) ** 2
-        if (fits := np.flatnonzero(is_clear & ~rows.wrong.any(axis=0))).size:
-            yield at, [words[i] for i in fits], rows.table.printed.iloc[fits[:1]]
-
-
-def _variants(trial: Trial, at: int) -> Iterator[tuple[str, float, str, dict[str, str]]]:
-    """Words, the place of a digit that changes in a result, and the row's label and cells."""
-    label, cells = trial.table.labels[at], trial.table.printed.iloc[at].to_dict()
-    moved = [name for name, x in trial.inputs.items() if trial.values[name][at] != x]
-    others = [f"{name} {sign}{x}%" for name in moved for x in _USUAL_CHANGES for sign in "+-"]
-    for other in dict.fromkeys(["base", *trial.table.labels, *others]):
-        yield f"has the numbers of “{other}”", 0, other, cells
-    for name, text in cells.items():
-        digits = [i for i, x in enumerate(text.lower().partition("e")[0]) if x.isdigit()]
-        for (power, i), digit in product(enumerate(digits[::-1]), "0123456789"):
-            meant = text[:i] + digit + text[i + 1 :]
-            place = 2 * trial.table.halves[name][at] * 10**power * (name in trial.formulas)
-            yield (
-                f"has {name} = {text}, one digit from {meant}, as if misprinted",
-                place,
-                label,
-                cells | {name: meant},
-            )
+def borne_out(trials: list[Trial]) -> list[Trial]:
+    """If the policies are stationary under some of the tied `trials`, only those."""
+    most = max((x.stationary.sum() for x in trials), default=0)
+    return [x for x in trials if x.stationary.sum() == most or most < _MOST * x.present[0].sum()]

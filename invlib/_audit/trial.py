@@ -1,7 +1,7 @@
 """Put each row's printed policy into some formulas, and measure how far they miss the table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -42,21 +42,26 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Formulas and inputs after some `edits`. Each array has a line for each formula."""
+    """Formulas and inputs after some `edits`, and a table after some `repairs`.
+
+    Each array has a line for each formula. With `cut`, a last digit may be cut and not rounded.
+    """
 
     table: Table
     formulas: dict[str, Any]
     inputs: dict[str, float]
     policy: dict[str, list[str]]
     edits: tuple[Edit, ...] = ()
+    repairs: tuple[str, ...] = ()
+    cut: bool = False
 
     def after(self, edit: Edit) -> "Trial":
         formulas = {k: edit.made_in(x) if k == edit.key else x for k, x in self.formulas.items()}
         inputs = self.inputs if edit.key else self.inputs | {edit.old: edit.new}
-        return Trial(self.table, formulas, inputs, self.policy, (*self.edits, edit))
+        return replace(self, formulas=formulas, inputs=inputs, edits=(*self.edits, edit))
 
-    def on(self, printed: pd.DataFrame) -> "Trial":
-        return Trial(Table(printed), self.formulas, self.inputs, self.policy)
+    def on(self, printed: pd.DataFrame, *repairs: str) -> "Trial":
+        return replace(self, table=Table(printed), repairs=(*self.repairs, *repairs))
 
     @cached_property
     def values(self) -> dict[str, Any]:
@@ -78,14 +83,32 @@ class Trial:
         return np.where(self.present, np.nan_to_num(self.gaps_with({}), nan=np.inf), 0)
 
     @cached_property
-    def allowed(self) -> Any:
+    def has_value(self) -> Any:
+        return np.abs(self.gaps) < np.finfo(float).max
+
+    @cached_property
+    def rounding(self) -> Any:
         """What rounding may account for: that of the number itself, and that of the policy."""
-        allowed = []
-        for key in self.formulas:
-            slopes, bends = self._around(key, self.table.halves)
-            own = self.table.halves[key] + _ARITHMETIC * np.abs(self.values[key])
-            allowed.append(own + slopes.sum(axis=0) + bends.sum(axis=(0, 1)) / 2)
-        return np.where(self.present, allowed, 1)
+        return self._room(lean=0)
+
+    @cached_property
+    def allowed(self) -> Any:
+        # Rounded or cut, a number lies from half a unit below its print to a whole unit above.
+        return np.maximum(self.rounding, self._room(lean=0.5)) if self.cut else self.rounding
+
+    def _room(self, lean: float) -> Any:
+        """The largest gap on its own side, with each interval stretched away from zero."""
+        halves, numbers, rooms = self.table.halves, self.table.numbers, []
+        offsets = {name: np.copysign(lean * halves[name], numbers[name]) for name in halves}
+        widths = {name: (1 + lean) * halves[name] for name in halves}
+        middle = {name: numbers[name] + offsets[name] for name in halves}
+        for key, gaps in zip(self.formulas, self.gaps, strict=True):
+            value, slopes, bends = self.around(key, widths, middle)
+            own = widths[key] + _ARITHMETIC * np.abs(numbers[key])
+            drift = np.nan_to_num(value - middle[key] - gaps, posinf=0, neginf=0) if lean else 0
+            policy = np.abs(slopes).sum(axis=0) + np.abs(bends).sum(axis=(0, 1)) / 2
+            rooms.append(own + policy - np.sign(gaps) * drift)
+        return np.where(self.present & self.has_value, rooms, 1)
 
     @cached_property
     def matched(self) -> Any:
@@ -97,33 +120,43 @@ class Trial:
 
     @cached_property
     def misses(self) -> Any:
-        return np.maximum(np.abs(self.gaps), self.allowed)
+        return np.where(self.wrong, np.abs(self.gaps), self.rounding)
 
     @cached_property
     def misfit(self) -> float:
         """In logarithms, so that a few stray rows do not outvote the rest."""
         return float(np.log(self.misses[self.present]).mean())
 
-    def stationary(self, key: str) -> Any:
-        """For each row, whether every slope can be zero within a unit of the printed policy."""
-        halves, numbers = self.table.halves, self.table.numbers
-        slopes, bends = self._around(
-            key, {name: 2 * halves[name] + _CONVERGED * abs(numbers[name]) for name in halves}
-        )
-        is_flat = (slopes <= bends.sum(axis=1)).all(axis=0)
-        return is_flat[self.present[list(self.formulas).index(key)]]
+    @property
+    def objective(self) -> str:
+        return next(iter(self.formulas))
 
-    def _around(self, key: str, widths: Mapping[str, Any]) -> tuple[Any, Any]:
-        """The sizes of the first and second differences over `widths` of each column used."""
+    @cached_property
+    def leeway(self) -> dict[str, Any]:
+        """How far each printed decision may lie from the optimum that it stands for."""
+        halves, numbers = self.table.halves, self.table.numbers
+        return {name: 2 * halves[name] + _CONVERGED * abs(numbers[name]) for name in halves}
+
+    @cached_property
+    def stationary(self) -> Any:
+        """For each row, whether every slope can be zero within a unit of the printed policy."""
+        _, slopes, bends = self.around(self.objective, self.leeway, {})
+        is_flat = (np.abs(slopes) <= np.abs(bends).sum(axis=1)).all(axis=0)
+        return is_flat & self.present[0] & self.has_value[0]
+
+    def around(
+        self, key: str, widths: Mapping[str, Any], middle: Mapping[str, Any]
+    ) -> tuple[Any, Any, Any]:
+        """The value at the `middle`, and its first and second differences in each column used."""
         used = {symbol.name for symbol in self.formulas[key].atoms() if symbol.is_Symbol}
-        names = [name for name in widths if name in used]
+        names, values = [name for name in widths if name in used], self.values | dict(middle)
         size, steps = len(names), np.eye(len(names))
         pairs = list(combinations(range(size), 2))
         moves = np.array(
             [np.zeros(size), *steps, *-steps, *(steps[i] + steps[j] for i, j in pairs)]
         )
-        moved = {x: self.values[x] + moves[:, [i]] * widths[x] for i, x in enumerate(names)}
-        around = Scope(self.values | moved, QUICK).value(self.formulas[key])
+        moved = {x: values[x] + moves[:, [i]] * widths[x] for i, x in enumerate(names)}
+        around = Scope(values | moved, QUICK).value(self.formulas[key])
         around = np.broadcast_to(around, (len(moves), len(self.table.labels)))
         # A step past a bound, such as below t = 0, may have no value.
         rises = np.nan_to_num(around - around[0], posinf=0, neginf=0)[1:]
@@ -131,4 +164,4 @@ class Trial:
         bends = steps[:, :, None] * (up + down)
         for (i, j), rise in zip(pairs, both, strict=True):
             bends[i, j] = bends[j, i] = rise - up[i] - up[j]
-        return np.abs(up - down) / 2, np.abs(bends)
+        return around[0], (up - down) / 2, bends

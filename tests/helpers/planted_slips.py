@@ -5,6 +5,7 @@ None of these models is one of the book's papers, on which the slip finder was t
 
 import ast
 import io
+from decimal import ROUND_DOWN, ROUND_HALF_EVEN, Decimal
 from functools import cache
 
 import numpy as np
@@ -83,6 +84,8 @@ MODELS = {
     ),
 }
 KINDS = ["sign", "dropped", "doubled", "halved", "factor", "power", "symbol", "input"]
+WIDER_KINDS = ["several signs", "several factors", "one branch", "unstated factor", "unstated term"]
+TYPOS = ["wrong digit", "transposed digits", "dropped digit", "doubled digit", "moved point"]
 
 
 def parse(text):
@@ -97,11 +100,11 @@ def function(formula, model):
 
 
 @cache
-def policies(model):
-    """The optimum in each of 30 rows."""
+def policies(model, formula=None):
+    """The optimum in each of 30 rows: of the model's own cost, or of another `formula`."""
     text, inputs, start = MODELS[model]
     rows = [f"{name} {x:+}%" for x in (20, -20, 40, -40, 10) for name in inputs]
-    cost, found = function(parse(text), model), {}
+    cost, found = function(formula or parse(text), model), {}
     for row in ["base", *rows[:29]]:
         case = changed(inputs, row)
         if case.get("e", 2) > 1.2:
@@ -115,16 +118,70 @@ def policies(model):
     return found
 
 
-def costs(model, formula, inputs):
-    cost = function(formula, model)
-    return np.array([cost(*changed(inputs, r).values(), *x) for r, x in policies(model).items()])
+def costs(model, formula, inputs, at=None):
+    cost, rows = function(formula, model), (at or policies(model)).items()
+    return np.array([cost(*changed(inputs, row).values(), *policy) for row, policy in rows])
 
 
-def table(model, values, decimals=2):
+def written(value, decimals, cut=False):
+    rule = ROUND_DOWN if cut else ROUND_HALF_EVEN
+    return f"{Decimal(float(value)).quantize(Decimal(10) ** -decimals, rule):f}"
+
+
+def table(model, values, decimals=2, policy_decimals=4, cut=False, at=None):
     lines = [",".join(["row", *MODELS[model][2], "TC"])]
-    for (row, policy), value in zip(policies(model).items(), values, strict=True):
-        lines.append(",".join([row, *(f"{x:.4f}" for x in policy), f"{value:.{decimals}f}"]))
+    for (row, policy), value in zip((at or policies(model)).items(), values, strict=True):
+        cells = [written(x, policy_decimals, cut) for x in policy]
+        lines.append(",".join([row, *cells, written(value, decimals, cut)]))
     return read_printed(io.StringIO("\n".join(lines)))
+
+
+def mistyped(text, kind, random):
+    """A number with one typo, which is not in its last two digits."""
+    if kind == "moved point":
+        return f"{Decimal(text).scaleb(int(random.choice([-1, 1]))):f}"
+    at = random.choice([i for i, x in enumerate(text) if x.isdigit()][:-2])
+    if kind == "transposed digits":
+        end = at + 2 + (text[at + 1] == ".")
+        return text[:at] + text[at:end][::-1] + text[end:]
+    other = str((int(text[at]) + random.integers(1, 10)) % 10)
+    new = {"wrong digit": other, "dropped digit": "", "doubled digit": text[at] * 2}[kind]
+    return text[:at] + new + text[at + 1 :]
+
+
+def plant_wider(model, kind, random):
+    """A formula with one of the `WIDER_KINDS` of slip, or None if the model has no place for it."""
+    text, inputs, _ = MODELS[model]
+    formula, tree = parse(text), ast.parse(text)
+    if kind == "unstated factor":
+        return plant(model, round(random.uniform(1.1, 1.9), 2), random)[0]
+    if kind == "unstated term":
+        part = random.choice([1, *map(sp.Symbol, inputs)])
+        return formula + float(f"{random.uniform(5, 50) / inputs.get(str(part), 1):.2g}") * part
+    if kind == "one branch":
+        if not (found := formula.atoms(sp.Piecewise)):
+            return None
+        (old,) = found
+        pieces, at = [list(pair) for pair in old.args], random.integers(2)
+        term = random.choice(sp.Add.make_args(pieces[at][0]))
+        factor = random.choice(sorted(term.free_symbols, key=str))
+        slipped = random.choice([-term, 2 * term, term / 2, 0, term.subs(factor, 1)])
+        pieces[at][0] = pieces[at][0] - term + slipped
+        return formula.xreplace({old: sp.Piecewise(*pieces)})
+    # The terms of the outermost sum, after the first.
+    node, sums = tree.body[0].value, []
+    node = node.left if isinstance(node.op, ast.Div) else node
+    while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+        sums, node = [*sums, node], node.left
+    name = random.choice([x for x in inputs if x in ("D", "c", "theta", "h")])
+    factor = sp.Symbol(name) if kind == "several factors" else sp.S.NegativeOne
+    terms = {x: parse(ast.unparse(x.right)) for x in sums}
+    sums = [x for x in sums if factor == -1 or factor in sp.Mul.make_args(terms[x])]
+    if len(sums) < 2:
+        return None
+    for node in random.choice(sums, random.integers(2, len(sums) + 1), replace=False):
+        node.right = ast.parse(f"({ast.unparse(node.right)})/({factor})", mode="eval").body
+    return parse(ast.unparse(tree))
 
 
 def plant(model, kind, random):
@@ -151,7 +208,7 @@ def plant(model, kind, random):
     return parse(ast.unparse(tree)), inputs
 
 
-def is_the_same(model, slip, formula, inputs):
+def is_the_same(model, slip, formula, inputs, tolerance=1e-7):
     """Whether a finding is the planted slip, judged away from the table's rows."""
     random, policy = np.random.default_rng(0), policies(model)["base"]
     for _ in range(3):
@@ -160,6 +217,6 @@ def is_the_same(model, slip, formula, inputs):
             function(x, model)(*(scales * list(base.values())), *moved)
             for x, base in [(slip.formulas["TC"], slip.inputs), (formula, inputs)]
         )
-        if not np.isclose(ours, theirs, rtol=1e-7):
+        if not np.isclose(ours, theirs, rtol=tolerance):
             return False
     return True
