@@ -3,38 +3,51 @@ root: book/index
 parts:
   - caption: Start here
     chapters:
-      - file: notebooks/scoreboard
-      - file: book/method
       - file: notebooks/one_model
-  - caption: The papers
+      - file: book/running
+  - caption: The five papers
     chapters:
       - file: notebooks/weibull_salvage
         title: "Weibull decay: V. K. Mishra (2012)"
       - file: notebooks/exponential_demand
-        title: "Exponential demand: Samal, Mishra and Kalam (undated)"
+        title: "Exponential demand: Samal, Mishra and Kalam"
       - file: notebooks/quadratic_price
-        title: "Price: Venkateswarlu and Mohan (undated)"
+        title: "Price: Venkateswarlu and Mohan"
       - file: notebooks/two_warehouses
-        title: "Two warehouses: Sheikh and Patel (undated)"
+        title: "Two warehouses: Sheikh and Patel"
       - file: notebooks/ramp_production
-        title: "Production: K. Mishra (undated)"
-      - file: notebooks/proofs
-  - caption: Beyond the papers
+        title: "Production: K. Mishra"
+      - file: notebooks/scoreboard
+  - caption: Your own work
     chapters:
       - file: notebooks/own_model
+      - file: notebooks/check_a_paper
+  - caption: A guide to the library
+    chapters:
+      - file: book/cycle
+      - file: book/review
+        sections:
+          - file: book/tables
+          - file: book/finder
+      - file: book/solver
+      - file: notebooks/gallery
+      - file: notebooks/season
+      - file: notebooks/yoghurt
+      - file: book/catalogue
+  - caption: Appendices
+    chapters:
+      - file: book/method
+      - file: notebooks/proofs
+      - file: notebooks/simulation
       - file: notebooks/shortcut
       - file: notebooks/explorer
-      - file: notebooks/simulation
-      - file: notebooks/season
-      - file: notebooks/gallery
-      - file: notebooks/check_a_paper
-      - file: notebooks/yoghurt
   - caption: Reference
     chapters:
       - file: book/notation
-      - file: book/cycle
-      - file: book/catalogue
-      - file: book/solver
       - file: book/api
+        sections:
+          - file: book/api_core
+          - file: book/api_audit
+          - file: book/api_models
       - file: book/project
       - file: book/bibliography

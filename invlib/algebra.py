@@ -30,6 +30,8 @@ def cut(expression: Any, order: int = 1, *, only: Any = None) -> Any:
     Outside integrals, a product of exponentials is joined into one first. With `only`, a symbol or
     a kind such as ``sp.Integral``, just the exponentials that contain it are truncated.
 
+    >>> import sympy as sp
+    >>> from invlib.algebra import cut
     >>> x = sp.Symbol("x")
     >>> cut(3 * sp.exp(x), 2)
     3*x**2/2 + 3*x + 3
@@ -48,6 +50,8 @@ def given(expression: Any, *times: Any) -> Any:
 
     A corner may be written with `Piecewise`, `Min`, `Max`, `Abs`, `sign` or `Heaviside`.
 
+    >>> import sympy as sp
+    >>> from invlib.algebra import given
     >>> t, mu = sp.symbols("t mu", positive=True)
     >>> given(5 * sp.Min(t, mu), mu, t)
     5*mu
@@ -67,6 +71,8 @@ def worked(expression: Any, by: Sequence[Any] = (), *, where: Iterable[Any] = ()
     case for each order of the corners and limits. `where` lists inequalities that are known to
     hold, which leaves fewer cases. A case in which an integral diverges is left out.
 
+    >>> import sympy as sp
+    >>> from invlib.algebra import worked
     >>> D, theta, mu, t, u, T = sp.symbols("D theta mu t u T", positive=True)
     >>> worked(sp.Integral(D * sp.exp(theta * (u - t)), (u, t, T)))
     D*(exp(theta*(T - t)) - 1)/theta
@@ -105,6 +111,8 @@ def numeric(expression: Any) -> Callable[..., Any]:
 
     Integrals are found by quadrature. One that does not converge raises `ConvergenceError`.
 
+    >>> import sympy as sp
+    >>> from invlib.algebra import numeric
     >>> numeric(sp.Symbol("A") / sp.Symbol("T"))(A=50, T=4, h=2)
     12.5
     """

@@ -38,6 +38,7 @@ _JUST_AFTER_ZERO = 1e-9
 def require(inputs: Mapping[str, Any], *conditions: str) -> None:
     """Refuse `inputs` that are not finite numbers, or that break one of the `conditions`.
 
+    >>> from invlib.assumptions import require
     >>> require({"A": 50, "h": 2, "share": 30}, "A, h > 0", "share <= 1")
     Traceback (most recent call last):
     invlib.errors.Refusal: share must be at most 1, not 30

@@ -44,6 +44,7 @@ def rule_out(
 
     Examples
     --------
+    >>> from invlib.proof import rule_out
     >>> def ceiling(p):  # of p (10 − p), which peaks at 25
     ...     return p[1] * (10 - p[0])
     >>> rule_out(ceiling, {"p": (0, 10)}, 25.01).holds, rule_out(ceiling, {"p": (0, 10)}, 24).holds

@@ -49,6 +49,7 @@ def show(table: Any, formats: str | Mapping[str, str] = ".5g", *, caption: str =
 
     Examples
     --------
+    >>> from invlib.tables import show
     >>> show({"exact": {"T": 0.123456, "cost": 7.0}}, {"T": ".3f", "cost": ".1f"})
     |  | T | cost |
     |:--|--:|--:|

@@ -1,6 +1,7 @@
 """Rules for the package and the notebooks that no single test of behaviour would notice."""
 
 import ast
+import doctest
 import importlib
 import inspect
 import re
@@ -153,3 +154,11 @@ def test_each_fold_says_what_it_hides(path):
             # The book shows the prompt, and JupyterLab the first line.
             prompt = cell.metadata.mystnb.code_prompt_show
             assert re.match(r"(Code|Show): \w+ \w+|.* solution", prompt) and cell.source[:2] == "# "
+
+
+@pytest.mark.parametrize("name", ["", *(f".{name}" for name in PUBLIC)])
+def test_each_example_in_the_reference_runs_in_an_empty_namespace(name):
+    module, runner = importlib.import_module(f"invlib{name}"), doctest.DocTestRunner()
+    for thing in filter(callable, (getattr(module, x) for x in module.__all__)):
+        for example in doctest.DocTestFinder().find(thing, globs={}):
+            assert not runner.run(example).failed, example.name

@@ -41,6 +41,8 @@ class Cycle:
 
     Examples
     --------
+    >>> import sympy as sp
+    >>> from invlib.cycle import Cycle, Stage
     >>> t, T, A, D, h, theta = sp.symbols("t T A D h theta", positive=True)
     >>> I = sp.Function("I")
     >>> selling = Stage(I(t), slope=-D - theta * I(t), span=(0, T), known={T: 0})

@@ -45,6 +45,8 @@ class Stage:
 
     Examples
     --------
+    >>> import sympy as sp
+    >>> from invlib.cycle import Stage
     >>> t, T, D = sp.symbols("t T D", positive=True)
     >>> I = sp.Function("I")
     >>> Stage(I(t), slope=-D, span=(0, T), known={T: 0}).solution

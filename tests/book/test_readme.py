@@ -48,7 +48,6 @@ def test_the_api_page_lists_every_public_name():
     listed = set(
         (ROOT / "book/api.md")
         .read_text(encoding="utf-8")
-        .partition("## Models")[0]
         .replace("`", "")
         .split()
     )
