@@ -66,10 +66,18 @@ def read_printed(
     ----------
     source
         A file, or a `StringIO` of a pasted table. Tabs, commas, semicolons, bars or spaces may part
-        its cells. The page "Check your own paper" lists the layouts and the ways to write a number.
+        its cells, and it may be Markdown or LaTeX source. The page "Pasting a table" lists the
+        layouts and the ways to write a number.
     decimals
         For a table that drops trailing zeros, the decimals that each quantity was rounded to.
         A number such as ``1.25e+5`` is left as it is.
+
+    Returns
+    -------
+    DataFrame
+        Text, indexed by ``source`` and ``row``. A row is labelled like ``A +20%``,
+        ``M = 0.1; N = 0.05`` or ``base``. A column of per cent changes is named like
+        ``TC (% change)``. A heading's scale, as in ``TC (×10³)``, is applied, with a warning.
     """
     if isinstance(source, io.StringIO):
         name, data = "the table", source.read().encode()

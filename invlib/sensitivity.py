@@ -12,7 +12,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from invlib._numerals import LOOKALIKES
+from invlib._numerals import LOOKALIKES, latin, per_cent_of
 
 __all__ = ["changed", "one_at_a_time", "shifts"]
 
@@ -33,7 +33,11 @@ def find_name(name: str, names: Collection[str]) -> str | None:
 
 
 def _bare(name: str) -> str:
-    letters = re.sub(r"\(.*\)|\[.*\]|[\W_]", "", unicodedata.normalize("NFKC", str(name)))
+    # A per cent change must never be taken for the result itself.
+    if result := per_cent_of(str(name)):
+        return f"{_bare(result)}%"
+    text = latin(unicodedata.normalize("NFKC", str(name)))
+    letters = re.sub(r"\(.*\)|\[.*\]|\\(?:math|text)[a-z]*|\\var|\\ast|</?sub>|[\W_]", "", text)
     spelt = re.sub("[α-ω]", lambda greek: unicodedata.name(greek[0]).split()[-1].lower(), letters)
     return spelt.replace("lambda", "lamda")
 

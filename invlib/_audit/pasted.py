@@ -1,172 +1,291 @@
-"""Find the columns and the row labels of a table, however it was typed or pasted."""
+"""Find the header and the cells of a table, however it was typed or pasted."""
 
 import csv
 import re
-from collections.abc import Iterator
 from itertools import product
 
-from invlib._numerals import LOOKALIKES
-from invlib._reader import HEADER_WITHIN
+from invlib._audit.headings import SCALE, UNIT, role, stacked
+from invlib._audit.markup import plain, unstressed, untabulated
+from invlib._numerals import LOOKALIKES, per_cent_of
+from invlib._reader import HEADER_WITHIN, Note
 
-LABELS = ["source", "row"]
-NO_SOURCE = "table"
 Lines = dict[int, list[str]]
 
-DITTO = {"", '"', "''", "”", "“", "″", "〃", "„", ",,", "do", "do.", "-do-", "ditto"}
-_ROLES = {
-    "source": r"source",
-    "row": r"rows?",
-    "name": r"(changing |changed |varying )?(parameters?|inputs?)( changed| varied)?",
-    "per cent": r"(?=.*(%|per ?cent))(?=.*(change|variation|Δ))(?!.* in (?!(the )?param)).*|%",
-    "value": r"(parameter |new |changed )?values?( of (the )?parameters?)?",
-    "change": r"changes?|variations?",
-}
-_AMOUNT = re.compile(r"[-+]? *[\d.,]+(e[-+]?\d+)? *%?")
+_AMOUNT = re.compile(r"[-+]? *[.,]?\d[\d.,]*( \d{3}[\d.,]*)*(e[-+]?\d+)? *%?", re.IGNORECASE)
+_NUMERAL = re.compile(r"\W*(rs\W*|us\$)?\d", re.IGNORECASE)
 # An empty line, or a rule or fence of Markdown.
-_RULE = re.compile(r"[\s,;|]*|[\s|:+=-]*[-=]{2}[\s|:+=-]*|```\w*")
+_RULE = re.compile(r"[\s,;|]*|[\s|:+=-]*(?:[-=]{2}|:-|-\|-)[\s|:+=-]*|```\w*")
 _QUOTED = re.compile(
     r'(?:^|(?<=[,;\t|])) *"(?! *[,;\t|\n])(?:[^"]|"")*(?<![,;\t|\n])"', re.MULTILINE
 )
-# Stand-ins for a quote left open, and for a line break or a bar inside a cell.
-_QUOTE, _BREAK, _BAR = "\0\1\2"
+# Spaces that part no cells.
+_PHRASE = re.compile(
+    r" *\([^()]*\)| *\[[^][]*\]|\$(?![\s)])[^$]*[^\s(]\$|\*\*[^*\s][^*]*\*\*|(?<=\w) [_₀-₉ₐ-ₜ]"
+    r"|(?<=\d) %(?! change)| ?[×x] ?10(?=[-−^⁻¹²³⁴-⁹])| × 10|(?<!\S)(?:rs\.?|[$€£₹]) \d"
+    r"|\b(?:table|example) \d|(?:%|percent(?:age)?) change(?: in )?|change in |changing param",
+    re.IGNORECASE,
+)
+_STATEMENT = re.compile(r"(\w+\*?(?:\([^()]*\))?\*?) *= *((?:Rs\.? *)?[-−$]?\.?\d(?:[\d.,]*\d)?)")
+# Stand-ins for a quote left open, and for a line break or a separator inside a cell.
+_QUOTE, _BREAK, _KEPT = "\0\1\2"
 
 
-def split(text: str) -> tuple[list[str], Lines]:
+def split(text: str, note: Note) -> tuple[list[str], Lines]:
     """The header, and the cells of each line below it."""
-    text = _QUOTED.sub(lambda cell: cell[0].replace("\n", _BREAK), re.sub(r"\r\n?", "\n", text))
+    text = untabulated(re.sub(r"\r\n?", "\n", text))
+    if stated := _statements(text):
+        return [name for name, _ in stated], {1: [number for _, number in stated]}
+    text = _QUOTED.sub(lambda cell: cell[0].replace("\n", _BREAK), text)
     lines = {n: x for n, x in enumerate(text.split("\n"), 1) if not _RULE.fullmatch(x)}
     if not lines:
         return [], {}
-
-    def likeness(choice: tuple[str, int]) -> tuple[int, int]:
-        separator, top = choice
-        header = _cells(lines[top], separator)
-        below = [_cells(lines[n], separator) for n in lines if top < n <= top + HEADER_WITHIN]
-        is_words = len(header) > 1 and not any(map(_is_amount, header))
-        roles = set(map(_role, header)) - {None}
-        # A space also parts the words of a title, so it needs the most to show for it.
-        if separator == " " and any(re.search(r"[\t;|]|,\S", cell) for cell in header):
-            is_words = False
-        fitting = sum(len(row) == len(header) or separator == " " for row in below)
-        return is_words * (1 + len(roles)), is_words * (1 + fitting * (separator != " "))
-
-    separator, top = max(product("\t,;| ", list(lines)[:HEADER_WITHIN]), key=likeness)
-    rows = {n: _cells(line, separator) for n, line in lines.items() if n >= top}
-    for number, row in rows.items():
+    separator, top = _find_header(lines)
+    rows = {n: _cells(line, separator) for n, line in lines.items() if n > top}
+    header = _cells(lines[top], separator, is_header=True)
+    for number, row in ({top: header} | rows).items():
         if _QUOTE in row:
             raise ValueError(f"line {number}: a quote is opened and not closed")
-    header = rows.pop(top)
-    if separator == " ":
-        header = _joined(header)
-        rows = {n: _regrouped(row, header) for n, row in rows.items()}
-    return header, rows
+    titles = {n: line for n, line in lines.items() if n < top}
+    if titles and separator != " ":
+        upper = _cells(titles[max(titles)], separator, is_header=True)
+        if any(upper[1:]) and _is_upper_row(upper, header):
+            header = stacked((upper + [""] * len(header))[: len(header)], header)
+            del titles[max(titles)]
+    for number, row in list(rows.items())[:1]:
+        if len(row) == len(header) and all(map(UNIT.fullmatch, row)):
+            header = stacked(header, rows.pop(number))
+    _check_titles(titles, header, note)
+    rows = _without_captions(header, rows, note)
+    if _lacks_first_heading(header, rows, separator):
+        header = ["", *header]
+    header, rows = _in_one_table(header, rows, separator)
+    return header, _unwrapped(header, rows, note)
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return line.split()
-    if separator == "|":
-        line = re.sub(r"^\s*\|(.*)\|\s*$", r"\1", line).replace(r"\|", _BAR)
-    # A quote that stands alone in its cell is a ditto mark.
-    line = re.sub(rf'(^|[{separator}]) *" *(?=[{separator}]|$)', r"\1〃", line)
-    (cells,) = csv.reader([line + "\n"], delimiter=separator, skipinitialspace=True)
-    return [
-        _QUOTE if "\n" in x else x.replace(_BREAK, "\n").replace(_BAR, "|").strip() for x in cells
-    ]
-
-
-def _joined(words: list[str]) -> list[str]:
-    """Put together a heading of two words, such as ``% change`` or ``TC ($)``."""
-    text = re.sub(
-        r"(?i)(?<=%) (?=change)|(?<=parameter) (?=value$)| (?=[(\[])", "\1", " ".join(words)
-    )
-    return [word.replace("\1", " ") for word in text.split(" ")]
-
-
-def _regrouped(words: list[str], header: list[str]) -> list[str]:
-    """Spaces leave no blank cells, so count the numbers from the right. The rest are labels."""
-    roles = [role for role in map(_role, header) if role]
-    cut = len(words) - len(header) + len(roles)
-    labels = words[: max(cut, 0)]
-    if roles[:1] == ["source"]:
-        length = 2 if labels[1:] and labels[0].lower() in ("table", "example") else 1
-        length -= length == 2 and not labels[1][0].isdigit()
-        labels = [" ".join(labels[:length]), " ".join(labels[length:])][: len(labels)]
-    elif roles == ["row"] and labels:
-        labels = [" ".join(labels)]
-    # Anything but a change here means that a number is missing, and the cells have slid.
-    last = "".join(labels[-1:])
-    is_change = re.search(r"[%=]|^base$", last, re.IGNORECASE) or (
-        _is_amount(last) and "row" not in roles
-    )
-    if not is_change and roles != ["name"]:
-        return words
-    return [""] * (len(roles) - len(labels)) + labels + words[cut:]
-
-
-def _role(heading: str) -> str | None:
-    return next((role for role, x in _ROLES.items() if re.fullmatch(x, heading, re.I)), None)
-
-
-def _is_amount(cell: str) -> bool:
+def is_amount(cell: str) -> bool:
     return bool(_AMOUNT.fullmatch(cell.translate(LOOKALIKES)))
 
 
-def label_columns(header: list[str], rows: Lines) -> dict[str, int]:
-    """Which column plays each role. With no other label, the first names or sets the input."""
-    roles: dict[str, int] = {}
-    found = list(map(_role, header))
-    for at, role in enumerate(found):
-        # Away from the input's name, a "Value" or a "% change" is a result.
-        is_near = role == "name" or at <= len(roles) or "name" in found[max(at - 1, 0) : at + 2]
-        if role and (role in LABELS or (is_near and "row" not in found)):
-            roles.setdefault(role, at)
-    first = int(roles.get("source") == 0)
-    if not roles.keys() & {"row", "name"} and first not in roles.values() and header[first:]:
-        cells = [row[first] for row in rows.values() if row[first:] and row[first] not in DITTO]
-        is_input = len(roles) == first and header[first] and all(map(_is_amount, cells))
-        roles["setting" if is_input else "name"] = first
-    return roles
+def _statements(text: str) -> list[tuple[str, str]]:
+    """The results of a text such as ``T = 0.33 and TC = 734.85``, if it says nothing else."""
+    words = plain(text)
+    return (
+        [] if re.sub(r"and|[\s,;.]", "", _STATEMENT.sub("", words)) else _STATEMENT.findall(words)
+    )
 
 
-def labelled(
-    header: list[str], rows: Lines, roles: dict[str, int]
-) -> Iterator[tuple[int, tuple[str, str] | ValueError]]:
-    """Each line's source and row, with blank and ditto cells filled in from above."""
-    above = {"source": "" if "source" in roles else NO_SOURCE, "name": ""}
-    for line, row in rows.items():
-        try:
-            if len(row) != len(header):
-                raise ValueError(f"it has {len(row)} cells, but the header has {len(header)}")
-            cells = {role: row[at] for role, at in roles.items() if row[at].lower() not in DITTO}
-            above["source"] = cells.get("source", above["source"])
-            label = _label(cells, above["name"], header[roles.get("setting", 0)])
-            if not (label and above["source"]):
-                raise ValueError("its source and its row must both be filled in")
-            above["name"] = re.split(r"[\s=+-]", label.translate(LOOKALIKES))[0]
-            yield line, (above["source"], label)
-        except ValueError as error:
-            yield line, error
+def _cells(line: str, separator: str, *, is_header: bool = False) -> list[str]:
+    if separator == " ":
+        cells = _PHRASE.sub(lambda x: x[0].replace(" ", _KEPT), " ".join(line.split())).split()
+    else:
+        if separator == "|":
+            line = re.sub(r"^\s*\|(.*)\|\s*$", r"\1", line).replace(r"\|", _KEPT)
+        if separator == "," and is_header:
+            line = re.sub(r'\([^()"]*\)', lambda x: x[0].replace(",", _KEPT), line)
+        # A quote that stands alone in its cell is a ditto mark.
+        line = re.sub(rf'(^|[{separator}]) *" *(?=[{separator}]|$)', r"\1〃", line)
+        (cells,) = csv.reader([line + "\n"], delimiter=separator, skipinitialspace=True)
+    clean = unstressed if is_header else plain
+    return [
+        _QUOTE if "\n" in x else clean(x.replace(_BREAK, "\n").replace(_KEPT, separator).strip())
+        for x in cells
+    ]
 
 
-def _label(cells: dict[str, str], last_name: str, heading: str) -> str:
-    if "setting" in cells:
-        return f"{heading} = {cells['setting']}"
-    if "row" in cells:
-        # A row that names its own source goes on from no other.
-        is_bare = (
-            "source" not in cells
-            and last_name
-            and _is_amount(cells["row"])
-            and cells["row"].endswith("%")
+def _find_header(lines: dict[int, str]) -> tuple[str, int]:
+    """The separator and the line of words that best fit the numbers below them."""
+    separators, start = "\t;|, ", list(lines)[: 2 * HEADER_WITHIN]
+    parted = {x: [_cells(lines[n], x) for n in start] for x in separators}
+
+    def likeness(choice: tuple[str, int]) -> tuple[int, ...]:
+        separator, at = choice
+        header = _trimmed(_cells(lines[start[at]], separator, is_header=True))
+        if len(header) < 2 or any(map(is_amount, header)) or all(map(UNIT.fullmatch, header)):
+            return ()
+        if separator == " " and re.search(r"[;|]|,\S", _PHRASE.sub("", lines[start[at]])):
+            return ()
+        roles = set(map(role, header)) - {None}
+        below = [
+            row for row in parted[separator][at + 1 :] if not all(map(UNIT.fullmatch, row[1:]))
+        ]
+        counts = list(map(_count_numbers, below))
+        if separator == " ":
+            fitting = sum(max(len(header) - len(roles), 1) <= x <= len(header) for x in counts)
+        else:
+            fitting = sum(
+                x > 0 and len(y) >= len(header) for x, y in zip(counts, below, strict=True)
+            )
+        # A space also parts the words of a title, so any other separator that fits comes first.
+        is_marked = separator != " " and ("row" in roles or fitting > 0)
+        return is_marked, is_marked and "row" in roles, any(counts[:1]), len(roles), fitting
+
+    separator, at = max(product(separators, range(len(start[:HEADER_WITHIN]))), key=likeness)
+    return separator, start[at]
+
+
+def _count_numbers(row: list[str]) -> int:
+    """None count unless one stands past the first cell, since a caption may begin with a number."""
+    found = [bool(_NUMERAL.match(cell)) for cell in row]
+    return sum(found) if any(found[1:]) else 0
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)]
+
+
+def _is_upper_row(upper: list[str], header: list[str]) -> bool:
+    """Whether the line above the header is a part of it, and no title."""
+    if len(_trimmed(upper)) > len(header) or any(map(is_amount, upper)):
+        return False
+    is_partial = any(map(UNIT.fullmatch, _trimmed(header)[: len(upper)]))
+    return (is_partial and not upper[0].lower().startswith("table")) or any(
+        role(x) or per_cent_of(plain(x)) is not None or SCALE.search(plain(x)) for x in upper[1:]
+    )
+
+
+def _check_titles(titles: dict[int, str], header: list[str], note: Note) -> None:
+    """A title may say what the numbers mean, but not to which columns that applies."""
+    headings = list(map(plain, header))
+    for number, title in titles.items():
+        if SCALE.search(plain(title)) and not any(map(SCALE.search, headings)):
+            note(f"line {number} may state a scale. If so, put it in a heading: 'TC (×10^3)'")
+        pattern = r"(?:%|per ?cent(?:age)?) changes? in\b(?! +(?:the +)?param)(\W*$)?"
+        if (said := re.search(pattern, title, re.I)) and not any(map(per_cent_of, headings)):
+            advice = f"line {number} speaks of per cent changes. Head each like 'TC (% change)'"
+            if said[1] is not None:
+                raise ValueError(f"{advice}, in a header of one line")
+            note(f"{advice}, or it is read as a plain result")
+
+
+def _repeats(header: list[str], row: list[str]) -> bool:
+    return any(row[1:]) and _trimmed(row)[1:] == [plain(x) for x in _trimmed(header)[1:]]
+
+
+def _without_captions(header: list[str], rows: Lines, note: Note) -> Lines:
+    """Drop the prose after a table's last row. Between two rows it may change their meaning."""
+    captions, is_past_end = [], True
+    for number, row in reversed(rows.items()):
+        is_full = len(row) == len(header) and any(row[min(2, len(row) - 1) :])
+        is_prose = re.match(r"(?i)table \d|notes?\b|[*†]|.*[^\W\d]{2} [^\W\d]{2}", " ".join(row))
+        if is_past_end and is_prose and not is_full and not any(map(is_amount, row[1:])):
+            captions.append(number)
+        else:
+            is_past_end = _repeats(header, row)
+    if captions:
+        note(f"skipped the words on line {', '.join(map(str, reversed(captions)))}")
+    return {n: row for n, row in rows.items() if n not in captions}
+
+
+def _lacks_first_heading(header: list[str], rows: Lines, separator: str) -> bool:
+    """A blank first heading leaves no trace among spaces, or if the paste lost its first tab."""
+    named = [row for row in rows.values() if row[0][:1].isalpha() and any(row[1:])]
+    is_longer = all(len(_trimmed(row)) == len(header) + 1 for row in named)
+    is_labelled = {"source", "row", "name"} & set(map(role, header))
+    return bool(separator in "\t " and named and header[0] and is_longer and not is_labelled)
+
+
+def _in_one_table(header: list[str], rows: Lines, separator: str) -> tuple[list[str], Lines]:
+    """Give each row the header's width, and join tables that have the same results."""
+    names, name = {}, plain(header[0])
+    for number, row in rows.items():
+        if _repeats(header, row):
+            name = row[0]
+        else:
+            names[number] = name
+    if set(names.values()) - {plain(header[0])} and role(header[0]):
+        names = dict.fromkeys(rows, "")
+    rows = {n: rows[n] for n in names}
+    if separator == " ":
+        rows = _regrouped(header, rows)
+    # Among commas, one cell too many may be a decimal comma, whatever the last cell holds.
+    elif separator != "," or len(set(map(len, rows.values()))) == 1:
+        for number, row in rows.items():
+            if len(_trimmed(row)) <= len(header) and len(row) >= len(_trimmed(header)):
+                rows[number] = (row + [""] * len(header))[: len(header)]
+    if len(set(names.values())) > 1:
+        return ["Parameter", "Value", *header[1:]], {n: [names[n], *rows[n]] for n in rows}
+    return header, rows
+
+
+def _regrouped(header: list[str], rows: Lines) -> Lines:
+    """Spaces leave no blank cells, and may stand inside a number. A row that fits no way stays."""
+    roles = [x for x in map(role, header) if x] if role(header[0]) else []
+    if not header[0]:
+        roles = ["name", *filter(None, [role(header[1])])]
+    roles = roles[: next((at for at, x in enumerate(header) if x and not role(x)), len(roles))]
+    if not roles:
+        rows = _with_first_blanks(rows, len(header))
+    fitted = {}
+    for number, words in rows.items():
+        words = _closed_up(words, r"0\d\d")
+        closed = _closed_up(words, r"\d{3}")
+        fitted[number] = _fit(words, header, roles) or _fit(closed, header, roles) or words
+    return fitted
+
+
+def _with_first_blanks(rows: Lines, width: int) -> Lines:
+    """Under two inputs, most rows leave the first blank. Other short rows have lost a number."""
+    is_split = any(len(row) > width for row in rows.values())
+    closed = {n: _closed_up(row, r"\d{3}" if is_split else r"0\d\d") for n, row in rows.items()}
+    short = {n for n, row in closed.items() if 1 < len(row) == width - 1}
+    decimals = {n: len(row[-1].partition(".")[2]) for n, row in rows.items()}
+    ends_alike = {decimals[n] for n in short} & {decimals[n] for n in rows.keys() - short}
+    if ends_alike and len(short) >= max(2, len(rows) / 2):
+        return rows | {n: ["", *closed[n]] for n in short}
+    return rows
+
+
+def _closed_up(words: list[str], group: str) -> list[str]:
+    """Join each `group` of three digits to the thousands before it."""
+    cells = words[:1]
+    for word in words[1:]:
+        is_group = re.fullmatch(rf"{group}([.,]\d+)?", word)
+        if is_group and re.fullmatch(r"[-−+]?[1-9]\d{0,2}( \d{3})*", cells[-1]):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells
+
+
+def _fit(words: list[str], header: list[str], roles: list[str]) -> list[str] | None:
+    """Count the results from the right. What is left must be a label, or the cells have slid."""
+    cut = len(words) - len(header) + len(roles)
+    if cut <= 0 or not roles:
+        return words if cut == 0 and not roles else None
+    source = words[: int(roles[0] == "source" and cut > 1)]
+    labels = words[len(source) : cut]
+    if roles[-1] in ("row", "name"):
+        labels = [" ".join(labels)]
+        is_label = not re.search(r"[^=\s] +[-−+]?[\d.,]+$", labels[0]) and (
+            roles == ["name"] or re.search(r"[%=]|^base$", labels[0], re.IGNORECASE)
         )
-        return f"{last_name} {cells['row']}" if is_bare and last_name[0].isalpha() else cells["row"]
-    name = cells.get("name", last_name)
-    role = next((role for role in ("per cent", "change", "value") if role in cells), None)
-    if role is None or not _is_amount(amount := cells[role]):
-        return cells.get("name", "") if role is None or "name" in cells else cells[role]
-    if role == "change" and not amount.endswith("%"):
-        raise ValueError(f"{amount!r} may be a value or a per cent; head it Value or % change")
-    if role == "value" and not amount.endswith("%"):
-        return name and f"{name} = {amount}"
-    return name and f"{name} {amount.removesuffix('%').strip()}%"
+    else:
+        is_change = is_amount(labels[-1]) or re.search(r"%|^base$", labels[-1], re.IGNORECASE)
+        # Only a full label may have two numbers, as in "A +20 144".
+        is_label = is_change and not (labels[1:] and is_amount(labels[0]) and len(roles) < 3)
+    blanks = [""] * (len(roles) - len(source) - len(labels))
+    cells = source + blanks + labels + words[cut:]
+    return cells if is_label and len(cells) == len(header) else None
+
+
+def _unwrapped(header: list[str], rows: Lines, note: Note) -> Lines:
+    """Put back the last digits that a narrow column pushed onto a line of their own."""
+    kept: Lines = {}
+    for number, row in rows.items():
+        above = next(reversed(kept.values()), [])
+        ends = {at: cell for at, cell in enumerate(row) if cell}
+        if len(row) == len(above) == len(header) and all(
+            at and re.fullmatch(r"\d\d?", end) and re.search(r"[.,]\d{3,}$", above[at])
+            for at, end in ends.items()
+        ):
+            for at, end in ends.items():
+                above[at] += end
+                note(f"took {end!r} on line {number} for the end of {above[at]} above it")
+        elif len(ends) == 1 < len(header) and (alone := "".join(row)).isdigit():
+            raise ValueError(
+                f"line {number}: {alone!r} stands alone. If it ends a number in the line above, "
+                "move it there. If it is a page's number, delete it"
+            )
+        else:
+            kept[number] = row
+    return kept

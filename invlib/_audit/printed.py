@@ -6,12 +6,16 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal, InvalidOperation
+from typing import NamedTuple
 
 import pandas as pd
 
-from invlib._audit import pasted
-from invlib._numerals import DOUBTFUL, LOOKALIKES, PLAIN, ungroup
+from invlib._audit import labels, pasted
+from invlib._audit.headings import PER_CENT, role, shifted, unscaled
+from invlib._audit.markup import plain
+from invlib._numerals import DOUBTFUL, LOOKALIKES, PLAIN, RAISED, per_cent_of, ungroup
 from invlib._reader import Note, find_encoding
+from invlib.sensitivity import find_name
 
 _NO_NUMBER = re.compile(
     r"n/?a|n\.a\.?|nan|nil|none|(in|un|not |non-)(feasible|defined|bounded|applicable)|no solution"
@@ -19,8 +23,15 @@ _NO_NUMBER = re.compile(
 )
 _CURRENCY = re.compile(r"^([-+]?) *(?:us\$|[$€£¥₹]|rs\.?) *| *[$€£¥₹]$")
 _FOOTNOTE = re.compile(r"(?<=[\d%])[ ,*∗†‡§ªº¹²³⁰-⁹ⁱⁿʰ-ʸˡ-ˣᴬ-ᵛᶜ-ᶿ]*[*∗†‡§ªº¹²³⁰-⁹ⁱⁿʰ-ʸˡ-ˣᴬ-ᵛᶜ-ᶿ]$")
-_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _POWER = re.compile(r" *[×x·⋅*] *10 *\^? *([-+⁻⁺]?) *([\d⁰¹²³⁴-⁹]+)$")
+_FORTRAN = re.compile(r"([-+]?\d*\.\d+)d([-+]?\d{1,3})")
+_LAKHS = re.compile(r"[-+]?[1-9]\d?(,\d\d)+,\d{3}(\.\d+)?")
+
+
+class _Result(NamedTuple):
+    name: str
+    at: int
+    power: int
 
 
 def as_decimal(printed: str) -> Decimal:
@@ -35,30 +46,36 @@ def as_decimal(printed: str) -> Decimal:
 def read(data: bytes, name: str, decimals: Mapping[str, int], note: Note) -> pd.DataFrame:
     try:
         encoding = find_encoding(io.BytesIO(data), None, note, "save it as CSV UTF-8")
-        header, rows = pasted.split(data.decode(encoding))
+        header, rows = pasted.split(data.decode(encoding), note)
+        used, keys = labels.labelled(header, rows, note)
+        whole = [row for row in rows.values() if len(row) == len(header)]
+        results = _results(header, used, whole, note)
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
-    roles = pasted.label_columns(header, rows)
-    places = {x: at for at, x in enumerate(header) if x and at not in roles.values()}
-    if not (places and rows):
+        joint = ", " if str(error).startswith("line") else ": "
+        raise ValueError(f"{name}{joint}{error}") from None
+    if not (results and rows and _is_header(header)):
         raise ValueError(
             f"{name} must begin with a header such as row,T,TC and have a row below it, "
             f"but begins with {','.join(header)[:60]!r}"
         )
-    if len(set(header) - {""}) < len(header) - header.count(""):
+    places = {x.name: x for x in results}
+    labelling = [header[at] for at in used if header[at]]
+    if len({*places, *labelling}) < len(results) + len(labelling):
         raise ValueError(f"each column in {name} needs a name of its own, not {header}")
-    if unknown := set(decimals) - set(places):
+    if unknown := [x for x in decimals if find_name(x, places) is None]:
         raise ValueError(f"decimals names quantities that {name} lacks: {sorted(unknown)}")
-    whole = [row for row in rows.values() if len(row) == len(header)]
-    worded = [x for x, at in places.items() if _holds_words(row[at] for row in whole)]
-    if 0 < len(worded) < len(places):
+    decimals = {str(find_name(x, places)): count for x, count in decimals.items()}
+    worded = [x.name for x in results if _holds_words(row[x.at] for row in whole)]
+    if 0 < len(worded) < len(results):
         note(f"left out the words under {', '.join(worded)}")
-        places = {x: at for x, at in places.items() if x not in worded}
-    marks = _decimal_marks(row[at] for row in whole for at in places.values())
+        results = [x for x in results if x.name not in worded]
+    marks = _decimal_marks(row[x.at] for row in whole for x in results)
     printed: dict[tuple[str, str], list[str]] = {}
     problems, skipped = [], []
-    for line, key in pasted.labelled(header, rows, roles):
+    for line, key in keys.items():
         row, where = rows[line], f"{name}, line {line}:"
+        if isinstance(key, tuple) and marks == {","} and "row" not in map(role, header):
+            key = key[0], _with_points(key[1])
         if isinstance(key, ValueError) or key in printed:
             problems.append(
                 f"{where} {', '.join(key)} is listed twice"
@@ -67,17 +84,17 @@ def read(data: bytes, name: str, decimals: Mapping[str, int], note: Note) -> pd.
             )
             continue
         for at, cell in enumerate(row):
-            if cell and not header[at] and at not in roles.values():
+            if cell and not header[at] and at not in used:
                 problems.append(
                     f"{where} {cell!r} stands in a column with no name, number {at + 1}"
                 )
-        above, numbers = list(printed.values())[-1:], printed.setdefault(key, [])
-        for column, (quantity, at) in enumerate(places.items()):
+        above, numbers = next(reversed(printed.values()), []), printed.setdefault(key, [])
+        for column, (quantity, at, _) in enumerate(results):
             try:
                 if _NO_NUMBER.fullmatch(row[at].lower()):
                     skipped.append(f"{row[at]!r} on line {line}")
-                if row[at] and row[at].lower() in pasted.DITTO and above:
-                    numbers.append(above[0][column])
+                if row[at] and row[at].lower() in labels.DITTO and above:
+                    numbers.append(above[column])
                 else:
                     numbers.append(_pad(_number(row[at], marks), decimals.get(quantity, 0)))
             except ValueError as error:
@@ -87,16 +104,57 @@ def read(data: bytes, name: str, decimals: Mapping[str, int], note: Note) -> pd.
         raise ValueError("\n".join(problems))
     if skipped:
         note(f"skipped {', '.join(skipped)}")
-    index = pd.MultiIndex.from_tuples(printed, names=pasted.LABELS)
-    table = pd.DataFrame(list(printed.values()), index=index, columns=list(places))
+    index = pd.MultiIndex.from_tuples(printed, names=labels.LABELS)
+    table = pd.DataFrame(list(printed.values()), index=index, columns=[x.name for x in results])
     for doubt in _doubts(table, decimals):
         note(doubt)
+    for quantity, _, power in results:
+        if power:
+            table[quantity] = [cell and shifted(cell, power) for cell in table[quantity]]
     return table
+
+
+def _with_points(label: str) -> str:
+    """A label from a table with decimal commas, where 1.500 is over a thousand and 1,500 is not."""
+    whole = re.sub(r"(?<![\d.,])[1-9]\d{0,2}(\.\d{3})+\b", lambda x: x[0].replace(".", ""), label)
+    return re.sub(r"(?<=\d),(?=\d)", ".", whole)
+
+
+def _is_header(header: list[str]) -> bool:
+    """Not a row of numbers, nor a line in which no separator was found."""
+    if len(header) == 1 and re.search(r"[\s,;|]", header[0].split("(")[0].strip()):
+        return False
+    return any(map(role, header)) or not any(map(pasted.is_amount, header))
+
+
+def _results(header: list[str], used: set[int], rows: list[list[str]], note: Note) -> list[_Result]:
+    """The columns of results, with what their headings say of a scale or of per cent changes."""
+    results: list[_Result] = []
+    for at, heading in enumerate(header):
+        if at in used or not heading:
+            continue
+        name, power = unscaled(heading)
+        if power:
+            note(f"multiplied the numbers under {heading!r} by 10^{power}")
+        cells = [row[at].translate(LOOKALIKES) for row in rows if re.search(r"\d", row[at])]
+        bare = re.sub(r" *[(\[](in )?%[)\]]$| *%$", "", plain(name))
+        is_per_cent = cells[1:] and (bare != plain(name) or all(x.endswith("%") for x in cells))
+        if result := per_cent_of(plain(name)):
+            name = result + PER_CENT
+        elif role(name) == "per cent" and results:
+            name = plain(results[-1].name) + PER_CENT
+        elif is_per_cent and any(x.startswith(("+", "-")) for x in cells):
+            name = bare + PER_CENT
+            note(f"read the signed per cents under {heading} as changes from the base case")
+        elif is_per_cent:
+            note(f"if {heading} holds changes from the base case, head it '{bare}{PER_CENT}'")
+        results.append(_Result(name, at, power))
+    return results
 
 
 def _holds_words(cells: Iterable[str]) -> bool:
     kept = [
-        x for x in cells if x.lower() not in pasted.DITTO and not _NO_NUMBER.fullmatch(x.lower())
+        x for x in cells if x.lower() not in labels.DITTO and not _NO_NUMBER.fullmatch(x.lower())
     ]
     return bool(kept) and all(re.match(r"[^\W\d]{2}", _parts(cell)[0]) for cell in kept)
 
@@ -126,10 +184,14 @@ def _parts(cell: str) -> tuple[str, str]:
     text = _CURRENCY.sub(r"\1", cell.translate(LOOKALIKES).rstrip("*∗†‡ ").lower())
     text = re.sub(r"^([-+]) +", r"\1", text)
     if power := _POWER.search(text.removesuffix("%").rstrip()):
-        return text[: power.start()], f"e{power[1]}{power[2]}".translate(_RAISED)
+        return text[: power.start()], f"e{power[1]}{power[2]}".translate(RAISED)
     # 10³ is a power, and no footnote.
     bare = text if re.fullmatch(r"[-+]?10[⁰¹²³⁴-⁹]+", text) else _FOOTNOTE.sub("", text)
-    return bare.removesuffix("%").rstrip(), ""
+    bare = bare.removesuffix("%").rstrip()
+    if fortran := _FORTRAN.fullmatch(bare):
+        return shifted(fortran[1], int(fortran[2])), ""
+    # British journals raise the decimal point, and Indian ones group the digits in twos.
+    return bare.replace(",", "") if _LAKHS.fullmatch(bare) else bare.replace("·", "."), ""
 
 
 def _decimal_marks(cells: Iterable[str]) -> set[str]:

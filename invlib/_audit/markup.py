@@ -1,0 +1,79 @@
+"""Take the marks of LaTeX and Markdown off a table, and leave what the reader of the page sees."""
+
+import re
+import unicodedata
+from contextlib import suppress
+
+from invlib._numerals import latin
+
+_GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
+_OPTION = r"(?:\[[^\]\n]*\])"
+_IS_TABULAR = re.compile(r"\\begin\{(tabular|longtable|array)|&.*\\\\")
+_ENVIRONMENT = re.compile(rf"\\(?:begin|end)(?:{_GROUP}|{_OPTION})+")
+_UNSEEN = re.compile(
+    rf"\\(?:hline|(?:top|mid|bottom)rule|addlinespace|centering|end(?:first)?head)\b{_OPTION}?"
+    rf"|\\multirow{_OPTION}?{_GROUP}(?:{_GROUP}|\*)"
+    rf"|\\(?:cline|cmidrule|label|noalign|h?phantom|[hv]space|tnote|(?:text|cell|row)?color)"
+    rf"{_OPTION}?(?:\(\w*\))?{_GROUP}"
+)
+_STYLE = re.compile(
+    r"\\(?:(?:text|math)(?:bf|it|rm|sf|tt|cal)?|bf|it|rm|bm|emph|bold(?:math|symbol)|bfseries"
+    r"|underline|num|left|right|small|footnotesize|caption)(?![a-zA-Z]) *|\\[!()]|(?<!\\)[${}]"
+)
+_SIGNS = {"times": "×", "cdot": "·", "ast": "*", "star": "*", "dagger": "†", "ddagger": "‡"}
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
+_EMPHASIS = re.compile(r"(\*{2,3}|__|`)(?=[^\s*_])(.+?)\1(?!\*)|^([*_])([^\s*_].*)\3$")
+
+
+def untabulated(text: str) -> str:
+    """The source of a LaTeX table with tabs between its cells, and each row on its own line."""
+    if not _IS_TABULAR.search(text):
+        return text
+    text = _UNSEEN.sub("", re.sub(r"(?<!\\)%.*", "", text))
+    text = re.sub(
+        rf"\\multicolumn\{{(\d\d?)\}}{_GROUP}({_GROUP})",
+        lambda span: span[2] + "&" * (int(span[1]) - 1),
+        _ENVIRONMENT.sub(r"\\\\", text),
+    )
+    lines, next_line = [""], 0
+    for row in re.split(rf"\\\\{_OPTION}?|\\tabularnewline", text):
+        cells = [_typeset(cell) for cell in re.split(r"(?<!\\)&", row)]
+        # A command that stands between rows only sets the type.
+        if len(cells) > 1 or (cells[0] and "\\" not in cells[0]):
+            start = next_line + row.removesuffix(row.lstrip()).count("\n")
+            lines += [""] * max(start + 1 - len(lines), int(bool(lines[-1])))
+            lines[-1] = "\t".join(cells)
+        next_line += row.count("\n")
+    return "\n".join(lines)
+
+
+def unstressed(cell: str) -> str:
+    """The cell without bold or italics, and with Latin letters for their look-alikes."""
+    return latin(_EMPHASIS.sub(r"\2\4", cell))
+
+
+def plain(cell: str) -> str:
+    r"""The cell as plain text.
+
+    >>> plain(r"**$\theta_{1}$**"), plain("x ₁"), plain("$632.46")
+    ('θ_1', 'x₁', '$632.46')
+    """
+    cell = unstressed(cell).translate(_FULL_WIDTH)
+    if re.search(r"\$(?![\s)])[^$]*[^\s(]\$|\\", cell):
+        cell = _typeset(cell)
+    return re.sub(r"(?<=\w) +(?=[_₀-₉ₐ-ₜ])|</?sub>", "", cell)
+
+
+def _typeset(source: str) -> str:
+    text = re.sub(r"\\[,;: ]|~", " ", source.replace(r"\textsuperscript", "^"))
+    # An unknown command stays, so that \frac{1}{2} is refused and does not pass for 12.
+    text = _STYLE.sub("", re.sub(r"\\(?:var)?([a-zA-Z]+)", _sign, text))
+    text = re.sub(r"\^(?=[*†‡])|(?<=\d)\^[a-z] *$", "", re.sub(r"\\(?=[%$&_*])", "", text))
+    return " ".join(re.sub("-{2,3}", "-", text).split())
+
+
+def _sign(command: re.Match[str]) -> str:
+    name = command[1].replace("ambda", "amda")
+    with suppress(KeyError):
+        return unicodedata.lookup(f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name}")
+    return _SIGNS.get(name, command[0])
