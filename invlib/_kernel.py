@@ -4,10 +4,11 @@ A deleted line leaves its old value behind, and Run All may carry on past a cell
 """
 
 import ast
+import linecache
 import re
 import sys
 from contextlib import suppress
-from types import ModuleType, TracebackType
+from types import FrameType, ModuleType, TracebackType
 from typing import Any
 
 from invlib.errors import ConvergenceError, NoOptimumError, Refusal
@@ -24,21 +25,27 @@ def start_afresh(variables: dict[str, Any]) -> None:
     from IPython.core.getipython import get_ipython
 
     shell: Any = get_ipython()
-    hidden = shell.user_ns_hidden if shell else {}
-    for name in _own_names(variables, hidden):
+    kept = {*(shell.user_ns_hidden if shell else ()), *_imported_by(sys._getframe(1))}
+    for name in _own_names(variables, kept):
         del variables[name]
     if shell and shell.user_ns is variables:
         for watcher in [x for x in shell.ast_transformers if isinstance(x, _Watcher)]:
             shell.ast_transformers.remove(watcher)
             shell.events.unregister("post_run_cell", watcher.after_cell)
-        watcher = _Watcher(shell)
+        watcher = _Watcher(shell, kept)
         shell.ast_transformers.append(watcher)
         shell.events.register("post_run_cell", watcher.after_cell)
         # IPython calls the handler as a method of the shell.
         shell.set_custom_exc((Exception,), lambda _, *error, **how: watcher.explain(*error, **how))
 
 
-def _own_names(variables: dict[str, Any], hidden: dict[str, Any]) -> list[str]:
+def _imported_by(cell: FrameType) -> list[str]:
+    source = "".join(linecache.getlines(cell.f_code.co_filename))
+    aliases = (x for x in ast.walk(ast.parse(source)) if isinstance(x, ast.alias))
+    return [alias.asname or alias.name for alias in aliases]
+
+
+def _own_names(variables: dict[str, Any], kept: set[str]) -> list[str]:
     """The names that the notebook's cells have set, in the order in which they first set them."""
 
     def is_imported(name: str, value: Any) -> bool:
@@ -50,13 +57,13 @@ def _own_names(variables: dict[str, Any], hidden: dict[str, Any]) -> list[str]:
     return [
         name
         for name, value in variables.items()
-        if not (name.startswith("_") or name in hidden or is_imported(name, value))
+        if not (name.startswith("_") or name in kept or is_imported(name, value))
     ]
 
 
 class _Watcher(ast.NodeTransformer):
-    def __init__(self, shell: Any) -> None:
-        self.shell, self.has_failed = shell, False
+    def __init__(self, shell: Any, kept: set[str]) -> None:
+        self.shell, self.kept, self.has_failed = shell, kept, False
 
     def visit_BinOp(self, node: ast.BinOp) -> Any:
         # Between whole numbers ^ raises no error: 10^3 is 9.
@@ -76,7 +83,7 @@ class _Watcher(ast.NodeTransformer):
             names = [x for x in ast.walk(tree) if isinstance(x, ast.Name)]
             is_check = any(x.id in _CHECKS for x in names)
             touched = {x.id for x in names if is_check or isinstance(x.ctx, ast.Store)}
-            own = _own_names(variables, self.shell.user_ns_hidden)
+            own = _own_names(variables, self.kept)
             first = next((at for at, name in enumerate(own) if name in touched), len(own))
             for name in own[first:]:
                 del variables[name]
@@ -95,7 +102,7 @@ class _Watcher(ast.NodeTransformer):
             return Refusal(
                 f"{error.name} is missing. Mend the first error above, and run all cells"
             )
-        if isinstance(error, NameError) and error.name:
+        if isinstance(error, NameError) and error.name and "inputs" in self.shell.user_ns:
             return Refusal(
                 f"{error.name} is not defined. If it is a new input, add it to `inputs`, and make "
                 f'its symbol with {error.name} = sp.Symbol("{error.name}", positive=True)'

@@ -37,6 +37,7 @@ _STORED_TOLERANCE = 1e-7
 def matches(printed: str, value: float, units: float = 0.5) -> bool:
     """Whether `value` is within `units` of the last digit of `printed`.
 
+    >>> from invlib.ledger import matches
     >>> matches("1.26", 1.2649), matches("1.260", 1.2649)
     (True, False)
     """
@@ -49,6 +50,7 @@ def matches(printed: str, value: float, units: float = 0.5) -> bool:
 def confirm(claims: Mapping[str, float]) -> None:
     """Raise an error unless each number, as the text writes it, `matches` its computed value.
 
+    >>> from invlib.ledger import confirm
     >>> confirm({"69,542": 69542.17, "11%": 0.1145})
     """
     for text, value in claims.items():

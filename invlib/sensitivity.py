@@ -57,6 +57,7 @@ def parse(change: str) -> tuple[str, float]:
 def changed(inputs: Mapping[str, float], change: str) -> dict[str, float]:
     """A copy of `inputs` with the `change` made.
 
+    >>> from invlib.sensitivity import changed
     >>> changed({"A": 50, "h": 2}, "A +20%")
     {'A': 60.0, 'h': 2}
     """
@@ -88,6 +89,7 @@ def one_at_a_time(
 
     Examples
     --------
+    >>> from invlib.sensitivity import one_at_a_time
     >>> def eoq(A, h):
     ...     return {"T": (2 * A / h) ** 0.5}
     >>> one_at_a_time(eoq, {"A": 8, "h": 1}, ["base", "h = 4"])["T"].to_dict()

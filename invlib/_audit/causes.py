@@ -13,7 +13,8 @@ from scipy.optimize import least_squares
 
 from invlib import slips
 from invlib._audit.derivation import with_solutions
-from invlib._audit.rows import PER_CENT, Paper, solve_rows
+from invlib._audit.headings import PER_CENT
+from invlib._audit.rows import Paper, solve_rows
 from invlib._formulas.cases import PIECEWISE
 from invlib.algebra import cut, worked
 from invlib.cycle import Cycle

@@ -6,6 +6,7 @@ implicit quantities too. Algebra is used only to name the term that differs.
 """
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import combinations
@@ -26,6 +27,7 @@ from invlib.algebra import numeric
 from invlib.cycle import Cycle, Outcome
 from invlib.cycle._stage import form_of
 from invlib.errors import ConvergenceError, Refusal
+from invlib.tables import with_symbols
 
 _EPSILON = sp.Symbol("epsilon_", positive=True)
 _HIGHEST_ORDER, _MOST_SMALL, _MOST_TERMS = 3, 3, 6
@@ -87,7 +89,7 @@ class _Test:
         self.stage = next((x for x in self.cycle.stages if x.level == self.subject), None)
         if self.stage is None and (span or self.subject not in self.cycle.define):
             raise Refusal(f"{subject} is neither a defined name nor the level of a stage")
-        self.name = as_words(self.subject).replace("_", "") + (
+        self.name = with_symbols(re.sub(r"_(?=\d)", "", str(self.subject))) + (
             " from {} to {}".format(*map(as_words, span)) if span else ""
         )
         self.span = span or (self.stage.span if self.stage else ())
@@ -112,7 +114,7 @@ class _Test:
             return Check(self.name, "exact", None, 0, "It is exact." + self._on_its_equation())
         ignored = f"order 0 in {_listed(absent)}" * bool(absent)
         kept = f"order {order} in {_listed(chosen)}" * bool(chosen and order < math.inf)
-        off = f"It is off by {_percent(error)} at this policy.{self._on_its_equation()}"
+        off = f"It is off by {_percent(error)}.{self._on_its_equation()}"
         terms = self._differing_terms(chosen, absent, order + 1) if order < math.inf else None
         if is_series and terms and order < self._degree(chosen) < math.inf and terms[0] != 0:
             # A product of truncated series has higher terms that are incomplete, which is no slip.

@@ -13,12 +13,12 @@ import pandas as pd
 import sympy as sp
 from scipy.optimize import root
 
+from invlib._audit.headings import PER_CENT
 from invlib._audit.printed import as_decimal
 from invlib.cycle import Best, Cycle
 from invlib.errors import ConvergenceError, Refusal
 from invlib.sensitivity import changed, find_name
 
-PER_CENT = " (% change)"
 _OBJECTIVE = re.compile(r"(?i)\W*(a?t?[cp](ut|u)?|tv[cp]|tac|[zkfxπ]|pi|.*(cost|profit).*)\W*")
 # Ten-digit arithmetic is off by the first share, and our own decisions by at most the second.
 _ARITHMETIC, _OUR_ERROR = 1e-9, 1e-7
@@ -192,7 +192,9 @@ class _Row:
         if not best.second_order and self.loss <= _ARITHMETIC * abs(best.value):
             return "undecided", "its policy is as good as ours, so the optimum may not be unique"
         limit = f", where the optimum is {best.message}" * best.message.startswith("on the limit")
-        return "fails", f"{', '.join(wrong)} {'differs' if len(wrong) == 1 else 'differ'}{limit}"
+        *others, last = wrong
+        subject = f"{', '.join(others)} and {last} differ" if others else f"{last} differs"
+        return "fails", subject + limit
 
     def kind(self) -> str:
         """What the printed policy is, in the exact model."""

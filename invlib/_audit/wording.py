@@ -63,6 +63,7 @@ def blocks(paper: Paper, review: "Review") -> Iterator[Block]:
         yield from (Block("text", _KEY), Block("table", table))
     if len(review.formulas):
         yield Block("heading", "Is the derivation right?")
+        yield Block("text", "Each error is measured at the first policy of the table.")
         yield from (Block("text", f"{x}: {words}") for x, words in review.formulas.words.items())
     if review.causes:
         yield Block("heading", "If not, why not? This part is inferred from the digits.")

@@ -140,6 +140,9 @@ def lines(sides: Sequence[Any], signs: Sequence[str] = ()) -> str:
     left, others, signs = _terms(sides[0]), [], list(signs) or ["="] * (len(sides) - 1)
     for sign, side in zip(signs, sides[1:], strict=True):
         # A brace around long cases could not be broken, so each case gets lines of its own.
+        has_cases = isinstance(side, sp.Expr) and side.has(sp.Piecewise)
+        if has_cases and not side.has(sp.Integral) and width(side) > _LINE:
+            side = sp.piecewise_fold(side)
         is_long = isinstance(side, sp.Piecewise) and width(side) + _total(left) > _LINE
         is_long = is_long or (isinstance(side, sp.Piecewise) and len(side.args) == 1)
         for piece, test in side.args if is_long else [(side, None)]:

@@ -62,7 +62,7 @@ def cycle(outcome: "Outcome") -> Figure:
 
 def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Figure:
     decisions = {symbol.name: symbol for symbol in outcome.cycle.decide}
-    shown = [decisions.get(x, x) for x in titles or list(decisions)[:2]]
+    shown = [decisions.get(x, x) for x in titles or _default_axes(outcome.cycle)]
     names = [
         title or _label(x) for x, title in zip(shown, [*titles.values(), "", ""], strict=False)
     ]
@@ -103,6 +103,16 @@ def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Fig
         figures.mark(axes[1], *middle, **star)
     drawn: Figure = figure
     return drawn
+
+
+def _default_axes(cycle: "Cycle") -> list[Any]:
+    """The first two decisions. If one limits the other, the smaller and their difference."""
+    first, *others = cycle.decide
+    for second in others[:1]:
+        low, high = cycle.decide[second]
+        if low != high and first in (low, high):
+            return [second, first - second] if first == high else [first, second - first]
+    return [first, *others[:1]]
 
 
 def _moves(shown: list[Any], decisions: list[Any]) -> Any:

@@ -124,8 +124,8 @@ class Outcome(Mapping[str, Any]):
         """The objective around this policy, which is marked, as a surface and as contours.
 
         The `axes` are one or two decisions, or sums of them such as ``T - t1``, in a list or in a
-        dict that gives their titles. They default to the first two decisions, and any others are
-        held. With one axis the figure is a curve.
+        dict that gives their titles. They default to the first two decisions, or to the smaller
+        and their difference if one limits the other. Any others are held. One axis gives a curve.
         """
         self._require_one_policy()
         titles = axes if isinstance(axes, Mapping) else dict.fromkeys(_listed(axes), "")

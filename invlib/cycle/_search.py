@@ -20,8 +20,8 @@ from invlib.cycle._pricing import ACCURACY, Pricing, describe
 from invlib.errors import ConvergenceError, Refusal
 
 _ROUGH = Rule(1 / 3, 4)
-# Ticks on each axis of the scan, by the number of decisions, and on each line through the best.
-_TICKS, _LINE = (161, 25, 13, 9), 71
+# Points on each axis of the scan, by the number of decisions, and on each line through the best.
+_GRID_SIZES, _LINE = (161, 25, 13, 9), 71
 # How far from the end of a descent to look for a wall, and where along a line to look for it again.
 _BESIDE, _AROUND = 0.01, np.array([0.02, 0.3, 1, 3, 9, 60])
 
@@ -73,7 +73,7 @@ class _Box:
         for name, (low, high) in self.limits.items():
             ends = -np.inf if low.is_infinite else 0, np.inf if high.is_infinite else 1
             ends = (-np.inf, 0) if ends == (-np.inf, 1) else ends
-            self.axes[name] = Axis.unscaled(*ends, _TICKS[len(self.limits) - 1], _LINE)
+            self.axes[name] = Axis.unscaled(*ends, _GRID_SIZES[len(self.limits) - 1], _LINE)
         # The lowest value that was seen and could not be confirmed, and the scan's policies.
         self.doubt: tuple[float, Shares] = np.inf, {}
         self.scan: Any = None
@@ -91,7 +91,7 @@ class _Box:
                 found[name] = np.where(low <= high, low * (1 - share) + high * share, np.nan)
         return found
 
-    def heights(self, shares: Shares, rule: Rule | None) -> Array:
+    def values(self, shares: Shares, rule: Rule | None) -> Array:
         """The objective by one rule, or with none to full accuracy. NaN stands for no policy."""
         decisions = self.decisions(shares)
         if rule is not None:
@@ -111,8 +111,8 @@ class _Box:
         def objective(rule: Rule | None, *shares: Array) -> Array:
             arrays = np.broadcast_arrays(*shares)
             flat = {name: x.ravel() for name, x in zip(axes, arrays, strict=True)}
-            heights = self.heights(complete(flat, rule or RULES[0]), rule)
-            return heights.reshape(arrays[0].shape)
+            values = self.values(complete(flat, rule or RULES[0]), rule)
+            return values.reshape(arrays[0].shape)
 
         def margins(shares: Shares, rule: Rule) -> Array:
             return self.pricing.estimate(self.decisions(complete(shares, rule)), rule).margins
@@ -122,7 +122,7 @@ class _Box:
             return replace(ending, point={name: float(x[0]) for name, x in shares.items()})
 
         if not axes:
-            value = np.nan_to_num(self.heights(complete({}, RULES[0]), None)[0], nan=np.inf)
+            value = np.nan_to_num(self.values(complete({}, RULES[0]), None)[0], nan=np.inf)
             return completed(Ending(float(value), {}, second_order=True))
         forms = (partial(objective, rule) for rule in (RULES[0], _ROUGH, None))
         search = Search(axes, *forms)
@@ -135,9 +135,9 @@ class _Box:
                 # The wall may only have been in the way of a well beside it.
                 point = np.array([_coordinate(axes[x], found.point[x]) for x in axes])
                 aside = point + np.outer([*_AROUND, *-_AROUND], np.array(list(axes)) == name) / 20
-                heights = search.problem.function(aside)
-                is_lower = heights.min() < found.value - ACCURACY * abs(found.value)
-                best = completed(search.resume(aside[heights.argmin()])) if is_lower else found
+                values = search.problem.function(aside)
+                is_lower = values.min() < found.value - ACCURACY * abs(found.value)
+                best = completed(search.resume(aside[values.argmin()])) if is_lower else found
         return best
 
     @np.errstate(all="ignore")
@@ -152,7 +152,7 @@ class _Box:
 
     def explain_emptiness(self) -> None:
         """Say why no policy has a value."""
-        decisions, (heights, _, broken) = self.scan
+        decisions, (values, _, broken) = self.scan
         for name in (name for name, x in decisions.items() if np.isnan(x).all()):
             low, high = self.limits[name]
             raise Refusal(f"the limits of {name} leave no room, as {high} is below {low}")
@@ -160,7 +160,7 @@ class _Box:
         if broken[:, has_range].any(axis=0).all():
             order = self.pricing.equations.orders[broken.sum(axis=1).argmax()]
             raise Refusal(f"no policy within the limits can be run: {order.broken}")
-        cause = "its integrals do not converge" if np.isfinite(heights).any() else "it has no value"
+        cause = "its integrals do not converge" if np.isfinite(values).any() else "it has no value"
         raise ConvergenceError(f"could not compute the objective at any policy tried: {cause}")
 
 
@@ -200,12 +200,12 @@ def _on_wall(
         flat = dict(zip([name, "", *shares], (x.ravel() for x in arrays), strict=True))
         return margins(flat, rule)[order].reshape(arrays[0].shape)
 
-    ticks = near + np.concatenate([-_AROUND[::-1], _AROUND])
-    signs = np.sign(margin(ticks[:, None]))
+    grid = near + np.concatenate([-_AROUND[::-1], _AROUND])
+    signs = np.sign(margin(grid[:, None]))
     crosses = signs[1:] * signs[:-1] < 0
-    distances = np.where(crosses, np.abs(ticks[1:] + ticks[:-1] - 2 * near)[:, None], np.inf)
+    distances = np.where(crosses, np.abs(grid[1:] + grid[:-1] - 2 * near)[:, None], np.inf)
     at = distances.argmin(axis=0)
-    root = find_root(margin, ticks[at], ticks[at + 1])
+    root = find_root(margin, grid[at], grid[at + 1])
     return {**shares, name: np.where(crosses.any(axis=0), axis.value(root), np.nan)}
 
 

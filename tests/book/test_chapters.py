@@ -6,6 +6,7 @@ import shutil
 
 import nbformat
 import pytest
+from IPython.core.interactiveshell import InteractiveShell
 from nbclient import NotebookClient
 
 from accept import statement, statement_file
@@ -87,6 +88,17 @@ def test_numbers_stand_once_and_in_order(slug):
     assert "**Figure.**" not in page
 
 
-@pytest.mark.parametrize("slug", [*PAPERS, "season", "gallery"])
+@pytest.mark.parametrize("slug", [*PAPERS, "season", "gallery", "yoghurt", "one_model"])
 def test_a_chapter_has_one_cell_of_inputs(slug):
     assert len(tagged(nbformat.read(NOTEBOOKS / f"{slug}.ipynb", as_version=4), "try-it")) == 1
+
+
+def test_a_fresh_start_keeps_every_import_and_nothing_else():
+    shell = InteractiveShell.instance()
+    try:
+        shell.run_cell("old = 1")
+        imports = "from math import inf, sqrt as root\nfrom invlib.assumptions import start_afresh"
+        shell.run_cell(f"{imports}\nstart_afresh(globals())").raise_error()
+        assert {"inf", "root"} <= shell.user_ns.keys() and "old" not in shell.user_ns
+    finally:
+        shell.clear_instance()

@@ -47,7 +47,7 @@ def test_the_convexity_figure_marks_the_optimum(best, axes):
     figure = best.plot_convexity(axes)
     flat = next(panel for panel in figure.axes if panel.name != "3d")
     (star,) = (line for line in flat.lines if line.get_label() == "optimum")
-    expected = [best[x] for x in axes or [T, t1]] + [best.value]
+    expected = [best[x] for x in axes or [t1, T - t1]] + [best.value]
     assert star.get_xydata()[0] == pytest.approx(expected[:2])
     if len(axes) == 1:
         assert np.nanmin(flat.lines[0].get_ydata()) == pytest.approx(best.value)
