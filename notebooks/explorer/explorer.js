@@ -99,6 +99,8 @@
       if (/^(Arrow|Page|Home|End|Tab|Shift)/.test(event.key)) event.stopPropagation();
     });
   }
+  // After Back, a browser may put the sliders where the reader left them, with no input event.
+  addEventListener("pageshow", () => setTimeout(draw));
   draw();
   find(".explorer-fallback").remove();
   find(".explorer-card").style.display = "";
