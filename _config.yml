@@ -25,6 +25,8 @@ sphinx:
     [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.autosummary, sphinx.ext.napoleon]
   local_extensions:
     finishing: book/_ext
+    passages: book/_ext
+    source_zip: book/_ext
   recursive_update: true
   config:
     # The side bar already has a search box.

@@ -42,8 +42,10 @@ def browser():
 
 @pytest.fixture(scope="session")
 def site(browser):
-    """The built book's folder."""
-    folder = Path(__file__).parents[1] / "_build/html"
+    """The built book's folder, which BOOK_HTML may name."""
+    folder = Path(
+        os.environ.get("BOOK_HTML") or Path(__file__).parents[1] / "_build/html"
+    ).resolve()
     if not (folder / "index.html").exists():
         missing("browser tests of the book not run: build it first, with `make book`")
     return folder

@@ -2,18 +2,13 @@
 
 import os
 import re
-import zipfile
-from pathlib import Path
 from typing import Any
 
 from docutils import nodes
-from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.errors import ConfigError
 
-SOURCE_FILES = ["*.md", "*.toml", "*.txt", "*.yml", "*.cff", "LICENSE", "Makefile"]
-SOURCE_FOLDERS = ["benchmarks", "book", "invlib", "notebooks", "tests"]
 # Sphinx lets a longer table run over several pages.
 ROWS_ON_A_PAGE = 30
 UNBROKEN = r"\par\medskip\noindent\begin{minipage}{\linewidth}", r"\end{minipage}\par\medskip"
@@ -51,20 +46,6 @@ def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], t
     scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}".lower()]
 
 
-def pack_source(app: Sphinx, error: Exception | None) -> None:
-    """Put the source beside the pages, so that a reader can run any notebook with its data."""
-    if error or app.builder.format != "html":
-        return
-    root = Path(app.srcdir)
-    patterns = [*SOURCE_FILES, *(f"{folder}/**/*" for folder in SOURCE_FOLDERS)]
-    names = sorted(path.relative_to(root) for pattern in patterns for path in root.glob(pattern))
-    target = Path(app.outdir, "source.zip")
-    with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
-        for name in names:
-            if not any(part.startswith((".", "__pycache__")) for part in name.parts):
-                archive.write(root / name, "deteriorating-goods" / name)
-
-
 def join_folds(app: Sphinx, tree: nodes.document) -> None:
     """Put a cell that is tagged `same-fold` under the fold of the cell before it."""
     if app.builder.format == "latex":
@@ -81,19 +62,14 @@ def join_folds(app: Sphinx, tree: nodes.document) -> None:
             cell.parent.remove(cell)
 
 
-def index_numbers(app: Sphinx, tree: nodes.document, page: str) -> None:
-    """The search drops digits from a query, but it does match whole index entries."""
+def frame_figures(app: Sphinx, tree: nodes.document, page: str) -> None:
+    """Put each figure in a box that can scroll, so that a phone need not shrink its text."""
     if app.builder.format != "html":
         return
-    places: dict[str, str] = {}
-    for section in tree.findall(nodes.section):
-        own = (part for part in section.children if not isinstance(part, nodes.section))
-        prose = (text.astext() for part in own for text in part.findall(nodes.paragraph))
-        for number in re.findall(r"\d[\d,]*[.,]\d+", " ".join(prose)):
-            for form in number, number.replace(",", ""):
-                places.setdefault(form, section["ids"][0])
-    entries = [("single", number, place, "main", None) for number, place in places.items()]
-    tree.append(addnodes.index(entries=entries))
+    for image in list(tree.findall(nodes.image)):
+        frame = nodes.inline(classes=["figure-frame"])
+        image.parent[image.parent.index(image)] = frame
+        frame.append(image)
 
 
 def fit_for_print(app: Sphinx, tree: nodes.document) -> None:
@@ -136,9 +112,8 @@ def keep_captions(app: Sphinx, tree: nodes.document, page: str) -> None:
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", link_repository)
     app.connect("html-page-context", drop_thebe, priority=900)
-    app.connect("build-finished", pack_source)
     app.connect("doctree-read", join_folds)
     app.connect("doctree-read", fit_for_print)
-    app.connect("doctree-resolved", index_numbers)
+    app.connect("doctree-resolved", frame_figures)
     app.connect("doctree-resolved", keep_captions)
     return {"parallel_read_safe": True}

@@ -1,9 +1,11 @@
-"""A published book links to the repository that it was told of, and to no other."""
+"""What a published book gives away: links to its own repository, its source and its text."""
 
 import re
 import runpy
 import shutil
+import subprocess
 import sys
+import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -13,6 +15,10 @@ from jupyter_book.cli.main import main as jupyter_book
 from sphinx.errors import ConfigError
 
 ROOT = Path(__file__).parents[2]
+
+
+def extension(name):
+    return SimpleNamespace(**runpy.run_path(str(ROOT / f"book/_ext/{name}.py")))
 
 
 def outside_links(folder, address, monkeypatch):
@@ -49,7 +55,7 @@ def test_no_address_gives_no_buttons(tmp_path, monkeypatch):
 def options_for(address, monkeypatch):
     monkeypatch.setenv("BOOK_REPOSITORY", address)
     config = SimpleNamespace(html_theme_options={})
-    runpy.run_path(str(ROOT / "book/_ext/finishing.py"))["link_repository"](None, config)
+    extension("finishing").link_repository(None, config)
     return config.html_theme_options
 
 
@@ -61,3 +67,53 @@ def test_a_private_server_gets_source_buttons_only(monkeypatch):
 def test_a_malformed_address_stops_the_build(monkeypatch):
     with pytest.raises(ConfigError, match="BOOK_REPOSITORY must look like"):
         options_for("OWNER/NAME", monkeypatch)
+
+
+OWN = {"README.md", "invlib/model.py", "notebooks/data/crème.csv"}
+PRIVATE = {"notes.md", "invlib/trial.py", "notebooks/data/my shop.csv", "notebooks/Untitled.ipynb"}
+
+
+def add_files(folder, names):
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(name, encoding="utf-8")
+
+
+def packed(folder, target):
+    extension("source_zip").pack(folder, target)
+    with zipfile.ZipFile(target) as archive:
+        return {name.removeprefix("deteriorating-goods/") for name in archive.namelist()}
+
+
+def test_the_source_holds_no_file_of_a_readers_own(tmp_path):
+    clone, first = tmp_path / "clone", tmp_path / "first.zip"
+    add_files(clone, {*OWN, "deleted.md"})
+    for command in ["init", "--quiet"], ["add", "."]:
+        subprocess.run(["git", *command], cwd=clone, check=True)
+    (clone / "deleted.md").unlink()
+    add_files(clone, PRIVATE)
+    assert packed(clone, first) == {*OWN, ".source-files"}
+
+    # Unpacked inside a checkout, the archive must still go by its own list.
+    shutil.unpack_archive(first, clone)
+    add_files(clone / "deteriorating-goods", PRIVATE)
+    assert packed(clone / "deteriorating-goods", tmp_path / "again.zip") == {*OWN, ".source-files"}
+
+
+def test_with_no_record_of_its_own_files_the_source_is_only_a_note(tmp_path):
+    add_files(tmp_path / "copy", OWN | PRIVATE)
+    assert packed(tmp_path / "copy", tmp_path / "source.zip") == {"README.txt"}
+
+
+@pytest.mark.parametrize(
+    ("latex", "text"),
+    [
+        (r"\(\alpha\beta t^{\beta-1}\)", "αβ t^(β-1)"),
+        (r"\frac{a + b}{2T} \le \sqrt{1 + \lambda}", "(a + b)/2T ≤ √(1 + λ)"),
+        (r"\frac{1}{\frac{x}{y} + 1}", "1/(x/y + 1)"),
+        (r"\mathit{TC}(t_1) = 69{,}542", "TC(t₁) = 69,542"),
+        (r"\Theta\,e^{x_{12}} \approx 5\%", "Θ e^x₁₂ ≈ 5%"),
+    ],
+)
+def test_a_formula_in_a_search_excerpt(latex, text):
+    assert extension("passages").as_plain_text(latex) == text

@@ -1,5 +1,7 @@
 """Read the built book in headless Chromium, from its files and with no network."""
 
+import io
+import json
 import re
 import zipfile
 from functools import cache
@@ -9,6 +11,7 @@ from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
 ROOT = Path(__file__).parents[2]
@@ -42,6 +45,24 @@ OVERFLOWING = """() => [...document.querySelectorAll("article :is(mjx-math, tabl
   })"""
 TABLE_TYPE = """() => [...document.querySelectorAll("article td")]
   .map(cell => parseFloat(getComputedStyle(cell).fontSize))"""
+# For each table that scrolls: how far its labels move, and the share of the box that they take.
+ROW_LABELS = """() => [...document.querySelectorAll("article .pst-scrollable-table-container")]
+  .filter(box => box.scrollWidth > box.clientWidth + 1 && !box.querySelector(".autosummary"))
+  .map(box => {
+    box.scrollLeft = box.scrollWidth;
+    const label = box.querySelector("tbody tr > *");
+    const inner = label.getBoundingClientRect(), outer = box.getBoundingClientRect();
+    return [Math.abs(inner.left - outer.left), inner.width / outer.width, label.textContent];
+  })"""
+# The patches that hide a scrolling shadow must have the colour of what is behind them.
+ODD_PATCHES = """() => {
+  const colour = box => getComputedStyle(box).backgroundColor;
+  const behind = box => colour(box).startsWith("rgb(") ? colour(box) : behind(box.parentElement);
+  const patch = box => getComputedStyle(box).backgroundImage.match(/rgb\\(.*?\\)/)[0];
+  return [...document.querySelectorAll("article :is(div.math, .pst-scrollable-table-container)")]
+    .filter(box => patch(box) !== behind(box.parentElement))
+    .map(box => [patch(box), behind(box.parentElement), box.textContent.slice(0, 40)]);
+}"""
 UNFOLD = "document.querySelectorAll('article details').forEach(d => d.open = true)"
 PROSE = """() => {
   const copy = document.querySelector("article.bd-article").cloneNode(true);
@@ -101,6 +122,28 @@ def test_a_page_on_a_phone(visit, name):
     assert page.evaluate(SPILLING) == []
     assert [found for found in page.evaluate(OVERFLOWING) if found[0] != "scrolls"] == []
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert [row for row in page.evaluate(ROW_LABELS) if row[0] > 2 or row[1] > 0.6] == []
+
+    # A figure is 7.2 inches wide, and its smallest text is 8.5 points.
+    widths = page.locator("article img").evaluate_all("all => all.map(i => i.width)")
+    assert all(8.5 / 72 * width / 7.2 >= 10 for width in widths)
+
+    for theme in "light", "dark":
+        page.evaluate("theme => document.documentElement.dataset.theme = theme", theme)
+        assert page.evaluate(ODD_PATCHES) == []
+
+
+def test_a_figure_shows_the_side_on_which_there_is_more(visit):
+    frame = visit("notebooks/weibull_salvage", width=360).locator(".figure-frame").first
+
+    def shaded_sides():
+        picture = Image.open(io.BytesIO(frame.screenshot())).convert("L")
+        edges = (picture.crop((x, 0, x + 1, picture.height)) for x in (2, picture.width - 3))
+        return [sum(edge.histogram()[:240]) > 0.8 * picture.height for edge in edges]
+
+    assert shaded_sides() == [False, True]
+    frame.evaluate("box => box.scrollLeft = box.scrollWidth")
+    assert shaded_sides() == [True, False]
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -111,24 +154,66 @@ def test_a_page_on_a_desk_clips_nothing_and_scrolls_nothing(visit, name):
     assert min(page.evaluate(TABLE_TYPE), default=16) >= 13.5
 
 
+def search(page, query):
+    page.keyboard.press("Control+k")
+    page.keyboard.type(f"{query}\n")
+    page.locator("#search-results .search-summary").wait_for()
+    return page.locator("#search-results li")
+
+
 @pytest.mark.parametrize(
-    ("query", "title"),
+    ("query", "title", "marked", "width"),
     [
-        ("warehouses", "Two warehouses"),
-        ("70.30236", "Weibull decay"),
-        ("376.4", "Check your own paper"),
-        ("19412.1471", "Two warehouses"),
-        ("sensitivity analysis", "Weibull decay"),
+        ("warehouses", "Two warehouses", "warehouses", 1280),
+        ("sensitivity analysis", "Weibull decay", "Sensitivity", 1280),
+        ("376.4", "Check your own paper", "376.4", 1280),
+        ("376.4", "Check your own paper", "376.4", 360),
+        ("TC 70.30236", "Weibull decay", r"70.3023(6|57)", 360),
+        ("19,412.1471", "Two warehouses", "19,?412.1471", 1280),
     ],
 )
-def test_search_finds_a_word_a_phrase_or_a_printed_number(browser, site, query, title):
-    with browser.new_page(offline=True) as page:
-        page.goto((site / "book/index.html").as_uri())
-        page.keyboard.press("Control+k")
-        page.keyboard.type(f"{query}\n")
-        expect(
-            page.locator("#search-results").get_by_role("link", name=title).first
-        ).to_be_visible()
+def test_search_leads_to_the_hit_itself(visit, query, title, marked, width):
+    page = visit("book/index", width)
+    result = search(page, query).filter(has=page.get_by_role("link", name=title)).first
+    expect(result).to_contain_text(re.compile(marked))
+    result.get_by_role("link").click()
+    hit = page.locator("article .highlighted", has_text=re.compile(marked)).first
+    expect(hit).to_be_in_viewport(ratio=0.9, timeout=30_000)
+    assert hit.evaluate("""hit => {
+      const { x, y, width, height } = hit.getBoundingClientRect();
+      return document.elementFromPoint(x + width / 2, y + height / 2) === hit;
+    }""")
+
+
+def test_search_opens_the_fold_that_holds_the_hit(visit):
+    page = visit("book/index")
+    search(page, "import sympy as sp").get_by_role("link", name="Weibull decay").first.click()
+    hit = page.locator("article details[open] .highlighted").first
+    expect(hit).to_be_in_viewport(timeout=30_000)
+
+
+def test_search_puts_a_definition_first(visit):
+    first = search(visit("book/index"), "Model.solve").get_by_role("link").first
+    assert first.get_attribute("href").endswith(".Model.solve")
+
+
+@pytest.mark.parametrize("query", ["98765.4321", "zzyzx", "(*", "<b>zzyzx"])
+def test_search_says_when_nothing_matches(visit, query):
+    page = visit("book/index")
+    assert search(page, query).count() == 0
+    expect(page.locator("#search-results")).to_contain_text("Nothing in the book matches")
+
+
+def test_no_excerpt_can_show_latex(site):
+    index = json.loads((site / "passages.js").read_text("utf-8").partition("=")[2].rstrip(";"))
+    assert set(index) == {f"{name}.html" for name in PAGES}
+    latex = {"code": r"\\(frac|text|math[a-z]+|quad|alpha|theta)\b"}
+    assert [
+        passage["text"]
+        for passages in index.values()
+        for passage in passages
+        if re.search(latex.get(passage["kind"], r"\\[A-Za-z(\[]{2}|[_^]\{"), passage["text"])
+    ] == []
 
 
 @pytest.mark.parametrize("name", ["book/solver", "book/api", "notebooks/one_model"])
@@ -160,11 +245,19 @@ def test_the_explorer_responds(visit):
     assert picture.inner_html() != drawing
 
 
+def test_the_explorer_draws_what_its_sliders_say_after_back(visit, site):
+    page = visit("notebooks/explorer")
+    slider, results = page.locator(".explorer input[name=alpha]"), page.locator(".explorer-results")
+    slider.press("Home")
+    numbers = results.text_content()
+    page.goto((site / "book/index.html").as_uri())
+    page.go_back()
+    expect(slider).to_have_value("0")
+    expect(results).to_have_text(numbers)
+
+
 def test_the_source_download_has_what_the_notebooks_read(site):
     packed = {name.partition("/")[2] for name in zipfile.ZipFile(site / "source.zip").namelist()}
-    needed = [
-        *ROOT.glob("notebooks/[!._]*/**/*.*"),
-        *ROOT.glob("invlib/**/*.py"),
-        ROOT / "Makefile",
-    ]
-    assert {path.relative_to(ROOT).as_posix() for path in needed} <= packed
+    needed = ["Makefile", "pyproject.toml", "invlib/__init__.py", "notebooks/data/grocery.csv"]
+    assert {*needed, "notebooks/explorer/explorer.js"} <= packed
+    assert set(PAGES) <= {name.rpartition(".")[0] for name in packed}

@@ -1,6 +1,6 @@
 """Install invlib from a wheel and from a git URL, and use it outside the checkout.
 
-Then set a chapter up as a hosted notebook would, beside Colab's IPython, and run it.
+Then set a chapter up from the built book's source.zip, beside Colab's IPython, and run it.
 
 This downloads the dependencies, so `.ci/run` calls it and `make test` does not.
 """
@@ -17,6 +17,7 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
+SOURCE_ZIP = Path(os.environ.get("BOOK_HTML") or ROOT / "_build/html", "source.zip")
 SCRIPTS = "Scripts" if os.name == "nt" else "bin"
 COLAB_IPYTHON = "ipython==7.34.0"
 RUN_CELLS = """import json, pathlib, IPython
@@ -54,22 +55,26 @@ def use(folder, *requirements):
     assert "jupyter" not in installed
 
 
-def host(source, folder):
+def host(folder):
     """Run the manual's set-up cell and then a chapter, in the IPython that `folder` has."""
-    with zipfile.ZipFile(folder / "source.zip", "w") as archive:
-        for name in run("git", "ls-files", cwd=source).splitlines():
-            archive.write(source / name, f"deteriorating-goods/{name}")
-    manual = (source / "book/project.md").read_text(encoding="utf-8")
-    (set_up,) = re.findall(r"```ipython3\n(.*?)```", manual, flags=re.DOTALL)
+    source = zipfile.Path(shutil.copy(SOURCE_ZIP, folder), "deteriorating-goods/")
+    pages = [page for page in (source / "book").iterdir() if page.suffix == ".md"]
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
+    blocks = re.findall(r"```ipython3\n(.*?)```", manual, flags=re.DOTALL)
+    (set_up,) = {block for block in blocks if "source.zip" in block}
     chapter = json.loads((source / "notebooks/weibull_salvage.ipynb").read_bytes())["cells"]
     cells = [set_up, *("".join(cell["source"]) for cell in chapter if cell["cell_type"] == "code")]
     (folder / "cells.json").write_text(json.dumps(cells), encoding="utf-8")
     python = program("python", folder)
+    # The chapter must run on the invlib that is in the archive.
+    run(python, "-m", "pip", "uninstall", "--yes", "invlib", cwd=folder)
     assert f"ran {len(cells)} cells" in run(python, "-c", RUN_CELLS, cwd=folder)
     assert COLAB_IPYTHON in run(python, "-m", "pip", "freeze", cwd=folder)
 
 
 if __name__ == "__main__":
+    if not SOURCE_ZIP.exists():
+        sys.exit(f"{SOURCE_ZIP} is missing: build the book first, with `make book`")
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         # Building in a clone keeps build files out of the checkout.
@@ -79,5 +84,5 @@ if __name__ == "__main__":
         assert "invlib/py.typed" in zipfile.ZipFile(wheel).namelist()
         use(scratch / "from-wheel", wheel)
         use(scratch / "from-git", f"git+{(scratch / 'clone').as_uri()}", COLAB_IPYTHON)
-        host(scratch / "clone", scratch / "from-git")
+        host(scratch / "from-git")
     print("invlib installs and runs from a wheel and from a git URL, and beside Colab's IPython")
