@@ -238,10 +238,12 @@ def test_cut_digits_are_named_and_are_no_slip(model):
 
 
 def test_cut_digits_do_not_hide_a_slip_and_rounded_ones_are_not_called_cut():
-    values = costs("backorders", COST, INPUTS | {"s": 6.1})
+    slipped = COST - s * D * (T - t1) ** 2 / (4 * T)
+    at = policies("backorders", slipped)
+    values = costs("backorders", slipped, INPUTS, at)
     for cut in True, False:
-        found = find(table("backorders", values, cut=cut))
-        assert (found[0].inputs["s"], found[0].matched) == (6.1, 30)
+        found = find(table("backorders", values, cut=cut, at=at))
+        assert found[0].words.endswith("is halved") and found[0].matched == 30
         assert ("seem to be cut" in found.report) == cut
 
 
