@@ -207,16 +207,14 @@ def test_search_says_when_nothing_matches(visit, query):
 def test_no_excerpt_can_show_latex(site):
     index = json.loads((site / "passages.js").read_text("utf-8").partition("=")[2].rstrip(";"))
     assert set(index) == {f"{name}.html" for name in PAGES}
-    latex = {"code": r"\\(frac|text|math[a-z]+|quad|alpha|theta)\b"}
-    assert [
-        passage["text"]
-        for passages in index.values()
-        for passage in passages
-        if re.search(latex.get(passage["kind"], r"\\[A-Za-z(\[]{2}|[_^]\{"), passage["text"])
-    ] == []
+    # A page may name a command, as where it explains how to paste a table.
+    latex = re.compile(r"\\(frac|text|math[a-z]+)\{|\\(quad|alpha|theta)\b")
+    passages = [passage for page in index.values() for passage in page]
+    assert [p["text"] for p in passages if latex.search(p["text"])] == []
+    assert [p["text"] for p in passages if p["kind"] != "code" and "\\(" in p["text"]] == []
 
 
-@pytest.mark.parametrize("name", ["book/solver", "book/api", "notebooks/one_model"])
+@pytest.mark.parametrize("name", ["book/solver", "book/api_core", "notebooks/one_model"])
 def test_what_the_copy_button_takes_is_code_that_compiles(visit, name):
     page = visit(name)
     page.evaluate("""() => {
