@@ -33,6 +33,8 @@ holding_rate = h
 waiting_share = 1  # of the customers who find the shelf empty
 
 # Give the demand curve its short name.
+# If you let demand vary with the time or the stock too, D is the part that depends on
+# the price, with the stock set to 0 and the time to T.
 D = sp.Symbol("D")
 final_demand = sp.sympify(demand_rate).subs(I1(t), 0).subs(t, T)
 factors = sp.Mul.make_args(final_demand)

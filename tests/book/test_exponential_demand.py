@@ -91,7 +91,8 @@ def test_an_assumption_reaches_the_optimum_and_every_equation(name):
     assert is_right(part_one, **rates)
     assert check_all_equations(part_one) == 10
     assert ("This optimum is global" in part_one.page) == (name == "none")
-    assert "a lost sale costs nothing" in part_one.page
+    # For the paper's own model, the text says so.
+    assert ("a lost sale costs nothing" in part_one.page) == (name != "none")
     exact, series = (part_one.variables[x].value for x in ("best", "series_policy"))
     assert series == pytest.approx(exact, rel=1e-3)
 
