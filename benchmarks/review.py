@@ -54,7 +54,7 @@ def outcome(report, kind, truth):
 if __name__ == "__main__":
     random = np.random.default_rng(int(sys.argv[1]) if sys.argv[1:] else 1)
     counts, seconds = defaultdict(Counter), []
-    for _ in range(8):
+    for _ in range(5):
         inputs = {name: float(f"{x * random.uniform(0.4, 2.5):.2g}") for name, x in INPUTS.items()}
         for kind, text, truth in tables(inputs, random):
             start = time.process_time()

@@ -10,6 +10,7 @@ import tempfile
 import time
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -70,10 +71,10 @@ def timed(work, repeats):
     return np.median(times), result
 
 
-def whole_command(size, ending, repeats):
+def whole_command(size, ending, output_ending, repeats):
     """The least processor time of some runs, and that run's peak memory."""
     with tempfile.TemporaryDirectory() as folder:
-        items, output = Path(folder, f"items.{ending}"), Path(folder, "plan.csv")
+        items, output = Path(folder, f"items.{ending}"), Path(folder, f"plan.{output_ending}")
         catalogue = random_catalogue(size, seed=0)
         (catalogue.to_csv if ending == "csv" else catalogue.to_excel)(items, index=False)
         command = [sys.executable, "-c", MEASURE, sys.executable, "-m", "invlib", "plan", items]
@@ -144,12 +145,12 @@ def steady_items():
     report("baseline", slow, len(rows), error(slow_costs))
     report("Model.solve", single, len(rows), error(single_costs))
     report("plan, 100,000 in memory", batch_time, len(catalogue), error(plans.cost_rate))
-    files = [(100_000, "csv", 3), (100_000, "xlsx", 3), (1_000_000, "csv", 1)]
-    for size, ending, repeats in files[: 2 + ("--million" in sys.argv)]:
-        seconds, megabytes = whole_command(size, ending, repeats)
-        report(
-            f"command, {size:,} in {ending}", seconds, size, f"{seconds:.1f} s, {megabytes:.0f} MB"
-        )
+    files = [(100_000, *endings, 3) for endings in product(["csv", "xlsx"], repeat=2)]
+    files += [(1_000_000, "csv", "csv", 1)] * ("--million" in sys.argv)
+    for size, ending, output_ending, repeats in files:
+        seconds, megabytes = whole_command(size, ending, output_ending, repeats)
+        name = f"{size:,}, {ending} to {output_ending}"
+        report(name, seconds, size, f"{seconds:.1f} s, {megabytes:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -81,13 +81,21 @@ def worked(expression: Any, by: Sequence[Any] = (), *, where: Iterable[Any] = ()
     """
     formula, *tests = _with_one_symbol_a_name(expression, *where)
     structure.check_nesting(formula)
+    # With floats, factors that should cancel differ in their last bits.
+    fractions = {x: sp.Rational(str(x)) for x in sp.Tuple(formula, *tests).atoms(sp.Float)}
+    exact, *tests = sp.Tuple(formula, *tests).xreplace(fractions)
     try:
-        found = cases.by_cases(partial(integrated, formula), cases.Facts().plus(*tests))
+        found = cases.by_cases(partial(integrated, exact), cases.Facts().plus(*tests))
     except cases.TooManyCases:
         return formula
+    if found is sp.nan or (found == exact and found.has(sp.Integral)):
+        return formula
     if isinstance(found, sp.Piecewise):
-        return sp.Piecewise(*((tidied(piece, by), test) for piece, test in found.args))
-    return formula if found is sp.nan else tidied(found, by)
+        found = sp.Piecewise(*((tidied(piece, by), test) for piece, test in found.args))
+    else:
+        found = tidied(found, by)
+    decimals = {x: sp.Float(x) for x in found.atoms(sp.Rational) if x.q % 5 == 0}
+    return found.xreplace(decimals) if fractions else found
 
 
 def equation(*sides: Any, number: int | str = "", about: Any = None, span: Any = ()) -> None:

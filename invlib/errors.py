@@ -4,7 +4,8 @@
 class NoOptimumError(ValueError):
     """No policy is best: the objective keeps improving toward a limit it never reaches.
 
-    `reason` is one of the codes on the page on ready-made models, and `place` is where the search ended.
+    `reason` is one of the codes that the page on ready-made models lists, and `place` is where the
+    search ended.
     """
 
     def __init__(

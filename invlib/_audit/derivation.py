@@ -17,7 +17,7 @@ import sympy as sp
 from numpy.polynomial.polynomial import polyfit
 from sympy.core.function import AppliedUndef
 
-from invlib._audit.edits import _plain as as_words
+from invlib._audit.edits import as_words
 from invlib._formulas import cases
 from invlib._formulas.closed_forms import integrated
 from invlib._formulas.quadrature import RULES

@@ -115,7 +115,7 @@ def _branch(test: Any) -> str:
 
 
 def _quoted(node: Any) -> str:
-    return _plain(_brief(node)).replace(">=", "≥").replace("<=", "≤")
+    return as_words(_brief(node)).replace(">=", "≥").replace("<=", "≤")
 
 
 def _walk(node: Any, path: tuple[int, ...], term: Any, bound: tuple[Any, ...]) -> Iterator[Any]:
@@ -183,7 +183,7 @@ def _brief(node: Any) -> Any:
     return finished(node).replace(is_long, lambda _: sp.Symbol("(…)"))
 
 
-def _plain(expression: Any) -> str:
+def as_words(expression: Any) -> str:
     """Such as πR(T − t₁)²/2."""
     # The printer sorts by name, and the tilde puts times after their coefficients.
     late = {x: sp.Symbol(f"~{x}") for x in expression.free_symbols if typeset.is_time(x)}

@@ -36,6 +36,7 @@ def plan(items: "pd.DataFrame") -> "pd.DataFrame":
 
     Examples
     --------
+    >>> from invlib import plan
     >>> import pandas as pd
     >>> milk = {"item": "milk", "demand": 40, "order_cost": 25, "holding_cost": 0.02}
     >>> found = plan(pd.DataFrame([milk | {"unit_cost": 1, "shelf_life": 8, "decay_shape": 3}]))

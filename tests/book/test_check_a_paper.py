@@ -5,6 +5,7 @@ import shutil
 from contextlib import chdir
 
 import nbformat
+import numpy as np
 import pytest
 
 from editing import NOTEBOOKS
@@ -39,19 +40,25 @@ def run(folder, model=None, pasted=None):
     assert filecmp.cmp(folder / "ledger/yang2020.csv", NOTEBOOKS / "ledger/yang2020.csv")
     assert (folder / "reports/report.html").exists()
     assert not any("overwrite" in cell.source for cell in cells)
-    return variables["report"]
+    return variables
 
 
 @pytest.mark.parametrize(("factor", "verdict"), [(1, "holds"), (2, "fails")])
 def test_a_readers_paper_runs_to_the_end(factor, verdict, tmp_path):
-    report = run(tmp_path, MODEL, table(factor))
+    report = run(tmp_path, MODEL, table(factor))["report"]
     assert report.verdict == verdict
     assert ("all 12 numbers" in " ".join(report.causes)) == (factor == 2)
 
 
 def test_what_the_page_says_of_its_own_example(tmp_path):
-    report = run(tmp_path)
+    page = run(tmp_path)
+    report = page["report"]
     assert list(report.formulas.verdict) == ["series", "series", "wrong", "exact"]
     excess = report.rows["gap in TC"] / report.exact["TC"]
     assert (round(excess.min(), 2), round(excess.max(), 2)) == (0.08, 0.11)
     assert round(report.rows["relative loss"].max(), 3) == 0.014
+    mended = page["formulas"] | {page["DC"]: page["formulas"][page["DC"]] / 2}
+    costs = (
+        x.solve(page["inputs"]).value for x in (page["cycle"], page["cycle"].with_formulas(mended))
+    )
+    assert round(np.divide(*costs) - 1, 3) == 0.002

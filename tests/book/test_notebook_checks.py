@@ -60,7 +60,12 @@ def check(folder, **environment):
         [*command, "-rN", *sorted(folder.rglob("chapter.ipynb"))],
         capture_output=True,
         encoding="utf-8",
-        env={**os.environ, "PYTHONPATH": str(ROOT / "tests/helpers"), "PYTHONUTF8": "1", **environment},
+        env={
+            **os.environ,
+            "PYTHONPATH": str(ROOT / "tests/helpers"),
+            "PYTHONUTF8": "1",
+            **environment,
+        },
     )
 
 

@@ -45,12 +45,7 @@ def test_the_front_page_follows_from_the_ledgers():
 def test_the_api_page_lists_every_public_name():
     surface = (ROOT / "tests/public_surface.txt").read_text(encoding="utf-8")
     names = set(re.findall(r"^invlib\.((?:[a-z]+\.)?\w+)(?:\(|$)", surface, flags=re.MULTILINE))
-    listed = set(
-        (ROOT / "book/api.md")
-        .read_text(encoding="utf-8")
-        .replace("`", "")
-        .split()
-    )
+    listed = set((ROOT / "book/api.md").read_text(encoding="utf-8").replace("`", "").split())
     modules = {"decay", "demand", "phases", "rates", "shortage"}
     repeats = {"decay.Constant", "decay.Piecewise", "demand.Constant", "demand.Linear"}
     assert names - listed == modules | repeats

@@ -97,6 +97,10 @@ def test_a_holding_cost_that_turns_negative_is_not_called_global():
     assert "`holding_rate` turns negative" in page and "is global" not in page
 
 
+def test_demand_that_turns_negative_in_the_shortage_is_named():
+    assert "`demand_when_empty` turns negative" in run(demand_rate="R * (1 - t)").page
+
+
 def test_the_series_keeps_to_the_longest_cycle():
     variables, page, _ = run(longest_cycle=0.1)
     assert variables["series_best"]["T"] == variables["best"]["T"] == 0.1

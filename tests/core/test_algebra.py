@@ -44,6 +44,7 @@ KINDS = [
     t**beta * sp.log(t),
     t * sp.sqrt(1 + t),
     (3 - t) ** -2,
+    (0.1 * t + 0.7) * sp.log((2.3 - t) / 2) / (2.3 - t),
     t ** (1 / beta - 1),
     LATE * t,
     sp.Min(t, mu) * sp.exp(t),
@@ -67,7 +68,7 @@ def test_a_closed_form_is_the_quadrature_in_every_order(integrand, start, end, c
 
 
 @pytest.mark.parametrize("demand", [a, a * sp.Min(t, mu), sp.Piecewise((a, t < mu), (1, True))])
-@pytest.mark.parametrize("decay", [0, a, LATE, 1 / (3 - t), beta * t ** (beta - 1), LATE * t])
+@pytest.mark.parametrize("decay", [0, a, LATE, 1 / (1.3 - t), beta * t ** (beta - 1), LATE * t])
 @pytest.mark.parametrize("known", [{T: 0}, {0: 5}])
 def test_a_stage_solution_and_its_integral_are_true_worked_or_not(demand, decay, known):
     level = sp.Function("I")
@@ -101,7 +102,8 @@ def test_what_has_no_closed_form_stays_a_plain_integral_and_is_drawn_once(integr
 
 def test_a_divergent_integral_gets_no_finite_value():
     x = sp.Symbol("x")
-    assert worked(across := sp.Integral(x**-2, (x, -1, 1))) == across
+    across = sp.Integral(x**-2, (x, -1, 1))
+    assert worked(across) == across
     with pytest.raises(ConvergenceError):
         numeric(across)()
     done = worked(sp.Integral(t**-beta, (t, 0, T)))
