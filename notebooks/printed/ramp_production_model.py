@@ -14,7 +14,7 @@ inputs = {
     "alpha": 0.2,  # scale of the decay rate
     "beta": 2,  # its shape
     "alpha1": 64,  # scale of the cost of making a unit
-    "s": 0.5,  # how quickly that cost falls with the volume
+    "s": 0.5,  # how quickly that cost falls as demand grows
     "c1": 3,  # cost of holding
     "c3": 2,  # extra cost of a spoiled unit
     "c4": 20,  # cost of waiting
