@@ -107,7 +107,7 @@ class _Watcher(ast.NodeTransformer):
                 f"{error.name} is not defined. If it is a new input, add it to `inputs`, and make "
                 f'its symbol with {error.name} = sp.Symbol("{error.name}", positive=True)'
             )
-        text = str(error) * isinstance(error, TypeError)
+        text = str(error) if isinstance(error, TypeError) else ""
         if "for ^" in text or "expecting bool or Boolean" in text:
             return Refusal("^ is not a power in Python; write ** instead, as in p**2")
         if found := re.search(r"no callable (\w+) method", text):

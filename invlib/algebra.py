@@ -106,7 +106,9 @@ def equation(*sides: Any, number: int | str = "", about: Any = None, span: Any =
     series, and follows ≈. It may be a list of sides that equal each other. `span` is
     ``(start, end)``, the stretch of the time t in which the equation holds.
     """
-    listed = [*sides, *([] if about is None else about if isinstance(about, list) else [about])]
+    listed = list(sides)
+    if about is not None:
+        listed += about if isinstance(about, list) else [about]
     shown = [at for at, side in enumerate(listed) if at < 2 or side != listed[at - 1]]
     signs = [r"\approx" if at == len(sides) else "=" for at in shown[1:]]
     interval = (sp.S(span[0]), sp.Symbol("t"), sp.S(span[1])) if span else ()
@@ -178,12 +180,12 @@ def _by_quadrature(formula: Any, numbers: Mapping[str, Any]) -> Any:
 
     with np.errstate(all="ignore"):
         (values,), _, (is_right,) = converged([formula], scope, math.prod(shape))
-    for case in np.flatnonzero(~is_right)[:1]:
-        place = {name: float(x[case]) for name, x in flat.items()}
+    if not is_right.all():
+        place = {name: float(x[is_right.argmin()]) for name, x in flat.items()}
         where = ", ".join(f"{name} = {x:g}" for name, x in place.items())
+        what = f"the formula at {where}" if place else "the formula"
         raise ConvergenceError(
-            f"could not compute the formula{f' at {where}' * bool(where)}: "
-            "an integral diverges, has no value, or varies too quickly",
+            f"could not compute {what}: an integral diverges, has no value, or varies too quickly",
             place=place,
         )
     return values.reshape(shape)[()]

@@ -94,8 +94,9 @@ def remark_on(best: Any, *, proof: str = "", sales: Any = None, **rates: Any) ->
     rates
         By name, ``(expression in time, start, end)`` for each rate that should not be negative.
     """
-    cautions = [f"**This policy is not a free optimum:** {_as_code(best.message)}."]
-    cautions *= best.status != "interior"
+    cautions = []
+    if best.status != "interior":
+        cautions.append(f"**This policy is not a free optimum:** {_as_code(best.message)}.")
     for name, (rate, start, end) in rates.items():
         times = np.linspace(best.at(start), best.at(end), 200)[1:-1]
         time = best.cycle.stages[0].time.name

@@ -4,7 +4,7 @@ SymPy's own `integrate` can run for minutes on a Weibull rate.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -111,12 +111,17 @@ def _is_known(facts: Facts, test: Any) -> bool:
         return False
 
 
-class _Term:
-    """One term of an antiderivative in `x`: a `formula`, which varies as `base` to some `power`."""
+class _Term(NamedTuple):
+    """One term of an antiderivative in `x`: a `formula`, which varies as `base` to some `power`.
 
-    def __init__(self, formula: Any, x: Any, base: Any = sp.S.One, power: Any = sp.S.One) -> None:
-        self.formula, self.x, self.base, self.power = formula, x, base, power
-        self.is_logarithm = False
+    If it `is_logarithm`, the term is the formula times the logarithm of the base.
+    """
+
+    formula: Any
+    x: Any
+    base: Any = sp.S.One
+    power: Any = sp.S.One
+    is_logarithm: bool = False
 
     def between(self, start: Any, end: Any, facts: Facts) -> Any:
         """Its rise from `start` to `end`. That is NaN in a case where the integral diverges."""
@@ -193,6 +198,7 @@ def _power(constant: Any, degree: int, factors: dict[Any, Any], x: Any) -> list[
         raise _NoClosedForm
     order, log_order = (sp.Add(*(n for _, n in found)) for found in orders)
     terms = []
+    # By the binomial theorem, xⁿ has a term in each power j of y, unless y is a multiple of x.
     for j in range(degree + 1) if zero != 0 else [degree]:
         scale = constant * math.comb(degree, j) * zero ** (degree - j) / slope ** (j + 1)
         raised, power = sp.powsimp(y ** (j + 1) * rest, combine="exp"), sp.expand(order + j + 1)
@@ -207,8 +213,8 @@ def _power(constant: Any, degree: int, factors: dict[Any, Any], x: Any) -> list[
             formula = sp.Add(*parts)
         else:
             formula = logarithm ** (count + 1) / (log_order * (count + 1)) if count else sp.S.One
-        terms.append(_Term(scale * raised * formula, x, y, power))
-        terms[-1].is_logarithm = bool(power.is_zero) and not count
+        is_logarithm = bool(power.is_zero) and not count
+        terms.append(_Term(scale * raised * formula, x, y, power, is_logarithm))
     return terms
 
 

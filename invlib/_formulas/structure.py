@@ -156,7 +156,8 @@ def check_nesting(formula: Any) -> None:
         for pieces in outer.function.atoms(sp.Piecewise):
             tested = set().union(*(symbols_in(x.cond) for x in pieces.args))
             for inner in pieces.atoms(sp.Integral):
-                for variable in tested & set(inner.variables):
+                if strays := tested & set(inner.variables):
+                    variable = min(strays, key=str)
                     raise Refusal(
                         f"SymPy has moved a condition on {variable} out of the inner integral over "
                         f"{variable}; give each integral its own variable, and apply `worked` to "

@@ -73,7 +73,9 @@ def terms_of(expression: Any) -> list[dict[Any, Any]]:
         return reduce(_multiplied, [terms_of(factor) for factor in factors])
     if power.is_Integer and base.is_Add:
         sign = -1 if all(x.as_coeff_Mul()[0] < 0 for x in base.args) else 1
-        parts = [*sp.Mul.make_args(factored(sign * base)), *[sp.S.NegativeOne] * (sign < 0)]
+        parts = list(sp.Mul.make_args(factored(sign * base)))
+        if sign < 0:
+            parts.append(sp.S.NegativeOne)
         return [{x: n * power for x, n in (part.as_base_exp() for part in parts)}]
     if base.is_Mul and all(x.is_positive for x in base.args):
         return terms_of(sp.Mul(*(x**power for x in base.args)))

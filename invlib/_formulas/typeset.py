@@ -16,9 +16,11 @@ from sympy.printing.str import StrPrinter
 
 # About as many symbols as fit across a page, beside the equation's number.
 _LINE = 58
-# The usual letters for times, from early to late. A subscript may follow.
-_TIME = re.compile(r"(t|u|v(?!\d)|mu|tau|T)(?:_?(\d)|_([a-z]))?")
+# The field's usual letters for times: those that run, and those that mark a point of the cycle.
+_RUNNING_TIMES = {"t", "u", "v"}
+_FIXED_TIME = re.compile(r"(t|mu|tau|T)(?:_?(\d)|_([a-z]))?")
 _NAME = re.compile(r"\\?[A-Za-z]+\d*'?([_^]+\{?\\?[A-Za-z0-9]+\}?)*")
+_BEGINS_WITH_A_NUMBER = re.compile(r"\d|\\frac\{\d+\}\{\d+\}")
 _GREEK = {*greek_letters_set, *(name.title() for name in greek_letters_set), "varepsilon"}
 _ESCAPED = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum"}
 _ESCAPED |= {"<": "textless", ">": "textgreater", "|": "textbar"}
@@ -28,15 +30,20 @@ Term = tuple[str, float]
 
 
 def is_time(symbol: Any) -> bool:
-    return bool(_TIME.fullmatch(symbol.name))
+    return symbol.name in _RUNNING_TIMES or bool(_FIXED_TIME.fullmatch(symbol.name))
 
 
-def lateness(time: Any) -> tuple[Any, ...]:
+def lateness(time: Any) -> tuple[int, str]:
     """A guess at the order of times from their names. Only the order of printing rests on it."""
-    letter, number, word = _TIME.fullmatch(time.name).groups()  # type: ignore[union-attr]
-    if letter in "tuv" and not (number or word):
-        return 0, letter
-    return 1 if word else 2 if len(letter) > 1 else 3 if number else 4, number or word or ""
+    found = _FIXED_TIME.fullmatch(time.name)
+    if time.name in _RUNNING_TIMES or not found:
+        return 0, time.name
+    letter, number, initial = found.groups("")
+    if initial:
+        return 1, initial
+    if letter in ("mu", "tau"):
+        return 2, number
+    return (3, number) if number else (4, "")
 
 
 def in_order(total: Any) -> list[Any]:
@@ -71,7 +78,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
             return str(super()._print_Derivative(expr))
         d = "d" if len(expr.expr.args) == 1 else r"\partial "
         below = " ".join(d + latex(x**count) for x, count in expr.variable_count)
-        order = f"^{{{expr.derivative_count}}}" * (expr.derivative_count != 1)
+        order = "" if expr.derivative_count == 1 else f"^{{{expr.derivative_count}}}"
         return rf"\frac{{{d}{order}{_name(expr.expr.name)}}}{{{below}}}"
 
     def _print_Integral(self, expr: Any) -> str:
@@ -131,21 +138,25 @@ def followed(body: str, remark: str) -> str:
 
 
 def numbered(body: str, number: str) -> str:
-    tag = number.replace("′", "$'$")
-    return "\n".join([r"\begin{align*}", body + rf" \tag{{{tag}}}" * bool(tag), r"\end{align*}"])
+    if tag := number.replace("′", "$'$"):
+        body += rf" \tag{{{tag}}}"
+    return "\n".join([r"\begin{align*}", body, r"\end{align*}"])
 
 
 def lines(sides: Sequence[Any], signs: Sequence[str] = ()) -> str:
     """The body of `display`."""
-    left, others, signs = _terms(sides[0]), [], list(signs) or ["="] * (len(sides) - 1)
+    left, others = _terms(sides[0]), []
+    signs = signs or ["="] * (len(sides) - 1)
     for sign, side in zip(signs, sides[1:], strict=True):
         # A brace around long cases could not be broken, so each case gets lines of its own.
         has_cases = isinstance(side, sp.Expr) and side.has(sp.Piecewise)
         if has_cases and not side.has(sp.Integral) and width(side) > _LINE:
             side = sp.piecewise_fold(side)
-        is_long = isinstance(side, sp.Piecewise) and width(side) + _total(left) > _LINE
-        is_long = is_long or (isinstance(side, sp.Piecewise) and len(side.args) == 1)
-        for piece, test in side.args if is_long else [(side, None)]:
+        cases = [(side, None)]
+        if isinstance(side, sp.Piecewise):
+            needs_no_brace = len(side.args) == 1 or width(side) + _total(left) > _LINE
+            cases = side.args if needs_no_brace else cases
+        for piece, test in cases:
             others.append(_enclose(f"{sign} ", _terms(piece), "", 2) + _condition(test))
     indent = _total(left)
     if indent + sum(map(_total, others)) <= _LINE and len(others) == len(signs):
@@ -159,8 +170,10 @@ def lines(sides: Sequence[Any], signs: Sequence[str] = ()) -> str:
 
 
 def _condition(test: Any) -> list[Term]:
-    if test is None or test is sp.true:
-        return [] if test is None else [(r"\quad\text{otherwise}", 11)]
+    if test is None:
+        return []
+    if test is sp.true:
+        return [(r"\quad\text{otherwise}", 11)]
     tests = test.args if isinstance(test, sp.And) else [test]
     words = [r"\quad\text{if }", *[r"\text{ and }"] * (len(tests) - 1)]
     return [(a + latex(x), width(x) + 5) for a, x in zip(words, tests, strict=True)]
@@ -179,11 +192,8 @@ def _name(name: str) -> str:
         return r"(\dots)"
     if not (_NAME.fullmatch(plain) and is_safe and plain.count("{") == plain.count("}")):
         return rf"\text{{{as_text(name)}}}"
-    if (
-        (word := re.match("[A-Za-z]{3,}", plain))
-        and word[0] not in _GREEK
-        and not word[0].isupper()
-    ):
+    word = re.match("[A-Za-z]{3,}", plain)
+    if word and word[0] not in _GREEK and not word[0].isupper():
         return rf"\,\text{{{as_text(name)}}}"
     return re.sub(r"^[A-Za-z]{2,}", r"\\mathit{\g<0>}", sp.latex(sp.Symbol(plain)))
 
@@ -199,8 +209,9 @@ def _fill(terms: list[Term], room: float) -> list[str]:
 
 def _summands(total: Any) -> list[tuple[str, Any]]:
     """Each term's sign, as it is written, and the term without it."""
-    terms = enumerate(in_order(total))
-    return [("- " if _is_minus(x) else "+ " * bool(at), _unsigned(x)) for at, x in terms]
+    first, *others = in_order(total)
+    opening = "- " if _is_minus(first) else "", _unsigned(first)
+    return [opening, *(("- " if _is_minus(x) else "+ ", _unsigned(x)) for x in others)]
 
 
 def _signed(term: Any, sign: str) -> str:
@@ -266,8 +277,8 @@ def _rank(factor: Any) -> tuple[bool, ...]:
 def _product(factors: list[Any]) -> str:
     """Factors side by side, with a dot where one would run into the digits of the next."""
     texts = [_bracketed(x, is_last=x is factors[-1]) for x in factors]
-    needs_dot = [at and re.match(r"\d|\\frac\{\d+\}\{\d+\}", x) for at, x in enumerate(texts)]
-    return " ".join(r"\cdot " * bool(dot) + x for dot, x in zip(needs_dot, texts, strict=True))
+    texts[1:] = [rf"\cdot {x}" if _BEGINS_WITH_A_NUMBER.match(x) else x for x in texts[1:]]
+    return " ".join(texts)
 
 
 def _bracketed(factor: Any, *, is_last: bool = True) -> str:
@@ -298,10 +309,11 @@ def _degree(expression: Any) -> Any:
         power = expression.exp.xreplace(dict.fromkeys(expression.exp.free_symbols, 2))
         return _degree(expression.base) * float(power) if sp.S(power).is_comparable else 0
     if isinstance(expression, sp.Integral):
+        # Integrals stand in the order of the times at which they end.
         end = expression.limits[0][-1]
-        return (
-            1 + lateness(end)[0] + ord(end.name[-1]) / 200 if end.is_Symbol and is_time(end) else 1
-        )
+        if end.is_Symbol and is_time(end):
+            return 1 + lateness(end)[0] + ord(end.name[-1]) / 200
+        return 1
     if not expression.args:
         return expression.is_Symbol and is_time(expression)
     degrees = list(map(_degree, expression.args))

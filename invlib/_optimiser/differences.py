@@ -69,9 +69,10 @@ def differentiate(
     """
     directions, (rows, columns) = _directions(tuple(free))
     count = len(directions) - len(rows)
-    for steps in (
-        [_ALL_STEPS] if thorough else [_USUAL_STEPS, *[_SHORTER_STEPS] * try_shorter, _ALL_STEPS]
-    ):
+    attempts = [_ALL_STEPS]
+    if not thorough:
+        attempts[:0] = [_USUAL_STEPS, _SHORTER_STEPS] if try_shorter else [_USUAL_STEPS]
+    for steps in attempts:
         offsets = (steps[..., None] * directions).reshape(-1, point.size)
         values = function(point + np.vstack([np.zeros(point.size), offsets, -offsets]))
         value, (ahead, behind) = float(values[0]), values[1:].reshape(2, len(steps), -1)

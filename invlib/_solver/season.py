@@ -76,10 +76,11 @@ class Season:
         opens, orders, ends = self.cycles(plan)
         run, stocked = self.run, converged(self.stocked, orders, ends)
         short = converged(self.short, opens, orders)
-        for at in np.flatnonzero(~np.isfinite(stocked["flow"] + short["backlog"])):
+        totals = stocked["flow"] + short["backlog"]
+        if not np.isfinite(totals).all():
+            at = np.isfinite(totals).argmin()
             ranges = [(run.demand, opens[at], ends[at])]
             ranges += [(curve, 0, ends[at] - orders[at]) for curve in run.store]
             ranges += [(run.queue.stays, 0, orders[at] - opens[at])] if run.queue else []
-            total = stocked["flow"][at] + short["backlog"][at]
-            raise stretch_fault(ranges, opens[at], ends[at], total)
+            raise stretch_fault(ranges, opens[at], ends[at], totals[at])
         return added(dict.fromkeys(_NOTHING, 0 * orders), stocked, short)

@@ -60,8 +60,9 @@ def as_per_cent(style: str, digits: str) -> Number:
 
 
 def uncalculated(is_date: bool) -> Fault:
+    kind = "date formula" if is_date else "formula"
     return Fault(
-        f"is a {'date ' * is_date}formula that was never calculated; "
+        f"is a {kind} that was never calculated; "
         "recalculate the workbook in a spreadsheet, and save it"
     )
 

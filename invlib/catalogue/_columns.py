@@ -76,12 +76,11 @@ def _parse(heading: str) -> tuple[str | None, dict[str, set[str]]]:
         known = [
             (k, x) for k in _UNITS for x, ways in _UNITS[k].items() if re.fullmatch(ways, word)
         ]
-        for kind, unit in known or [("money", word)] * bool(re.fullmatch(MONEY, word)):
+        if known or re.fullmatch(MONEY, word):
+            kind, unit = known[0] if known else ("money", word)
             units.setdefault(kind, set()).add(unit)
-            break
-        else:
-            if word not in ("per", "in", "a", "1", "order"):
-                return None, {}
+        elif word not in ("per", "in", "a", "1", "order"):
+            return None, {}
     name = _BY_LETTERS.get(_letters(parts[1]))
     return None if name == "item" else name, units
 
@@ -168,4 +167,4 @@ def match_header(headings: list[str], note: Note) -> dict[str, int]:
 def _likeness(heading: str, known: str) -> float:
     letters = _letters(heading)
     # "demand (thousands)" is a near miss too.
-    return max(SequenceMatcher(None, letters, known).ratio(), 0.8 * (known in letters))
+    return max(SequenceMatcher(None, letters, known).ratio(), 0.8 if known in letters else 0)

@@ -129,7 +129,8 @@ class NumberColumn:
         elif is_percent and not self.is_rate:
             self.bad[row] = "is a percentage; give the amount itself"
         else:
-            self.percent_rows += [row] * is_percent
+            if is_percent:
+                self.percent_rows.append(row)
             return bare
         return ""
 

@@ -78,7 +78,7 @@ def _value(cell: Element) -> str:
         return shown
     if not digits:
         # Two days may be shown as 48.
-        kinds = ["date", "string", *["time"] * (":" not in shown)]
+        kinds = ["date", "string"] if ":" in shown else ["date", "string", "time"]
         return next(filter(None, (cell.get(f"{_OFFICE}{x}-value") for x in kinds)), shown)
     style = f'"{shown}"' if shown.strip("#") and "E+" not in shown else ""
     first = _FIRST_NUMBER.search(shown)

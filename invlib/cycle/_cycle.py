@@ -60,6 +60,7 @@ class Cycle:
     minimise: Any = None
     maximise: Any = None
     levels: Mapping[Any, Any] = field(default_factory=dict)
+    _equations: Equations = field(init=False)
 
     def __post_init__(self) -> None:
         if (self.minimise is None) == (self.maximise is None):
@@ -69,13 +70,14 @@ class Cycle:
                 f"the stages must be a list, as in Cycle([stage], ...), not {self.stages}"
             )
         # Copies, so that a later change to the caller's list or dict cannot go half noticed.
-        vars(self)["stages"] = tuple(self.stages)
+        object.__setattr__(self, "stages", tuple(self.stages))
         for name in "decide", "define", "levels":
-            if not isinstance(given := getattr(self, name), Mapping):
+            given = getattr(self, name)
+            if not isinstance(given, Mapping):
                 raise Refusal(f"{name} must be a dict with symbols for keys, not {given!r}")
-            vars(self)[name] = MappingProxyType(dict(given))
-        parts = self.stages, self.define, self.objective, self.decide, self.levels
-        vars(self)["_equations"] = Equations(*parts)
+            object.__setattr__(self, name, MappingProxyType(dict(given)))
+        equations = Equations(self.stages, self.define, self.objective, self.decide, self.levels)
+        object.__setattr__(self, "_equations", equations)
 
     @property
     def objective(self) -> Any:
@@ -159,7 +161,7 @@ class Cycle:
         return expanded(sp.S(expression))
 
     def _pricing(self, inputs: Mapping[str, float] | None) -> Pricing:
-        return Pricing(vars(self)["_equations"], {} if inputs is None else inputs)
+        return Pricing(self._equations, {} if inputs is None else inputs)
 
     def __reduce__(self) -> tuple[Any, ...]:
         named = {x: dict(getattr(self, x)) for x in ("decide", "define", "levels")}

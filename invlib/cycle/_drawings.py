@@ -49,7 +49,8 @@ def cycle(outcome: "Outcome") -> Figure:
     line, last, length = 0, -np.inf, np.ptp(list(ends.values()))
     for end, time in sorted(ends.items(), key=lambda pair: pair[1]):
         if end != 0:
-            line, last = (line + 1) * (time - last < _CROWDED * length), time
+            line = line + 1 if time - last < _CROWDED * length else 0
+            last = time
             axes.axvline(time, color=figures.COLOURS["guide"], linestyle=":", linewidth=1)
             place = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
             axes.annotate(_label(end), (time, 1), (0, 4 + 12 * line), ha="center", size=11, **place)
@@ -63,9 +64,7 @@ def cycle(outcome: "Outcome") -> Figure:
 def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Figure:
     decisions = {symbol.name: symbol for symbol in outcome.cycle.decide}
     shown = [decisions.get(x, x) for x in titles or _default_axes(outcome.cycle)]
-    names = [
-        title or _label(x) for x, title in zip(shown, [*titles.values(), "", ""], strict=False)
-    ]
+    names = [titles.get(x) or titles.get(str(x)) or _label(x) for x in shown]
     moves = _moves(shown, list(decisions.values()))
     middle = np.array([outcome.at(x) for x in shown])
 
@@ -79,19 +78,17 @@ def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Fig
     floors = np.where(middle < 0, -np.inf, np.where(has_zero, 0, _REACH * middle))
     reaches = _reaches(outcome, middle, moves)
     ends = np.maximum(middle - reaches, floors), middle + reaches
-    grid = np.meshgrid(*np.linspace(*ends, 41 if shown[1:] else 101).T)
+    is_curve = len(shown) == 1
+    grid = np.meshgrid(*np.linspace(*ends, 101 if is_curve else 41).T)
     values = objective(np.stack(grid, -1))
-    name, star = (
-        _label(sp.Symbol(objective_name(outcome.cycle))),
-        {"reading": "exact", "label": marked},
-    )
-    figure, axes = figures.new(1, len(shown), height=3.2 + 0.2 * len(shown[1:]))
-    if len(shown) == 1:
+    name = _label(sp.Symbol(objective_name(outcome.cycle)))
+    star = {"reading": "exact", "label": marked}
+    figure, axes = figures.new(1, len(shown), height=3.2 if is_curve else 3.4)
+    if is_curve:
         axes.plot(*grid, values, color=figures.COLOURS["exact"])
         axes.set(xlabel=names[0], ylabel=name)
         figures.mark(axes, *middle, outcome.value, **star)
     else:
-        labels = {"xlabel": names[0], "ylabel": names[1]}
         solid = figures.surface(axes[0], *(x[::2, ::2] for x in (*grid, values)))
         solid.set(title=name, xlabel=_label(shown[0]), ylabel=_label(shown[1]))
         figures.mark(solid, *middle, outcome.value, **star)
@@ -99,7 +96,8 @@ def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Fig
         passes_zero = np.nanmin(values) <= 0 <= np.nanmax(values)
         heights = np.unique(np.nanquantile(values, [0.1, 0.3, 0.6, 0.9])) if passes_zero else None
         figures.contours(axes[1], grid[0], grid[1], values, heights)
-        axes[1].set(title=name + ", compared with its best value" * (not passes_zero), **labels)
+        title = name if passes_zero else f"{name}, compared with its best value"
+        axes[1].set(title=title, xlabel=names[0], ylabel=names[1])
         figures.mark(axes[1], *middle, **star)
     drawn: Figure = figure
     return drawn
@@ -107,12 +105,13 @@ def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Fig
 
 def _default_axes(cycle: "Cycle") -> list[Any]:
     """The first two decisions. If one limits the other, the smaller and their difference."""
-    first, *others = cycle.decide
-    for second in others[:1]:
-        low, high = cycle.decide[second]
-        if low != high and first in (low, high):
-            return [second, first - second] if first == high else [first, second - first]
-    return [first, *others[:1]]
+    if len(cycle.decide) == 1:
+        return list(cycle.decide)
+    first, second, *_ = cycle.decide
+    low, high = cycle.decide[second]
+    if low != high and first in (low, high):
+        return [second, first - second] if first == high else [first, second - first]
+    return [first, second]
 
 
 def _moves(shown: list[Any], decisions: list[Any]) -> Any:

@@ -56,10 +56,12 @@ class Equations:
             raise Refusal(f"decide must give limits for 1 to {MOST_DECISIONS} decisions")
         self.definitions = {_name(x, "define"): _definition(x, rule) for x, rule in define.items()}
         self.symbols = {symbol.name: symbol for symbol in (*decide, *define)}
-        for name in self.limits.keys() & self.definitions.keys():
-            raise Refusal(f"{name} is both a decision and a defined name")
-        for level in series.keys() - {stage.level for stage in stages}:
-            raise Refusal(f"{level} is neither a defined name nor the level of a stage")
+        for name in self.limits:
+            if name in self.definitions:
+                raise Refusal(f"{name} is both a decision and a defined name")
+        for level in series:
+            if level not in (stage.level for stage in stages):
+                raise Refusal(f"{level} is neither a defined name nor the level of a stage")
         self.series = {x.func: as_formula(y, f"the formula for {x}") for x, y in series.items()}
         self.objective = objective
         self._uses = self._direct_uses()
@@ -86,8 +88,9 @@ class Equations:
         spans = (x for stage in self.stages.values() for x in stage.span)
         used = self._reach(_mentions(self.objective, *spans)) if needed else self.definitions
         for name, rule in self.definitions.items():
-            formula = structure.difference(rule.equation) if isinstance(rule, Root) else rule
-            found |= {f"the definition of {name}": formula} if name in used else {}
+            if name in used:
+                formula = structure.difference(rule.equation) if isinstance(rule, Root) else rule
+                found[f"the definition of {name}"] = formula
         for stage in self.stages.values():
             found[f"the boundary condition of {stage.level}"] = stage.level.func(*stage.known)
         return found
@@ -120,7 +123,7 @@ class Equations:
             stated = [own, *stage.known, *stage.known.values()]
             found[level] = [self.series[level]] if level in self.series else stated
         for name, rule in self.definitions.items():
-            found[name] = list(rule[:3]) if isinstance(rule, Root) else [rule]
+            found[name] = [rule.equation, rule.low, rule.high] if isinstance(rule, Root) else [rule]
         return found
 
     def _reach(self, names: Iterable[Any]) -> set[Any]:
@@ -141,9 +144,10 @@ class Equations:
         namesakes = defaultdict(set)
         for symbol in everything.atoms(sp.Symbol) - everything.atoms(sp.Dummy):
             namesakes[symbol.name].add(symbol)
-        for name in (name for name, symbols in namesakes.items() if len(symbols) > 1):
+        if twins := sorted(name for name, symbols in namesakes.items() if len(symbols) > 1):
             raise Refusal(
-                f"two different symbols are named {name}; make it once, with one set of assumptions"
+                f"two different symbols are named {twins[0]}; make it once, with one set of "
+                "assumptions"
             )
         for call in everything.atoms(AppliedUndef):
             if call.func not in self.stages or len(call.args) != 1:
@@ -154,10 +158,10 @@ class Equations:
 
     def _check_circles(self) -> None:
         # A root's own equation may lead back to it. Nothing else may.
-        graph = {
-            name: _mentions(*formulas[isinstance(self.definitions.get(name), Root) :])
-            for name, formulas in self._uses.items()
-        }
+        graph = {name: _mentions(*formulas) for name, formulas in self._uses.items()}
+        for name, rule in self.definitions.items():
+            if isinstance(rule, Root):
+                graph[name] = _mentions(rule.low, rule.high)
         try:
             self._sequence = list(TopologicalSorter(graph).static_order())
         except CycleError as error:
@@ -175,7 +179,8 @@ class Equations:
         for name in (x for x in self._sequence if x in self.definitions):
             rule = self.definitions[name]
             if isinstance(rule, Root):
-                self.definitions[name] = Root._make([*map(self.plain, rule[:3]), rule.is_first])
+                equation, low, high = map(self.plain, (rule.equation, rule.low, rule.high))
+                self.definitions[name] = Root(equation, low, high, rule.is_first)
             elif has_time and uses(formula := self.plain(rule), self.time):
                 self.rates[self.symbols[name]] = formula
                 del self.definitions[name]
@@ -192,16 +197,17 @@ class Equations:
     def _check_limits(self) -> None:
         later = list(self.limits)
         for name, pair in self.limits.items():
-            for other in self._reach(_mentions(*pair)) & set(later):
+            if too_late := sorted(self._reach(_mentions(*pair)) & set(later)):
                 raise Refusal(
-                    f"the limits of {name} use {other}; they may use only inputs and the decisions "
-                    f"listed before {name}"
+                    f"the limits of {name} use {too_late[0]}; they may use only inputs and the "
+                    f"decisions listed before {name}"
                 )
             later.remove(name)
         stated = [self.goal, *(x for stage in self.stages.values() for x in stage.span)]
         used = self._reach(_mentions(*stated, *(x for pair in self.limits.values() for x in pair)))
-        for name in (x for x in self.limits if x not in used):
-            raise Refusal(f"the objective does not depend on the decision {name}")
+        for name in self.limits:
+            if name not in used:
+                raise Refusal(f"the objective does not depend on the decision {name}")
 
     def _orders(self) -> Iterable[Order]:
         for name in self._sequence:
@@ -258,17 +264,20 @@ def _limits(symbol: Any, pair: Any) -> tuple[Any, Any]:
 def _definition(symbol: Any, rule: Any) -> Any:
     if not isinstance(rule, tuple | list | sp.Eq):
         return as_formula(rule, f"the definition of {symbol}")
-    is_first = not isinstance(rule, sp.Eq) and tuple(rule[3:]) == ("first",)
-    if not isinstance(rule, sp.Eq) and len(rule) > 2 and rule[0] is sp.false:
-        if is_first:
-            return _limits(symbol, rule[1:3])[1]
+    match rule:
+        # SymPy turns an equation that its assumptions rule out into a plain False.
+        case [sp.Eq() | sp.false as equation, low, high, *options] if options in ([], ["first"]):
+            low, high = _limits(symbol, (low, high))
+            is_first = bool(options)
+        case _:
+            raise Refusal(
+                f"an equation for {symbol} must be written (sp.Eq(left, right), low, high), "
+                f"not {rule!r}"
+            )
+    if equation is sp.false and is_first:
+        return high
+    if not isinstance(equation, sp.Eq):
         raise Refusal(f"the equation for {symbol} can never hold, given its symbols' assumptions")
-    if isinstance(rule, sp.Eq) or len(rule) != 3 + is_first or not isinstance(rule[0], sp.Eq):
-        raise Refusal(
-            f"an equation for {symbol} must be written (sp.Eq(left, right), low, high), "
-            f"not {rule!r}"
-        )
-    low, high = _limits(symbol, rule[1:3])
     if low.is_infinite or (is_first and high.is_infinite):
         raise Refusal(f"the range of {symbol} needs finite ends")
-    return Root(rule[0], low, high, is_first)
+    return Root(equation, low, high, is_first)

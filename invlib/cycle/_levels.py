@@ -46,7 +46,8 @@ class Policies(Scope):
     def missing(self, symbol: Any) -> Any:
         rule = self.equations.definitions[symbol.name]
         if isinstance(rule, Root):
-            found = (self._first_root if rule.is_first else self._root)(symbol.name, rule)
+            solve = self._first_root if rule.is_first else self._root
+            found = solve(symbol.name, rule)
         else:
             found = self.value(rule)
         self.values[symbol.name] = found
@@ -65,7 +66,8 @@ class Policies(Scope):
 
     def slack(self) -> Any:
         """For each order, how negative its margin may be through rounding alone."""
-        sizes = (np.minimum(*map(self.magnitude, x[:2])) for x in self.equations.orders)
+        orders = self.equations.orders
+        sizes = (np.minimum(self.magnitude(x.early), self.magnitude(x.late)) for x in orders)
         return TIE * self._rows(sizes)
 
     def _rows(self, values: Iterable[Any]) -> Any:
@@ -75,11 +77,14 @@ class Policies(Scope):
         stage, (time,) = self.equations.stages[node.func], node.args
         interval = scope.interval if scope.interval and is_same(time, scope.variable) else None
         if (formula := self.equations.series.get(node.func)) is not None:
-            at = interval.scope(stage.time) if interval else None
-            level = (at or scope.inside(stage.time, scope.value(time))).value(formula)
+            if interval:
+                level = interval.scope(stage.time).value(formula)
+            else:
+                level = scope.inside(stage.time, scope.value(time)).value(formula)
         else:
             level = self._along(stage, interval) if interval else None
-            level = self._at(stage, time, scope) if level is None else level
+            if level is None:
+                level = self._at(stage, time, scope)
         if stage not in self.watch:
             return level
         start, end, now = *map(self.value, stage.span), scope.value(time)
@@ -113,7 +118,11 @@ class Policies(Scope):
         return self._run(stage, interval, level, runs_back)[0]
 
     def _run(self, stage: Stage, interval: Interval, level: Any, back: bool) -> tuple[Any, Any]:
-        """The level at each node and at the far end, from its `level` at one end."""
+        """The level at each node and at the far end, from its `level` at one end.
+
+        In each panel, I′ = gI + f gives I = F × (level + ∫ f / F), where F = exp(∫ g) is the
+        integrating `factor`. The level at the end of one panel starts the next.
+        """
         if (stage, back) in interval.known:
             return interval.known[stage, back]  # type: ignore[no-any-return]
         form, grid = self.equations.forms[stage.level.func], interval.grid
@@ -121,7 +130,8 @@ class Policies(Scope):
         if form.power != 0:
             # The equation is linear in I^(1 − power), and a power of 1 only adds to the growth.
             rest = np.where(power == 1, 1, 1 - power)
-            growth, flow = rest * (growth + flow * (power == 1)), rest * flow * (power != 1)
+            growth = rest * (growth + np.where(power == 1, flow, 0))
+            flow = rest * np.where(power == 1, 0, flow)
             level = np.maximum(level, 0) ** rest
 
         def integrals(rate: Any) -> tuple[Any, Any]:
@@ -139,15 +149,15 @@ class Policies(Scope):
             self.is_stiff = True
             added = np.where(fall > _STEEP, np.nan, added)
             whole_added = np.where(fall > _STEEPER, np.nan, whole_added)
-        levels = []
-        for panel in range(len(added))[:: -1 if back else 1]:
-            levels.append(factor[panel] * (level + added[panel]))
+        panels, levels = range(len(added)), {}
+        for panel in reversed(panels) if back else panels:
+            levels[panel] = factor[panel] * (level + added[panel])
             level = whole_factor[panel, 0] * (level + whole_added[panel, 0])
-        found = np.array(np.broadcast_arrays(*levels[:: -1 if back else 1])), level
+        at_nodes = np.array(np.broadcast_arrays(*(levels[panel] for panel in panels)))
         if form.power != 0:
-            found = np.maximum(found[0], 0) ** (1 / rest), np.maximum(level, 0) ** (1 / rest)
-        interval.known[stage, back] = found
-        return found
+            at_nodes, level = (np.maximum(x, 0) ** (1 / rest) for x in (at_nodes, level))
+        interval.known[stage, back] = at_nodes, level
+        return at_nodes, level
 
     def _first_root(self, name: str, rule: Root) -> Any:
         def gap_at(x: Any) -> Any:
@@ -182,14 +192,16 @@ class Policies(Scope):
             if not trial.is_stiff:
                 return found
             # Give these up at once, since they will be tried again in shorter panels.
-            self.is_stiff, is_lost[...] = True, is_lost | np.isnan(found)
+            self.is_stiff = True
+            is_lost[...] = is_lost | np.isnan(found)
             return np.where(is_lost, 0, found)
 
         if rule.high is sp.oo:
             share = find_root(gap_at, np.float64(0), np.float64(1))
             return np.where(is_lost, np.nan, np.where(share > 1, -np.inf, place(share)))
-        root, self._largest[name] = find_root(gap_at, low, high), np.abs(low) + np.abs(high)
+        root = find_root(gap_at, low, high)
         root = np.where(is_lost, np.nan, root)
+        self._largest[name] = np.abs(low) + np.abs(high)
         # A root that misses its range by rounding alone belongs at that end.
         nearest = np.minimum(np.maximum(root, low), high)
         return np.where(np.abs(root - nearest) <= 1e-13 * self._largest[name], nearest, root)

@@ -55,9 +55,8 @@ class Pricing:
             broken = margins < -top.slack() if (margins < 0).any() else margins < 0
             values = np.where(broken.any(axis=0), np.nan, top.value(self.equations.goal))
             is_stiff |= top.is_stiff
-            return np.vstack(
-                [np.where(np.isnan(margins).any(axis=0), np.nan, values), margins, broken]
-            )
+            values = np.where(np.isnan(margins).any(axis=0), np.nan, values)
+            return np.vstack([values, margins, broken])
 
         cases = np.arange(_count(decisions))
         table = np.empty((1 + 2 * orders, len(cases)))
@@ -91,7 +90,8 @@ class Pricing:
         equations, count = self.equations, _count(decisions)
         names = list(equations.definitions)
         broken = self.estimate(decisions, RULES[0]).broken
-        for row, case in np.argwhere(broken)[: int(strict)]:
+        if strict and broken.any():
+            row, case = np.argwhere(broken)[0]
             raise Refusal(f"at {describe(decisions, case)}, {equations.orders[row].broken}")
         cases = np.flatnonzero(~broken.any(axis=0))
         values, errors = np.full((2, len(names) + 1, count), np.nan)
@@ -103,7 +103,8 @@ class Pricing:
         defined = dict(zip(names, found[:-1], strict=True))
         self.check_spans(chosen | defined, list(decisions), equations.stated())
         is_right[-1] &= error[-1] <= ACCURACY * self._yardstick(chosen, found[-1], error[-1])
-        for row, case in np.argwhere(~is_right)[: int(strict)]:
+        if strict and not is_right.all():
+            row, case = np.argwhere(~is_right)[0]
             raise failure([*names, "the objective"][row], chosen, case, found[row, case])
         values[:, cases], errors[:, cases] = np.where(is_right, found, np.nan), error
         return dict(zip(names, values[:-1], strict=True)), values[-1], errors[-1]
@@ -127,8 +128,10 @@ class Pricing:
             return
         unwatched = has_value([])
         for stage in stages:
-            if len(strays := np.argwhere(unwatched & ~has_value([stage]))):
-                (row, case), (start, end) = strays[len(strays) // 2], stage.span
+            strays = np.argwhere(unwatched & ~has_value([stage]))
+            if strays.size:
+                row, case = strays[len(strays) // 2]
+                start, end = stage.span
                 raise Refusal(
                     f"{list(formulas)[row]} uses {stage.level} outside its stage, which runs from "
                     f"{start} to {end}, at {describe({x: values[x] for x in shown}, case)}"

@@ -87,16 +87,7 @@ class Outcome(Mapping[str, Any]):
 
     def at(self, expression: Any, **others: Any) -> Any:
         """The value of any `expression`, given values for `others`, as in ``at(I(t), t=0.1)``."""
-        equations = self._pricing.equations
-        formula = equations.plain(structure.as_formula(expression, "the expression"))
-        structure.check_nesting(formula)
-        for name in others.keys() & {*self._values, *self.inputs}:
-            raise Refusal(f"{name} already has a value under this policy")
-        known = {*self._values, *self.inputs, *others}
-        for name in sorted({x.name for x in structure.symbols_in(formula)} - known):
-            raise Refusal(f"{name} has no value, in {expression}")
-        for call in (x for x in formula.atoms(AppliedUndef) if x.func not in equations.stages):
-            raise Refusal(f"{call} is not the level of any stage")
+        formula = self._formula(expression, set(others))
         given = {name: self[name] for name in self._values} | others
         shape = np.broadcast_shapes(*map(np.shape, given.values()))
         flat = {name: np.broadcast_to(x, shape).astype(float).ravel() for name, x in given.items()}
@@ -106,7 +97,8 @@ class Outcome(Mapping[str, Any]):
         if cases.size:
             self._pricing.check_spans(chosen, shown, {str(expression): formula})
             (found,), _, (is_right,) = self._pricing.refined([formula], chosen)
-            for case in np.flatnonzero(~is_right).tolist():
+            if not is_right.all():
+                case = int(is_right.argmin())
                 raise failure(str(expression), {x: chosen[x] for x in shown}, case, found[case])
             values.flat[cases] = found
         return values if shape else float(values)
@@ -152,6 +144,20 @@ class Outcome(Mapping[str, Any]):
         if self._shape:
             return f"Outcome of {self._value.size} policies"
         return f"Outcome({self.value:.7g} at {describe(self._decisions)})"
+
+    def _formula(self, expression: Any, others: set[str]) -> Any:
+        """The `expression`, once we know that the policy and some `others` give it a value."""
+        equations, known = self._pricing.equations, {*self._values, *self.inputs}
+        formula = equations.plain(structure.as_formula(expression, "the expression"))
+        structure.check_nesting(formula)
+        if twice := others & known:
+            raise Refusal(f"{min(twice)} already has a value under this policy")
+        if missing := {x.name for x in structure.symbols_in(formula)} - known - others:
+            raise Refusal(f"{min(missing)} has no value, in {expression}")
+        for call in formula.atoms(AppliedUndef):
+            if call.func not in equations.stages:
+                raise Refusal(f"{call} is not the level of any stage")
+        return formula
 
     def _shaped(self, values: Array) -> Any:
         return values.reshape(self._shape).copy() if self._shape else float(values[0])
@@ -200,6 +206,7 @@ class Best(Outcome):
         self.message = "; ".join(dict.fromkeys(met)) or "interior"
 
     def __getattr__(self, name: str) -> Any:
+        # With no optimum these were never set, and every number is read from one of them.
         if name in ("_decisions", "_values", "_value", "_error") and "status" in vars(self):
             raise NoOptimumError(self.message, place=self._place)
         raise AttributeError(f"the best policy has no attribute {name!r}")
@@ -277,15 +284,17 @@ class Best(Outcome):
 
     def _varied(self, inputs: Iterable[Any] | None) -> list[str]:
         used = [name for name in self.inputs if name in self._pricing.equations.inputs]
-        names = [x for x in used if self.inputs[x]] if inputs is None else map(str, _listed(inputs))
-        for name in (names := list(names)):
+        if inputs is None:
+            return [name for name in used if self.inputs[name] != 0]
+        names = [str(name) for name in _listed(inputs)]
+        for name in names:
             if name not in used:
                 raise Refusal(f"{name} is not an input of the cycle: {', '.join(used)}")
         return names
 
     def _row(self, columns: list[Any]) -> dict[str, Any]:
         row = self.pick(*columns) | {_drawings.objective_name(self.cycle): self.value}
-        return row | {"note": self.message * (self.status != "interior")}
+        return row | {"note": "" if self.status == "interior" else self.message}
 
 
 def _listed(names: Any) -> list[Any]:

@@ -26,6 +26,8 @@ _GRID_SIZES, _LINE = (161, 25, 13, 9), 71
 _BESIDE, _AROUND = 0.01, np.array([0.02, 0.3, 1, 3, 9, 60])
 
 Shares = Mapping[str, Array]
+# Adds the shares of the decisions that a search does not vary.
+Completion = Callable[[Shares, Rule], Shares]
 
 
 class Found(NamedTuple):
@@ -46,19 +48,20 @@ def best_policy(pricing: Pricing, sign: int) -> Found:
         box.explain_emptiness()
     box.check_scan()
     place = {name: float(x[0]) for name, x in decisions.items()}
-    if box.doubt[0] < ending.value - ACCURACY * abs(ending.value):
+    if box.lowest_doubt < ending.value - ACCURACY * abs(ending.value):
         raise ConvergenceError(
-            f"could not compute the objective at {describe(box.doubt[1])}, where it may be best",
-            place={name: float(x[0]) for name, x in box.doubt[1].items()},
+            f"could not compute the objective at {describe(box.doubted)}, where it may be best",
+            place={name: float(x[0]) for name, x in box.doubted.items()},
         )
     if ending.barrier is not None:
         raise ConvergenceError(
             f"could not compute the objective beyond {describe(decisions)}, and it still improves",
             place=place,
         )
-    limits, verb = pricing.equations.limits, "approaches" if ending.limits else "="
-    met = (ending.limits or ending.bounds).items()
-    words = [f"{x} {verb} {_plain(limits[x][share > box.axes[x].low])}" for x, share in met]
+    verb, words = "approaches" if ending.limits else "=", []
+    for name, share in (ending.limits or ending.bounds).items():
+        low, high = pricing.equations.limits[name]
+        words.append(f"{name} {verb} {_plain(high if share > box.axes[name].low else low)}")
     return Found(ending, place, words)
 
 
@@ -71,11 +74,14 @@ class _Box:
         self.pricing, self.sign, self.limits = pricing, sign, pricing.equations.limits
         self.axes = {}
         for name, (low, high) in self.limits.items():
-            ends = -np.inf if low.is_infinite else 0, np.inf if high.is_infinite else 1
-            ends = (-np.inf, 0) if ends == (-np.inf, 1) else ends
-            self.axes[name] = Axis.unscaled(*ends, _GRID_SIZES[len(self.limits) - 1], _LINE)
-        # The lowest value that was seen and could not be confirmed, and the scan's policies.
-        self.doubt: tuple[float, Shares] = np.inf, {}
+            first = -np.inf if low.is_infinite else 0
+            # In an endless range, the share is the distance from the finite end.
+            last = np.inf if high.is_infinite else 0 if low.is_infinite else 1
+            self.axes[name] = Axis.unscaled(first, last, _GRID_SIZES[len(self.limits) - 1], _LINE)
+        # The lowest value that was seen and could not be confirmed, and the policy that gave it.
+        self.lowest_doubt = np.inf
+        self.doubted: Shares = {}
+        # The policies of the first scan, and their estimates.
         self.scan: Any = None
 
     @np.errstate(all="ignore")
@@ -100,13 +106,14 @@ class _Box:
             return self.sign * found.values
         sure, unsure = self.pricing.confirmed(decisions)
         doubts = np.nan_to_num(self.sign * unsure, nan=np.inf, posinf=np.inf)
-        if doubts.min() < self.doubt[0]:
-            self.doubt = doubts.min(), {n: x[[doubts.argmin()]] for n, x in decisions.items()}
+        if doubts.min() < self.lowest_doubt:
+            self.lowest_doubt = doubts.min()
+            self.doubted = {name: x[[doubts.argmin()]] for name, x in decisions.items()}
         return self.sign * sure
 
     @np.errstate(all="ignore")
-    def lowest(self, axes: dict[str, Axis], complete: Callable[[Shares, Rule], Shares]) -> Ending:
-        """Search some `axes`. `complete` adds the shares of the other decisions."""
+    def lowest(self, axes: dict[str, Axis], complete: Completion) -> Ending:
+        """Search some `axes`, and then each wall that stopped a descent."""
 
         def objective(rule: Rule | None, *shares: Array) -> Array:
             arrays = np.broadcast_arrays(*shares)
@@ -130,13 +137,16 @@ class _Box:
         for order, name, near in _walls(search, margins):
             others = {x: axis for x, axis in axes.items() if x != name}
             on_wall = partial(_on_wall, margins, order, name, axes[name], near)
-            found = self.lowest(others, lambda x, rule, on=on_wall: complete(on(x, rule), rule))  # type: ignore[misc]
-            if found.value <= best.value + (best.barrier is not None) * ACCURACY * abs(found.value):
+            found = self.lowest(others, partial(_in_turn, on_wall, complete))
+            error = ACCURACY * abs(found.value)
+            # A descent that stopped at a barrier has no optimum to offer, so it loses a tie.
+            if found.value <= best.value + (0 if best.barrier is None else error):
                 # The wall may only have been in the way of a well beside it.
                 point = np.array([_coordinate(axes[x], found.point[x]) for x in axes])
-                aside = point + np.outer([*_AROUND, *-_AROUND], np.array(list(axes)) == name) / 20
+                across = np.array(list(axes)) == name
+                aside = point + np.outer([*_AROUND, *-_AROUND], across) / 20
                 values = search.problem.function(aside)
-                is_lower = values.min() < found.value - ACCURACY * abs(found.value)
+                is_lower = values.min() < found.value - error
                 best = completed(search.resume(aside[values.argmin()])) if is_lower else found
         return best
 
@@ -153,9 +163,9 @@ class _Box:
     def explain_emptiness(self) -> None:
         """Say why no policy has a value."""
         decisions, (values, _, broken) = self.scan
-        for name in (name for name, x in decisions.items() if np.isnan(x).all()):
-            low, high = self.limits[name]
-            raise Refusal(f"the limits of {name} leave no room, as {high} is below {low}")
+        for name, (low, high) in self.limits.items():
+            if np.isnan(decisions[name]).all():
+                raise Refusal(f"the limits of {name} leave no room, as {high} is below {low}")
         has_range = ~np.isnan(list(decisions.values())).any(axis=0)
         if broken[:, has_range].any(axis=0).all():
             order = self.pricing.equations.orders[broken.sum(axis=1).argmax()]
@@ -181,6 +191,10 @@ def _walls(
             index = row.argmin() % size
             walls[search.names[index], round(points[row.argmin(), index], 6)] = order
     return [(order, name, near) for (name, near), order in walls.items()]
+
+
+def _in_turn(first: Completion, second: Completion, shares: Shares, rule: Rule) -> Shares:
+    return second(first(shares, rule), rule)
 
 
 def _on_wall(

@@ -72,12 +72,14 @@ class Stage:
         if not isinstance(self.known, Mapping) or len(self.known) != 1:
             raise Refusal(f"{level} must be known at one time, as in known={{T: 0}}")
         span = tuple(as_formula(x, f"the span of {level}") for x in self.span)
-        known = [as_formula(x, f"the known level of {level}") for x in (*self.known.items(),)[0]]
-        if any(uses(x, self.time) for x in (*span, *known)):
+        (condition,) = self.known.items()
+        since, amount = (as_formula(x, f"the known level of {level}") for x in condition)
+        if any(uses(x, self.time) for x in (*span, since, amount)):
             raise Refusal(f"the span and the known level of {level} may not use {self.time}")
-        vars(self).update(slope=as_formula(self.slope, f"the slope of {level}"))
-        vars(self).update(span=span, known={known[0]: known[1]})
-        form_of(self.slope, level)
+        object.__setattr__(self, "slope", as_formula(self.slope, f"the slope of {level}"))
+        object.__setattr__(self, "span", span)
+        object.__setattr__(self, "known", {since: amount})
+        form_of(self.slope, level)  # Refuses an equation of any other form.
 
     @property
     def time(self) -> Any:
@@ -109,10 +111,12 @@ class Stage:
         # SymPy would lift a `Piecewise` that has both u and t out of any integral over t.
         via = since if inflow.has(sp.Piecewise) else t
         sign, ends = (-1, (t, since)) if runs_back else (1, (since, t))
+        # A minus sign reads better in front of the integral.
         outside = -1 if (sign * inflow).could_extract_minus_sign() and not inflow.is_Add else 1
         integrand = outside * sign * inflow * scaling(u, via)
         added = 0 if flow == 0 else outside * sp.Integral(integrand, (u, *ends))
-        added *= scaling(via, t) if via != t else 1
+        if via != t:
+            added *= scaling(via, t)
         start = 0 if level == 0 else level**rest * scaling(since, t)
         return sp.S(start + added) ** (1 / rest)
 
