@@ -19,7 +19,7 @@ from invlib._formulas import cases, source, structure, typeset
 from invlib._formulas.closed_forms import integrated
 from invlib._formulas.evaluate import Scope, converged
 from invlib._formulas.tidying import tidied
-from invlib.errors import ConvergenceError
+from invlib.errors import ConvergenceError, Refusal
 
 __all__ = ["code", "cut", "equation", "given", "numeric", "worked"]
 
@@ -101,14 +101,15 @@ def worked(expression: Any, by: Sequence[Any] = (), *, where: Iterable[Any] = ()
 def equation(*sides: Any, number: int | str = "", about: Any = None, span: Any = ()) -> None:
     """Display the `sides` of an equation, with its `number` at the right margin.
 
-    A side is a SymPy expression, or LaTeX as text. A long one breaks at its terms, and one that
-    repeats the side before it is left out. `about` is an approximation, such as a truncated
-    series, and follows ≈. It may be a list of sides that equal each other. `span` is
-    ``(start, end)``, the stretch of the time t in which the equation holds.
+    A side is a SymPy expression, a number, a matrix such as a Hessian, or LaTeX as text. A long
+    one breaks at its terms, and one that repeats the side before it is left out. `about` is an
+    approximation, such as a truncated series, and follows ≈. It may be a list of sides that equal
+    each other. `span` is ``(start, end)``, the stretch of the time t in which the equation holds.
     """
     listed = list(sides)
     if about is not None:
         listed += about if isinstance(about, list) else [about]
+    listed = [_as_side(side) for side in listed]
     shown = [at for at, side in enumerate(listed) if at < 2 or side != listed[at - 1]]
     signs = [r"\approx" if at == len(sides) else "=" for at in shown[1:]]
     interval = (sp.S(span[0]), sp.Symbol("t"), sp.S(span[1])) if span else ()
@@ -153,6 +154,20 @@ def code(name: str, result: Any, parts: Mapping[Any, Any], inputs: Mapping[str, 
     if sp.Tuple(result, *parts.values()).has(sp.Integral, AppliedUndef):
         return Text("*An integral is left, so the series gives no formula to copy.*")
     return Text(f"```python\n{source.function(name, result, parts, inputs)}\n```")
+
+
+def _as_side(side: Any) -> Any:
+    """A formula as it is, and anything else as LaTeX."""
+    if isinstance(side, sp.MatrixBase):
+        return typeset.as_matrix(side.tolist())
+    if isinstance(side, str | sp.Basic):
+        return side
+    numbers = np.asarray(side)
+    if numbers.dtype.kind not in "iuf" or numbers.ndim > 2:
+        raise Refusal(f"a side must be a formula, a number, a matrix or LaTeX, not {side!r}")
+    if numbers.ndim == 0:
+        return typeset.as_number(numbers.item(), "")
+    return typeset.as_matrix(np.atleast_2d(numbers).tolist())
 
 
 def _with_one_symbol_a_name(*formulas: Any) -> Any:

@@ -106,6 +106,20 @@ def latex(expression: Any) -> str:
     return str(_Printer({"ln_notation": True}).doprint(expression))
 
 
+def as_number(value: float, style: str = ".7g") -> str:
+    # Adding zero drops the sign of −0.0, which rounding leaves to chance.
+    digits, _, power = format(value + 0, style).partition("e")
+    return digits.rstrip(".") + (rf" \times 10^{{{int(power)}}}" if power else "")
+
+
+def as_matrix(rows: Sequence[Sequence[Any]]) -> str:
+    def entry(value: Any) -> str:
+        return latex(value) if isinstance(value, sp.Basic) else as_number(value)
+
+    body = r" \\ ".join(" & ".join(map(entry, row)) for row in rows)
+    return rf"\begin{{pmatrix}}{body}\end{{pmatrix}}"
+
+
 def as_text(words: str) -> str:
     """LaTeX that prints the words as they were typed."""
 
@@ -124,13 +138,20 @@ def display(sides: Sequence[Any], number: str, signs: Sequence[str] = (), span: 
 
     `signs` join them, or else =. A `span` is a start, a time and an end, to be stated after them.
     """
-    body = lines(sides, signs)
-    return numbered(followed(body, r" \le ".join(map(latex, span))) if span else body, number)
+    if not span:
+        return numbered(lines(sides, signs), number)
+    *others, last = sides
+    remark = r" \le ".join(map(latex, span))
+    # The condition of a formula that has only one case reads best beside the interval.
+    if isinstance(last, sp.Piecewise) and len(last.args) == 1:
+        last, test = last.args[0]
+        remark += ", " + " ".join(text for text, _ in _condition(test))
+    return numbered(followed(lines([*others, last], signs), remark), number)
 
 
 def followed(body: str, remark: str) -> str:
     """An equation and then a remark, such as its interval, on the same line if there is room."""
-    is_aligned = re.search(r"(?<!\\)&", re.sub(r"(?s)\\begin\{cases.*?\\end", "", body))
+    is_aligned = re.search(r"(?<!\\)&", re.sub(r"(?s)\\begin\{.*?\\end", "", body))
     words = re.sub(r"\\(left|right|frac|,)", "", body + remark).replace(r"\le ", "xxx")
     if not is_aligned and _letters(words) + 2 * words.count(" - ") < _LINE - 4:
         return rf"{body}, \qquad {remark}"
@@ -346,5 +367,7 @@ def width(expression: Any) -> float:
 
 
 def _letters(text: str) -> float:
-    bare = re.sub(r"\\[a-zA-Z]+", "x", re.sub(r"\\(mathit|text)", "", text))
+    # A matrix is about as wide as its first row.
+    first_rows = re.sub(r"\\begin\{pmatrix\}(.*?)(\\\\.*?)?\\end\{pmatrix\}", r"(\1)", text)
+    bare = re.sub(r"\\[a-zA-Z]+", "x", re.sub(r"\\(mathit|text)", "", first_rows))
     return len(re.sub(r"[{}_^ ]", "", bare)) - 0.3 * bare.count("_")

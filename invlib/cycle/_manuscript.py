@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from invlib import figures
 from invlib._formulas import typeset
-from invlib._formulas.typeset import as_text, latex
+from invlib._formulas.typeset import as_number, as_text, latex
 from invlib.cycle import _writing
 from invlib.errors import ConvergenceError, Refusal
 
@@ -97,27 +97,28 @@ def _model(best: "Best", derived: Mapping[Any, Any]) -> Iterator[str]:
 
 def _example(best: "Best") -> Iterator[str]:
     def listed(values: Mapping[str, float]) -> str:
-        return ", ".join(f"${latex(sp.Symbol(x))} = {_number(y)}$" for x, y in values.items())
+        return ", ".join(f"${latex(sp.Symbol(x))} = {as_number(y)}$" for x, y in values.items())
 
     yield r"\section{Numerical example}"
     if best.inputs:
         yield f"The inputs are {listed(best.inputs)}."
-    yield f"The best policy is {listed(best.point)}, and its objective is ${_number(best.value)}$."
+    objective = as_number(best.value)
+    yield f"The best policy is {listed(best.point)}, and its objective is ${objective}$."
     if defined := {name: x for name, x in best.items() if name not in best.point}:
         yield f"It gives {listed(defined)}."
     if best.status != "interior":
         yield f"This optimum is not interior: {as_text(best.message)}."
     try:
-        rows = r" \\ ".join(" & ".join(map(_number, row)) for row in best.hessian)
+        hessian = typeset.as_matrix(best.hessian.tolist())
     except ConvergenceError:
         yield "The Hessian could not be computed there, as happens at a corner."
         return
     yield "\n".join(
         [
             f"The Hessian in $({', '.join(latex(x) for x in best.cycle.decide)})$ is",
-            rf"\begin{{equation}}\label{{eq:hessian}}\begin{{pmatrix}}{rows}\end{{pmatrix}},",
+            rf"\begin{{equation}}\label{{eq:hessian}}{hessian},",
             r"\end{equation}",
-            f"and its leading minors are {', '.join(f'${_number(x)}$' for x in best.minors)}.",
+            f"and its leading minors are {', '.join(f'${as_number(x)}$' for x in best.minors)}.",
         ]
     )
 
@@ -125,7 +126,7 @@ def _example(best: "Best") -> Iterator[str]:
 def _table(table: pd.DataFrame) -> str:
     def cell(value: Any) -> str:
         if isinstance(value, float):
-            return "" if pd.isna(value) else f"${_number(value, '#.6g')}$"
+            return "" if pd.isna(value) else f"${as_number(value, '#.6g')}$"
         return as_text(str(value))
 
     def label(text: str) -> str:
@@ -148,8 +149,3 @@ def _table(table: pd.DataFrame) -> str:
             r"\bottomrule \end{longtable}",
         ]
     )
-
-
-def _number(value: float, style: str = ".7g") -> str:
-    digits, _, power = format(value, style).partition("e")
-    return digits.rstrip(".") + (rf" \times 10^{{{int(power)}}}" if power else "")

@@ -1,4 +1,4 @@
-"""The numbers and claims in "Write your own model". `tests/cycle` steps through the same model."""
+"""The numbers and claims in "Write your own model". `tests/core` steps through the same model."""
 
 import shutil
 import subprocess

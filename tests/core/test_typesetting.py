@@ -81,3 +81,28 @@ def test_long_cases_each_get_their_own_lines_and_their_condition():
     long = sum(a * t**n / n for n in range(2, 9))
     shown = drawn(sp.Piecewise((long, t < t1), (b * long, True)))
     assert shown.count("&=") == 2 and r"\text{if }t < t_{1}" in shown and "otherwise" in shown
+
+
+@pytest.mark.parametrize(
+    ("side", "latex"),
+    [
+        (np.array([[1.5, -2], [3, 4e-9]]), r"{pmatrix}1.5 & -2 \\ 3 & 4 \times 10^{-9}\end"),
+        (sp.Matrix([[a, b**2]]), r"{pmatrix}a & b^{2}\end"),
+        ([1, 2], r"{pmatrix}1 & 2\end"),
+        (np.float64(-50450.43219876), "c = -50450.43219876"),
+        (np.int64(3), "c = 3\n"),
+    ],
+)
+def test_a_side_may_be_a_number_or_a_matrix(side, latex, capsys):
+    equation(c, side)
+    assert latex in capsys.readouterr().out
+
+
+def test_a_side_that_is_no_formula_is_refused():
+    with pytest.raises(ValueError, match="a side must be a formula"):
+        equation(c, {"T": 1})
+
+
+def test_the_condition_of_a_single_case_follows_the_interval(capsys):
+    equation(c, sp.Piecewise((a * t, t1 <= T)), span=(0, t1))
+    assert r"0 \le t \le t_{1}, \quad\text{if }" in capsys.readouterr().out
