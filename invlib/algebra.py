@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
 from itertools import pairwise
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -172,6 +173,10 @@ def _as_side(side: Any) -> Any:
 
 def _with_one_symbol_a_name(*formulas: Any) -> Any:
     """An integral's own variable stands for its namesakes, and otherwise the first that is met."""
+    for formula in formulas:
+        if not isinstance(formula, sp.Basic | sp.MatrixBase | Real | str):
+            advice = "; pass its `solution`" if hasattr(formula, "solution") else ""
+            raise Refusal(f"{formula!r} is not a formula{advice}")
     together = sp.Tuple(*formulas)
     variables = [x for integral in together.atoms(sp.Integral) for x in integral.variables]
     met = [x for x in sp.preorder_traversal(together) if x.is_Symbol and not x.is_Dummy]

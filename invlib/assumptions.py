@@ -109,9 +109,9 @@ def remark_on(best: Any, *, proof: str = "", sales: Any = None, **rates: Any) ->
     cautions = cautions or [proof or unproved]
     if sales is not None and _can_move(best, sales):
         cautions.append(
-            "**Here a lost sale costs nothing.** The number sold depends on the policy, but the "
-            "objective has no revenue and no charge for a lost sale. So part of any saving comes "
-            "from selling less."
+            "**Here a lost sale costs nothing, unless you have put a price on it.** The number "
+            "sold depends on the policy. So if the objective has no revenue and no charge for a "
+            "lost sale, part of any saving comes from selling less."
         )
     say("\n\n".join(cautions))
 

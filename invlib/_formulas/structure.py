@@ -15,6 +15,9 @@ from sympy.core.relational import Relational
 from invlib.errors import Refusal
 
 remembered = lru_cache(maxsize=20_000)
+#: The kinds of node whose value jumps again and again, and all the kinds whose value can jump.
+STAIRCASES = sp.floor, sp.ceiling, sp.frac, sp.Mod
+JUMPS = Relational, sp.sign, sp.Heaviside, *STAIRCASES
 
 
 def as_formula(typed: Any, what: str) -> Any:
@@ -134,17 +137,28 @@ def switches(node: Any, of_call: Callable[[Any], Iterable[Any]]) -> set[Any]:
             found = found.union(*(switches(end, of_call) for end in ends))
         return found
     found = set().union(*(switches(part, of_call) for part in node.args))
-    if isinstance(node, Relational):
-        found.add(difference(node))
+    if isinstance(node, JUMPS):
+        found.add(jump_of(node))
     elif isinstance(node, sp.Min | sp.Max):
         found.update(a - b for a, b in combinations(node.args, 2))
-    elif isinstance(node, sp.Abs | sp.sign | sp.Heaviside):
+    elif isinstance(node, sp.Abs):
         found.add(node.args[0])
-    elif isinstance(node, sp.floor | sp.ceiling | sp.frac | sp.Mod):
-        found.add(sp.sin(sp.pi * reduce(lambda a, b: a / b, node.args)))
     elif isinstance(node, AppliedUndef):
         found.update(of_call(node))
     return found
+
+
+def jump_of(node: Any) -> Any:
+    """An expression that changes sign wherever a node of one of the kinds in `JUMPS` does jump."""
+    if isinstance(node, Relational):
+        return difference(node)
+    return sp.sin(sp.pi * steps_of(node)) if isinstance(node, STAIRCASES) else node.args[0]
+
+
+def steps_of(staircase: Any) -> Any:
+    """The expression that is a whole number at each jump."""
+    first, *others = staircase.args
+    return first / others[0] if others else first
 
 
 def check_nesting(formula: Any) -> None:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from invlib import figures
 from invlib._formulas.structure import key
 from invlib._formulas.typeset import latex
+from invlib.algebra import numeric
 from invlib.errors import ConvergenceError, Refusal
 from invlib.tables import with_symbols
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 _STAGE_COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#444444"]
 # The surface reaches this share of a decision to each side, or up to some times as far.
 _REACH, _WIDEST = 0.4, 5
+# The shares of the surface that lie below each contour, where those are not per cents.
+_CONTOURS = 0.1, 0.3, 0.6, 0.9
 # Names of times that are nearer than this share of the cycle stand on different lines.
 _CROWDED = 0.04
 
@@ -77,7 +80,8 @@ def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Fig
     has_zero = np.isfinite(objective(middle - np.diag(middle)))
     floors = np.where(middle < 0, -np.inf, np.where(has_zero, 0, _REACH * middle))
     reaches = _reaches(outcome, middle, moves)
-    ends = np.maximum(middle - reaches, floors), middle + reaches
+    lowest, highest = np.transpose([_limits(outcome, x) for x in shown])
+    ends = np.max([middle - reaches, floors, lowest], axis=0), np.minimum(middle + reaches, highest)
     is_curve = len(shown) == 1
     grid = np.meshgrid(*np.linspace(*ends, 101 if is_curve else 41).T)
     values = objective(np.stack(grid, -1))
@@ -94,7 +98,9 @@ def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Fig
         figures.mark(solid, *middle, outcome.value, **star)
         # Per cents mean nothing where the objective passes through zero.
         passes_zero = np.nanmin(values) <= 0 <= np.nanmax(values)
-        heights = np.unique(np.nanquantile(values, [0.1, 0.3, 0.6, 0.9])) if passes_zero else None
+        heights = None
+        if passes_zero:
+            heights = sorted({float(f"{x:.2g}") for x in np.nanquantile(values, _CONTOURS)})
         figures.contours(axes[1], grid[0], grid[1], values, heights)
         title = name if passes_zero else f"{name}, compared with its best value"
         axes[1].set(title=title, xlabel=names[0], ylabel=names[1])
@@ -121,6 +127,19 @@ def _moves(shown: list[Any], decisions: list[Any]) -> Any:
         if not slopes.free_symbols and slopes.rank() == len(shown):
             return np.array(slopes.pinv(), dtype=float)
     raise Refusal(f"the axes must be one or two different sums of {decisions}, not {shown}")
+
+
+def _limits(outcome: "Outcome", axis: Any) -> tuple[float, float]:
+    """The limits of an axis that is a decision, if they are fixed and hold the policy."""
+    inputs = set(outcome.inputs)
+    pair = map(sp.S, outcome.cycle.decide.get(axis, (-sp.oo, sp.oo)))
+    low, high = (
+        numeric(limit)(**outcome.inputs)
+        if set(map(str, limit.free_symbols)) <= inputs
+        else open_end
+        for limit, open_end in zip(pair, (-np.inf, np.inf), strict=True)
+    )
+    return (low, high) if low < high and low <= outcome.at(axis) <= high else (-np.inf, np.inf)
 
 
 def _reaches(outcome: "Outcome", middle: Any, moves: Any) -> Any:

@@ -38,6 +38,23 @@ class Order(NamedTuple):
     broken: str
 
 
+class Boundary(NamedTuple):
+    """Where its `switch` passes zero, the objective may have a corner, or perhaps a jump.
+
+    If it `is_repeated`, as with a `floor`, that happens at every whole number.
+    """
+
+    switch: Any
+    may_jump: bool
+    is_repeated: bool = False
+
+    def __str__(self) -> str:
+        if self.is_repeated:
+            return f"{self.switch} is a whole number"
+        left = sp.Add(*(x for x in sp.Add.make_args(self.switch) if x.as_coeff_Mul()[0] > 0))
+        return f"{left} = {left - self.switch}"
+
+
 class Equations:
     """Everything about a cycle that does not depend on the inputs' values."""
 
@@ -56,9 +73,14 @@ class Equations:
             raise Refusal(f"decide must give limits for 1 to {MOST_DECISIONS} decisions")
         self.definitions = {_name(x, "define"): _definition(x, rule) for x, rule in define.items()}
         self.symbols = {symbol.name: symbol for symbol in (*decide, *define)}
-        for name in self.limits:
+        for name, symbol in zip(self.limits, decide, strict=True):
             if name in self.definitions:
                 raise Refusal(f"{name} is both a decision and a defined name")
+            if symbol.is_integer:
+                raise Refusal(
+                    f"the decision {name} is a whole number, but a cycle decides only real ones; "
+                    f"make {name} an input, and solve once for each value"
+                )
         for level in series:
             if level not in (stage.level for stage in stages):
                 raise Refusal(f"{level} is neither a defined name nor the level of a stage")
@@ -75,6 +97,7 @@ class Equations:
         self._check_time(bool(stages))
         self._check_limits()
         self.orders = list(self._orders())
+        self.boundaries = self._boundaries()
         self._corners: dict[Any, frozenset[Any]] = {}
         self._settled: dict[str, list[Any]] = {}
 
@@ -208,6 +231,28 @@ class Equations:
         for name in self.limits:
             if name not in used:
                 raise Refusal(f"the objective does not depend on the decision {name}")
+
+    def _boundaries(self) -> list[Boundary]:
+        """The boundaries between the objective's cases that a change of policy can cross."""
+        stated = [self.goal]
+        for name in self._reach(_mentions(self.objective)):
+            for formula in map(self.plain, self._uses.get(name, ())):
+                is_equation = isinstance(formula, sp.Eq)
+                stated.append(structure.difference(formula) if is_equation else formula)
+        everything = sp.Tuple(*stated)
+        jumps = set(map(structure.jump_of, everything.atoms(*structure.JUMPS)))
+        staircases = everything.atoms(*structure.STAIRCASES)
+        steps = {structure.jump_of(x): structure.steps_of(x) for x in staircases}
+        found = []
+        for switch in sorted(structure.switches(everything, self._switches), key=str):
+            moves = self._reach(_mentions(switch)) & self.limits.keys()
+            if not (moves and symbols_in(switch) <= self._constants):
+                continue
+            if switch in steps:
+                found.append(Boundary(steps[switch], may_jump=True, is_repeated=True))
+            else:
+                found.append(Boundary(switch, may_jump=switch in jumps))
+        return found
 
     def _orders(self) -> Iterable[Order]:
         for name in self._sequence:

@@ -11,8 +11,8 @@ import sympy as sp
 from invlib._formulas.evaluate import converged, in_batches
 from invlib._formulas.quadrature import RULES, Rule
 from invlib._inputs import Array, Mask
-from invlib.cycle._equations import Equations
-from invlib.cycle._levels import Policies
+from invlib.cycle._equations import Boundary, Equations
+from invlib.cycle._levels import TIE, Policies
 from invlib.cycle._stage import Stage
 from invlib.errors import ConvergenceError, Refusal
 
@@ -68,6 +68,19 @@ class Pricing:
             if not (is_stiff and cases.size):
                 break
         return found
+
+    @np.errstate(all="ignore")
+    def distance(self, boundary: Boundary, decisions: Decisions, rule: Rule) -> tuple[Array, Array]:
+        """The values of a boundary's switch, and how small each would have to be for a tie."""
+
+        def compute(top: Any) -> Array:
+            value, size = top.value(boundary.switch), top.magnitude(boundary.switch)
+            return np.array([value, TIE * size]).reshape(2, -1)
+
+        cases = np.arange(_count(decisions))
+        found = in_batches(compute, partial(self.scope, decisions, rule), cases)
+        values, ties = np.broadcast_to(found, (2, len(cases)))
+        return values, ties
 
     @np.errstate(all="ignore")
     def refined(self, formulas: list[Any], decisions: Decisions) -> tuple[Array, Array, Mask]:

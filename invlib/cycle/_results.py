@@ -22,9 +22,13 @@ from invlib.cycle._pricing import Pricing, describe, failure
 from invlib.cycle._search import best_policy
 from invlib.errors import ConvergenceError, NoOptimumError, Refusal
 from invlib.sensitivity import changed, shifts
+from invlib.tables import with_symbols
 
 if TYPE_CHECKING:
     from invlib.cycle._cycle import Cycle
+
+# The value that the search saw, and the one that is reported, must agree to this share.
+_SAME = 1e-6
 
 
 class Outcome(Mapping[str, Any]):
@@ -178,9 +182,9 @@ class Best(Outcome):
     Attributes
     ----------
     status : str
-        ``"interior"``; ``"bound"`` if it rests on a limit or on a stage of no length; or
-        ``"none"`` if the objective keeps improving toward a policy that cannot be reached. With
-        ``"none"``, asking for any number raises `NoOptimumError`.
+        ``"interior"``; ``"bound"`` if it rests on a limit, on a stage of no length or on the
+        boundary between two cases; or ``"none"`` if the objective keeps improving toward a policy
+        that cannot be reached. With ``"none"``, asking for any number raises `NoOptimumError`.
     message : str
         The status in words, with the limits and stages concerned.
     second_order : bool
@@ -188,7 +192,8 @@ class Best(Outcome):
     """
 
     def __init__(self, cycle: "Cycle", pricing: Pricing) -> None:
-        ending, self._place, met = best_policy(pricing, 1 if cycle.maximise is None else -1)
+        sign = 1 if cycle.maximise is None else -1
+        ending, self._place, met = best_policy(pricing, sign)
         self.second_order = ending.second_order
         if ending.limits:
             self.cycle, self._pricing, self._shape = cycle, pricing, ()
@@ -197,11 +202,19 @@ class Best(Outcome):
             self.message = f"no optimum: the objective keeps improving as {' and '.join(met)}"
             return
         super().__init__(cycle, pricing, self._place, strict=True)
+        if abs(sign * ending.value - self.value) > _SAME * abs(self.value) + 10 * self.error:
+            raise ConvergenceError(
+                f"could not compute the objective at {describe(self._decisions)}: it jumps there",
+                place=self._place,
+            )
         scope = pricing.scope(self._values, RULES[0])
         orders = zip(pricing.equations.orders, scope.margins() <= scope.slack(), strict=True)
         tight = [order.tight for order, (is_tight,) in orders if is_tight]
         # A root at the end of its range mostly means a stage of no length, which says it better.
         met = [f"on the limit {x}" for x in met] + ([x for x in tight if "stage" in x] or tight)
+        if not met:
+            met = [f"on the boundary where {x}" for x in self._boundaries_met()]
+            self.second_order = self.second_order and not met
         self.status = "bound" if met else "interior"
         self.message = "; ".join(dict.fromkeys(met)) or "interior"
 
@@ -237,15 +250,21 @@ class Best(Outcome):
         return table.assign(note=notes) if notes.any() else table
 
     def plot_sensitivity(
-        self, results: Mapping[Any, str], inputs: Iterable[Any] | None = None
+        self, results: Mapping[Any, str] | Iterable[Any], inputs: Iterable[Any] | None = None
     ) -> Figure:
-        """Bars for how the `results`, a dict of titles, move when each input rises by 10%."""
+        """Bars for how the `results` move when each input rises by 10%.
+
+        They come in a list, or in a dict that gives their titles.
+        """
+        if not isinstance(results, Mapping):
+            results = {name: with_symbols(str(name)) for name in _listed(results)}
+        titles = {str(name): title for name, title in results.items()}
 
         def solve(**case: float) -> dict[str, Any]:
             return self.cycle.solve(self.inputs | case).pick(*results)
 
         moves = shifts(solve, {name: self.inputs[name] for name in self._varied(inputs)})
-        return figures.bars(moves, {str(name): title for name, title in results.items()})
+        return figures.bars(moves, titles)
 
     def manuscript(
         self,
@@ -281,6 +300,13 @@ class Best(Outcome):
         if self.status == "none":
             return f"Best({self.message})"
         return f"Best({self.value:.7g} at {describe(self._decisions)}; {self.message})"
+
+    def _boundaries_met(self) -> Iterator[Any]:
+        for boundary in self._pricing.equations.boundaries:
+            value, tie = self._pricing.distance(boundary, self._values, RULES[1])
+            # The search stays one tie to the side of a jump.
+            if abs(value - value.round() if boundary.is_repeated else value) < 3 * tie:
+                yield boundary
 
     def _varied(self, inputs: Iterable[Any] | None) -> list[str]:
         used = [name for name in self.inputs if name in self._pricing.equations.inputs]

@@ -1,11 +1,11 @@
 """Find a cycle's best policy within its limits, and among those whose stages run forward.
 
 The search sees each decision as a share of its range, so that the limits make a box. Inside the
-box, a policy that breaks an order has no value. Where a descent stops against such a wall, the wall
-itself is searched, with one decision fewer.
+box, the optimum may lie on a wall that no descent can follow. So each wall that matters is searched
+too, with one decision fewer.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,15 +17,15 @@ from invlib._formulas.roots import find_root
 from invlib._inputs import Array
 from invlib._optimiser.search import Axis, Ending, Search
 from invlib.cycle._pricing import ACCURACY, Pricing, describe
+from invlib.cycle._walls import Shares, Wall, Walls
 from invlib.errors import ConvergenceError, Refusal
 
 _ROUGH = Rule(1 / 3, 4)
 # Points on each axis of the scan, by the number of decisions, and on each line through the best.
 _GRID_SIZES, _LINE = (161, 25, 13, 9), 71
-# How far from the end of a descent to look for a wall, and where along a line to look for it again.
-_BESIDE, _AROUND = 0.01, np.array([0.02, 0.3, 1, 3, 9, 60])
+# Steps off a wall, in search of a well beside it.
+_ASIDE = np.outer([1, -1], [0.001, 0.015, 0.05, 0.15, 0.45, 3]).ravel()
 
-Shares = Mapping[str, Array]
 # Adds the shares of the decisions that a search does not vary.
 Completion = Callable[[Shares, Rule], Shares]
 
@@ -62,6 +62,8 @@ def best_policy(pricing: Pricing, sign: int) -> Found:
     for name, share in (ending.limits or ending.bounds).items():
         low, high = pricing.equations.limits[name]
         words.append(f"{name} {verb} {_plain(high if share > box.axes[name].low else low)}")
+    if not ending.limits:
+        words += [f"{name} = {_plain(low)}" for name, low in box.held(decisions)]
     return Found(ending, place, words)
 
 
@@ -97,6 +99,12 @@ class _Box:
                 found[name] = np.where(low <= high, low * (1 - share) + high * share, np.nan)
         return found
 
+    def held(self, decisions: Shares) -> list[tuple[str, Any]]:
+        """Each decision whose limits are equal under one policy, with its lower limit."""
+        scope = self.pricing.scope(decisions, RULES[1])
+        limits = self.limits.items()
+        return [(x, low) for x, (low, high) in limits if scope.value(low) == scope.value(high)]
+
     def values(self, shares: Shares, rule: Rule | None) -> Array:
         """The objective by one rule, or with none to full accuracy. NaN stands for no policy."""
         decisions = self.decisions(shares)
@@ -112,8 +120,10 @@ class _Box:
         return self.sign * sure
 
     @np.errstate(all="ignore")
-    def lowest(self, axes: dict[str, Axis], complete: Completion) -> Ending:
-        """Search some `axes`, and then each wall that stopped a descent."""
+    def lowest(
+        self, axes: dict[str, Axis], complete: Completion, followed: tuple[Wall, ...] = ()
+    ) -> Ending:
+        """Search some `axes`, along the walls that are `followed`, and then each further wall."""
 
         def objective(rule: Rule | None, *shares: Array) -> Array:
             arrays = np.broadcast_arrays(*shares)
@@ -121,8 +131,8 @@ class _Box:
             values = self.values(complete(flat, rule or RULES[0]), rule)
             return values.reshape(arrays[0].shape)
 
-        def margins(shares: Shares, rule: Rule) -> Array:
-            return self.pricing.estimate(self.decisions(complete(shares, rule)), rule).margins
+        def decisions(shares: Shares, rule: Rule) -> dict[str, Array]:
+            return self.decisions(complete(shares, rule))
 
         def completed(ending: Ending) -> Ending:
             shares = complete({name: np.array([x]) for name, x in ending.point.items()}, RULES[0])
@@ -134,20 +144,28 @@ class _Box:
         forms = (partial(objective, rule) for rule in (RULES[0], _ROUGH, None))
         search = Search(axes, *forms)
         best = completed(search.polished(search.run()))
-        for order, name, near in _walls(search, margins):
-            others = {x: axis for x, axis in axes.items() if x != name}
-            on_wall = partial(_on_wall, margins, order, name, axes[name], near)
-            found = self.lowest(others, partial(_in_turn, on_wall, complete))
+        walls = Walls(search, self.pricing, decisions, followed)
+        while walls.pending:
+            wall = walls.pending.popleft()
+            others = {name: axis for name, axis in axes.items() if name != wall.across}
+            on_wall = partial(_in_turn, wall.completed, complete)
+            found = self.lowest(others, on_wall, (*followed, wall))
             error = ACCURACY * abs(found.value)
-            # A descent that stopped at a barrier has no optimum to offer, so it loses a tie.
-            if found.value <= best.value + (0 if best.barrier is None else error):
-                # The wall may only have been in the way of a well beside it.
-                point = np.array([_coordinate(axes[x], found.point[x]) for x in axes])
-                across = np.array(list(axes)) == name
-                aside = point + np.outer([*_AROUND, *-_AROUND], across) / 20
-                values = search.problem.function(aside)
-                is_lower = values.min() < found.value - error
-                best = completed(search.resume(aside[values.argmin()])) if is_lower else found
+            # A descent that stuck at a barrier or a jump may have stepped over, so it loses a tie.
+            is_stuck = best.barrier is not None or (wall.boundary and not best.second_order)
+            wins = found.value <= best.value + (error if is_stuck else 0)
+            if found.value == np.inf or not (wins or wall.may_jump):
+                continue
+            if found.value <= best.value + error:
+                walls.add_beside(wall)
+            best = found if wins else best
+            # The wall may only have been in the way of a well beside it.
+            point = np.array([_coordinate(axes[name], found.point[name]) for name in axes])
+            aside = point + np.outer(_ASIDE, np.array(list(axes)) == wall.across)
+            values = search.problem.function(aside)
+            if values.min() < found.value - error:
+                well = completed(search.resume(aside[values.argmin()]))
+                best = well if well.value < best.value - error else best
         return best
 
     @np.errstate(all="ignore")
@@ -174,53 +192,8 @@ class _Box:
         raise ConvergenceError(f"could not compute the objective at any policy tried: {cause}")
 
 
-def _walls(
-    search: Search, margins: Callable[[Shares, Rule], Array]
-) -> list[tuple[int, str, float]]:
-    """Each order that is broken just beside the end of a descent, an axis across it, and where."""
-    ends = [end.point for end in search.ends if end.value < np.inf and not end.smooth]
-    if not ends:
-        return []
-    size = len(search.axes)
-    steps = _BESIDE * np.vstack([np.eye(size), -np.eye(size)])
-    points = (np.array(ends)[:, None] + steps).reshape(-1, size)
-    shares = dict(zip(search.names, map(Axis.value, search.axes, points.T), strict=True))
-    walls = {}
-    for order, row in enumerate(np.nan_to_num(margins(shares, RULES[0]))):
-        if row.min() < 0:
-            index = row.argmin() % size
-            walls[search.names[index], round(points[row.argmin(), index], 6)] = order
-    return [(order, name, near) for (name, near), order in walls.items()]
-
-
 def _in_turn(first: Completion, second: Completion, shares: Shares, rule: Rule) -> Shares:
     return second(first(shares, rule), rule)
-
-
-def _on_wall(
-    margins: Callable[[Shares, Rule], Array],
-    order: int,
-    name: str,
-    axis: Axis,
-    near: float,
-    shares: Shares,
-    rule: Rule,
-) -> Shares:
-    """Add the share of the decision `name` at which an order is just kept."""
-    count = len(next(iter(shares.values()), [0]))
-
-    def margin(coordinates: Any) -> Any:
-        arrays = np.broadcast_arrays(axis.value(coordinates), np.empty(count), *shares.values())
-        flat = dict(zip([name, "", *shares], (x.ravel() for x in arrays), strict=True))
-        return margins(flat, rule)[order].reshape(arrays[0].shape)
-
-    grid = near + np.concatenate([-_AROUND[::-1], _AROUND])
-    signs = np.sign(margin(grid[:, None]))
-    crosses = signs[1:] * signs[:-1] < 0
-    distances = np.where(crosses, np.abs(grid[1:] + grid[:-1] - 2 * near)[:, None], np.inf)
-    at = distances.argmin(axis=0)
-    root = find_root(margin, grid[at], grid[at + 1])
-    return {**shares, name: np.where(crosses.any(axis=0), axis.value(root), np.nan)}
 
 
 def _coordinate(axis: Axis, share: float) -> float:

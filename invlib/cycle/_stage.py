@@ -73,6 +73,11 @@ class Stage:
             raise Refusal(f"{level} must be known at one time, as in known={{T: 0}}")
         span = tuple(as_formula(x, f"the span of {level}") for x in self.span)
         (condition,) = self.known.items()
+        if getattr(condition[0], "func", None) == level.func:
+            raise Refusal(
+                f"the key of known is a time, so write known={{{condition[0].args[0]}: "
+                f"{condition[1]}}} and not {condition[0]}"
+            )
         since, amount = (as_formula(x, f"the known level of {level}") for x in condition)
         if any(uses(x, self.time) for x in (*span, since, amount)):
             raise Refusal(f"the span and the known level of {level} may not use {self.time}")

@@ -6,6 +6,7 @@ import sympy as sp
 
 import cycles
 from cycles import I1, I2, SELLING, SHOP, STOCK, A, D, Q, T, W, h, k, m, over, t, t1, theta, u
+from invlib.algebra import worked
 from invlib.cycle import Cycle, Stage
 
 COST = (A + h * STOCK) / T
@@ -19,6 +20,7 @@ def cycle(stages=(SELLING,), **changes):
     return Cycle(stages, **{"minimise": COST, "decide": {T: (0, 5)}} | changes)
 
 
+COUNT = sp.Symbol("n", integer=True)
 LIFTED = over(t * sp.Integral(sp.Piecewise((0, u < m), (t, True)), (u, t, T)), 0, T)
 MISTAKES = {
     "h, theta have no value": lambda: cycle().solve({"A": 1, "D": 1}),
@@ -54,6 +56,11 @@ MISTAKES = {
     r"must be written \(sp.Eq": lambda: cycle(define={Q: sp.Eq(Q, I1(0))}),
     "equation for Q does not depend on Q": lambda: cycle(define={Q: (sp.Eq(theta, T), 0, 1)}),
     "must be known at one time": lambda: Stage(I1(t), -D, (0, T), {0: Q, T: 0}),
+    r"write known=\{T: 0\}": lambda: Stage(I1(t), -D, (0, T), {I1(T): 0}),
+    "the decision n is a whole number": lambda: cycle(
+        minimise=COST + COUNT, decide={T: (0, 5), COUNT: (1, 9)}
+    ),
+    "pass its `solution`": lambda: worked(SELLING),
     "level must be a function of time": lambda: Stage(Q, -D, (0, T), {T: 0}),
     "moved a condition on u": lambda: cycle(minimise=COST + LIFTED),
     "'waiting' runs backward": lambda: cycles.one_store().evaluate(SHOP | {"s": 1}, T=1, t1=2),

@@ -53,6 +53,16 @@ def test_the_convexity_figure_marks_the_optimum(best, axes):
         assert np.nanmin(flat.lines[0].get_ydata()) == pytest.approx(best.value)
 
 
+def test_the_convexity_figure_stays_within_the_limits():
+    best = Cycle(minimise=A / T + D * T, decide={T: (0.9, 1.1)}).solve({"A": 1, "D": 1})
+    assert best.plot_convexity().axes[0].lines[0].get_xdata()[[0, -1]] == pytest.approx([0.9, 1.1])
+
+
+def test_the_bars_take_a_plain_list_of_results(best):
+    panels = best.plot_sensitivity([T, Q], [A]).axes
+    assert [x.get_title(loc="left") for x in panels] == ["T", "Q"]
+
+
 def test_odd_names_can_be_drawn(oddly_named):
     assert oddly_named.plot_cycle()._repr_png_() and oddly_named.plot_convexity()._repr_png_()
 
