@@ -17,7 +17,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests/helpers"))
 from reviewed_tables import CYCLE, INPUTS, as_text, values
 
 LABELS = [f"{name} {x:+}%" for name in INPUTS for x in (-40, -20, 20, 40)]
-CLAIMS = "Truncating", "columns", "a row off", "typo", "Likely", "Possible"
+CLAIMS = "Truncating", "columns", "one row too", "typo", "Likely", "Possible"
 
 
 def tables(inputs, random):
@@ -32,7 +32,8 @@ def tables(inputs, random):
     for order in 1, 2:
         yield "series", as_text(values(inputs, LABELS, order=order), (6, 6, 4, 4)), f"power {order}"
     yield "swapped columns", as_text(right.assign(Q=right["TC"], TC=right["Q"])), "columns Q and TC"
-    yield "shifted column", as_text(right.assign(T=np.roll(right["T"], -1))), "T is a row off"
+    shifted = right.assign(T=np.roll(right["T"], -1))
+    yield "shifted column", as_text(shifted), "T stands one row too high"
     cell = f"{right['TC'].iloc[random.integers(24)]:.2f}"
     typo = cell[0] + str((int(cell[1]) + random.integers(1, 10)) % 10) + cell[2:]
     yield "typo", as_text(right).replace(cell, typo, 1), f"typo for {cell}"

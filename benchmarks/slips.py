@@ -72,7 +72,8 @@ def slips_in_the_formula(model, right, random):
             continue
         if np.isrealobj(values) and VISIBLE < np.abs(values - right).max() < 1e9:
             # A table cannot fix every digit of a fitted number.
-            truth += (1e-4,) * kind.startswith("unstated")
+            if kind.startswith("unstated"):
+                truth += (1e-4,)
             yield (
                 "one slip" if kind in planted.KINDS else kind,
                 table(model, values, cut=is_cut),
@@ -113,7 +114,8 @@ def outcome(found, is_right=None):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    seed, repeats = (int(x) for x in [*sys.argv[1:], *("3", "2")[len(sys.argv) - 1 :]])
+    seed = int(sys.argv[1]) if len(sys.argv) > 1 else 3
+    repeats = int(sys.argv[2]) if len(sys.argv) > 2 else 2
     random, seconds = np.random.default_rng(seed), []
     makers = right_tables, tables_with_no_cause, slips_in_the_formula, slips_in_the_table
     counts = {maker: defaultdict(Counter) for maker in makers}

@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -115,8 +115,8 @@ class Ledger:
         exact: pd.DataFrame,
         as_run: pd.DataFrame | None = None,
     ) -> None:
-        cells = [(*key, q, text) for key, row in printed.iterrows() for q, text in row.items()]
-        entries = pd.DataFrame([cell for cell in cells if cell[-1]], columns=[*KEYS, "printed"])
+        cells = [(*key, q, x) for key, row in printed.iterrows() for q, x in row.items() if x]
+        entries = pd.DataFrame(cells, columns=[*KEYS, "printed"])
         readings = as_printed, as_printed if as_run is None else as_run, exact
         for name, reading in zip(READINGS, readings, strict=True):
             found = {q: find_name(q, list(reading.columns)) for q in printed.columns}
@@ -183,14 +183,7 @@ class Ledger:
     def to_frame(self) -> pd.DataFrame:
         """One row for each printed number, with the columns of the stored ledger."""
         entries = self._entries
-        verdicts = [
-            "reproduced"
-            if matches(e.printed, e.as_printed, e.units)
-            else "explained"
-            if e.finding and (e.misprint or matches(e.printed, e.as_run, e.units))
-            else "unexplained"
-            for e in entries.itertuples()
-        ]
+        verdicts = list(map(_verdict, entries.itertuples()))
         frame = entries[[*KEYS, "printed", *READINGS]].assign(verdict=verdicts)
         return frame.assign(finding=entries.finding.where(frame.verdict != "reproduced", ""))
 
@@ -240,7 +233,8 @@ class Ledger:
         frame["row"] = frame.row.map(tables.with_symbols)
         frame[KEYS] = frame[KEYS].map(tables.literal)
         frame = frame.rename(columns=lambda x: tables.NAMES.get(x.replace("_", " "), x))
-        frame = frame.drop(columns=["row"] * (frame.row.nunique() == 1))
+        if frame.row.nunique() == 1:
+            frame = frame.drop(columns="row")
         frame = frame.rename(columns={"quantity": "of"})
         parts = (
             tables.show(part.drop(columns="source").reset_index(drop=True), caption=f"*{name}*")
@@ -287,11 +281,12 @@ class Ledger:
             row: {"row": tables.literal(tables.with_symbols(row)).replace(" ", "\u00a0")}
             for row in rows
         }
-        for what, unknown in {
+        mistakes = {
             "headings must name each quantity": set(headings) ^ set(entries.quantity),
             "labels must name each row": set(rows) - set(labels),
             "beside must name readings": set(beside) - {r.replace("_", " ") for r in READINGS},
-        }.items():
+        }
+        for what, unknown in mistakes.items():
             if unknown:
                 raise ValueError(f"{what} of {source}, but see {sorted(unknown)}")
         names = pd.DataFrame([labels[row] for row in rows], index=rows)
@@ -336,10 +331,20 @@ def store(table: pd.DataFrame, path: str | os.PathLike[str], *, overwrite: bool 
     draft.replace(path)
 
 
+def _verdict(entry: Any) -> str:
+    if matches(entry.printed, entry.as_printed, entry.units):
+        return "reproduced"
+    if entry.finding and (entry.misprint or matches(entry.printed, entry.as_run, entry.units)):
+        return "explained"
+    return "unexplained"
+
+
 def _gap(printed: str, value: float) -> float:
     """By what share the paper's number exceeds the value, or 0 if they match."""
+    if matches(printed, value):
+        return 0
     excess = float(as_decimal(printed)) - value
-    return 0 if matches(printed, value) else excess / abs(value) if value else excess * np.inf
+    return excess / abs(value) if value else excess * np.inf
 
 
 def _gap_sizes(printed: pd.Series, values: pd.Series) -> dict[str, str]:
@@ -348,8 +353,10 @@ def _gap_sizes(printed: pd.Series, values: pd.Series) -> dict[str, str]:
 
 
 def _percent(share: float) -> str:
-    if not share or np.isinf(share):
-        return "∞" if share else "0"
+    if not share:
+        return "0"
+    if np.isinf(share):
+        return "∞"
     decimals = max(0, 1 - Decimal(f"{100 * share:.2g}").adjusted())
     return tables.format_cell(100 * share, f"+,.{decimals}f") + "%"
 

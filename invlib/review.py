@@ -115,28 +115,34 @@ class Review:
         self, paper: Paper, formulas: dict[Any, Any], unchecked: list[str], notes: list[str]
     ) -> None:
         self.notes = notes
-        self._doubts = [
-            f"The column {x} is nothing in the cycle, so we could not check it." for x in unchecked
-        ]
+        self._assumption = ""
         self.causes: list[str] = []
         self._paper = paper = self._with_every_input(paper)
         self._formulas = formulas
         self.exact, optima = solve_rows(paper)
-        if all(isinstance(x, Refusal) for x in optima):
-            raise optima[0]  # type: ignore[misc]
+        refusals = [x for x in optima if isinstance(x, Refusal)]
+        if len(refusals) == len(optima):
+            raise refusals[0]
         self.rows = judge(paper, self.exact, optima)
-        self._best = next((x for x in optima if isinstance(x, Best) and x.status != "none"), None)
-        self.formulas = self._checked_formulas(optima)
+        solved = {
+            at: x for at, x in enumerate(optima) if isinstance(x, Best) and x.status != "none"
+        }
+        self._best = next(iter(solved.values()), None)
+        self.formulas = self._checked_formulas(solved)
         own = self._own_cycle()
-        self._theirs = None if own is None else solve_rows(replace(paper, cycle=own))[0]
-        self._as_run = None
+        self._theirs = self._as_run = None
+        if own is not None:
+            self._theirs, _ = solve_rows(replace(paper, cycle=own))
         verdicts = set(self.rows.verdict)
-        self.verdict = "undecided" if self._doubts or "undecided" in verdicts else "holds"
-        if "fails" in verdicts and paper.inputs.keys() == self._stated:
+        if "fails" in verdicts and not self._assumption:
             self.verdict = "fails"
             found = causes.explain(paper, self.exact, own, self._theirs)
             self.causes, self._as_run = [x.words for x in found], found[0].values
-        self.reason = " ".join(wording.summary(paper, self, self._doubts))
+        elif verdicts == {"holds"} and not unchecked and not self._assumption:
+            self.verdict = "holds"
+        else:
+            self.verdict = "undecided"
+        self.reason = " ".join(wording.summary(paper, self, self._assumption, unchecked))
 
     @property
     def ledger(self) -> Ledger:
@@ -159,7 +165,8 @@ class Review:
             Block("model", self._paper.cycle),
         ]
         inputs = ", ".join(f"{with_symbols(x)} = {y:g}" for x, y in self._paper.inputs.items())
-        blocks += [Block("text", f"The inputs of the base case are {inputs}.")] * bool(inputs)
+        if inputs:
+            blocks.append(Block("text", f"The inputs of the base case are {inputs}."))
         if self._formulas:
             blocks += [Block("heading", "The paper's formulas"), Block("model", self._formulas)]
         if self._best:
@@ -176,21 +183,18 @@ class Review:
     _repr_markdown_ = __repr__
 
     def _with_every_input(self, paper: Paper) -> Paper:
-        self._stated = set(paper.inputs)
         missing = [x for x in vars(paper.cycle)["_equations"].inputs if x not in paper.inputs]
+        stand_in = {missing[0]: 1.0} if len(missing) == 1 else {}
         # This refuses a second missing input, a value that is no number, and a label that is wrong.
-        trial = replace(paper, inputs=paper.inputs | dict.fromkeys(missing[: len(missing) == 1], 1))
+        trial = replace(paper, inputs=paper.inputs | stand_in)
         for row in paper.printed.index:
             paper.cycle._pricing(trial.case(row))
         if not missing:
             return paper
-        value = causes.infer(paper, missing[0])
-        name = with_symbols(missing[0])
-        self._doubts.append(
-            f"No value was given for {name}. We infer {name} = {value:g} from the table, and "
-            "everything here assumes it."
-        )
-        return replace(paper, inputs=paper.inputs | {missing[0]: value})
+        (name,) = missing
+        value, is_fixed = causes.infer(paper, name)
+        self._assumption = wording.assumption(name, value, is_fixed)
+        return replace(paper, inputs=paper.inputs | {name: value})
 
     def _own_cycle(self) -> Cycle | None:
         whole = {x: y for x, y in self._formulas.items() if not isinstance(x, tuple)}
@@ -199,25 +203,24 @@ class Review:
             return self._paper.cycle.with_formulas(whole) if whole else None
         return None
 
-    def _checked_formulas(self, optima: list[Any]) -> pd.DataFrame:
-        policy = self._formulas and self._test_policy(optima)
-        levels = {x.level for x in self._paper.cycle.stages} & self._formulas.keys()
-        others = {level: self._formulas[level] for level in levels}
-        checks = [derivation.check(policy, *x, others) for x in self._formulas.items()]  # type: ignore[arg-type]
+    def _checked_formulas(self, optima: dict[int, Best]) -> pd.DataFrame:
+        levels = {x.level for x in self._paper.cycle.stages}
+        their_levels = {x: formula for x, formula in self._formulas.items() if x in levels}
+        checks = []
+        for subject, formula in self._formulas.items():
+            policies = (self._test_policy(at, best) for at, best in optima.items())
+            checks.append(derivation.check(policies, subject, formula, their_levels))
         return pd.DataFrame(checks, columns=derivation.Check._fields).set_index("name")
 
-    def _test_policy(self, optima: list[Any]) -> Outcome:
+    def _test_policy(self, at: int, best: Best) -> Outcome:
         """The paper's formulas assume its own order of times, so its policy comes before ours."""
-        if self._best is None:
-            raise ConvergenceError("could not test the formulas, as no row has an optimum")
-        first = self._paper.on([next(at for at, x in enumerate(optima) if x is self._best)])
+        row = self._paper.on([at])
         with suppress(ConvergenceError, Refusal):
-            outcome = first.cycle.evaluate(
-                self._best.inputs, **printed_policy(first, self._best) or {}
-            )
-            if all(outcome.at(stage.span[1] - stage.span[0]) > 0 for stage in first.cycle.stages):
+            outcome = row.cycle.evaluate(best.inputs, **(printed_policy(row, best) or {}))
+            spans = (stage.span for stage in row.cycle.stages)
+            if all(outcome.at(end - start) > 0 for start, end in spans):
                 return outcome
-        return self._best
+        return best
 
 
 def _as_table(printed: Any) -> pd.DataFrame:
@@ -234,5 +237,6 @@ def _as_table(printed: Any) -> pd.DataFrame:
 def _with_named_objective(cycle: Cycle) -> Cycle:
     if cycle.objective in cycle.define:
         return cycle
-    aim, name = "minimise" if cycle.maximise is None else "maximise", sp.Symbol("objective")
+    aim = "minimise" if cycle.maximise is None else "maximise"
+    name = sp.Symbol("objective")
     return replace(cycle, define={**cycle.define, name: cycle.objective}, **{aim: name})

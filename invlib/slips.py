@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ import sympy as sp
 
 from invlib._audit.edits import finished
 from invlib._audit.misprints import with_columns_mended, with_rows_mended
-from invlib._audit.slip_report import report, words
-from invlib._audit.suspects import search, tied
+from invlib._audit.slip_report import lead, report, words
+from invlib._audit.suspects import Outcome, search, tied
 from invlib._audit.trial import Table, Trial
 from invlib._formulas.quadrature import RULES
 from invlib._formulas.structure import check_nesting
@@ -48,6 +49,9 @@ class Slip:
 
 class _Found(list[Slip]):
     headline = report = ""
+    # For a review, which can test a change that has too little evidence here by solving again.
+    _lead: Slip | None = None
+    _matches_as_stated = False
 
     def __repr__(self) -> str:
         return self.report
@@ -96,21 +100,30 @@ def find(
         cut, best = _reading(outcome.best or [start])
         mended = with_rows_mended(best[0])
         _check_values(mended)
+
+        def as_slip(trial: Trial, matched: Any) -> Slip:
+            new = dict(formulas)
+            for typed, key in zip(formulas, stated.formulas, strict=True):
+                if trial.formulas[key] is not stated.formulas[key]:
+                    new[typed] = finished(trial.formulas[key]).xreplace(names)
+            text = "; ".join(filter(None, [words(trial, stated), *mended.repairs]))
+            return Slip(text, new, trial.inputs, int(matched.sum()))
+
         found, shown = _Found(), []
-        for trial in best if outcome.best else [mended] * bool(mended.repairs):
-            new = {
-                key: finished(x).xreplace(names) if x is not old else formulas[key]
-                for key, x, old in zip(
-                    formulas, trial.formulas.values(), stated.formulas.values(), strict=True
-                )
-            }
-            if not any((new, trial.inputs) == (x.formulas, x.inputs) for x in found):
-                text = "; ".join(filter(None, [words(trial, stated), *mended.repairs]))
-                found.append(Slip(text, new, trial.inputs, int(mended.matched.sum())))
-                shown += [trial] * bool(trial.edits)
-        runner_up = outcome.runner_up and replace(outcome.runner_up, cut=cut)
-        outcome = outcome._replace(best=shown, runner_up=runner_up)
-        paragraphs = report(replace(stated, cut=cut), mended, outcome, maximise)
+        if outcome.best:
+            for trial in best:
+                slip = as_slip(trial, mended.matched)
+                if not any((slip.formulas, slip.inputs) == (x.formulas, x.inputs) for x in found):
+                    found.append(slip)
+                    shown.append(trial)
+        elif mended.repairs:
+            found.append(as_slip(mended, mended.matched))
+        stated = replace(stated, cut=cut)
+        runner_up = replace(outcome.runner_up, cut=cut) if outcome.runner_up else None
+        paragraphs = report(stated, mended, Outcome(shown, runner_up, outcome.tried), maximise)
+        found._matches_as_stated = not stated.wrong.any()
+        if not found and (hope := lead(stated, runner_up)):
+            found._lead = as_slip(hope, hope.matched)
     found.headline, found.report = paragraphs[0], "\n\n".join(paragraphs)
     return found
 
@@ -139,7 +152,8 @@ def _checked(
                     f"({', '.join(inputs)}) or another column ({', '.join(columns)})"
                 )
             renamed[symbol] = sp.Symbol(known, **symbol.assumptions0)
-        own[key], back = formula.xreplace(renamed), back | {b: a for a, b in renamed.items()}
+        own[key] = formula.xreplace(renamed)
+        back |= {new: old for old, new in renamed.items()}
         policy[key] = [x.name for x in renamed.values() if x.name in columns]
     if (size := sum(map(_size, own.values()))) > _LARGEST:
         raise ValueError(
@@ -155,8 +169,16 @@ def _checked(
 def _reading(trials: list[Trial]) -> tuple[bool, list[Trial]]:
     """Whether the digits seem cut, and the tied `trials` that hold when they are read so."""
     rounded = [replace(x, cut=False) for x in trials]
-    enough = [x for x in rounded if x.wrong.sum() <= 2 * trials[0].wrong.sum()]
-    return (False, tied(enough[0], enough)) if enough else (True, trials)
+    holding = [x for x in rounded if x.wrong.sum() <= 2 * trials[0].wrong.sum()]
+    # With more digits, a fitted input can soak up the bias that cutting leaves.
+    if not holding or min(map(_fitted_digits, trials)) < min(map(_fitted_digits, holding)):
+        return True, trials
+    return False, tied(holding[0], holding)
+
+
+def _fitted_digits(trial: Trial) -> int:
+    values = (Decimal(str(edit.new)) for edit in trial.edits if not edit.key)
+    return sum(len(x.normalize().as_tuple().digits) for x in values)
 
 
 def _size(node: Any) -> int:
@@ -165,11 +187,14 @@ def _size(node: Any) -> int:
 
 
 def _check_values(trial: Trial) -> None:
-    for line, at in np.argwhere(~trial.has_value)[:1]:
+    if not trial.has_value.all():
+        line, at = np.argwhere(~trial.has_value)[0]
         key, label = list(trial.formulas)[line], trial.table.labels[at]
         raise ValueError(f"the formula for {key} has no value in the row {label!r}")
     errors = np.abs(trial.gaps_with({}, RULES[1]) - trial.gaps)
-    for _, at in np.argwhere(trial.present & (errors > trial.rounding / 10))[:1]:
+    is_inexact = trial.present & (errors > trial.rounding / 10)
+    if is_inexact.any():
+        _, at = np.argwhere(is_inexact)[0]
         raise ConvergenceError(
             f"could not compute an integral to the digits of the row {trial.table.labels[at]!r}; "
             "split it where its integrand jumps or is singular"

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,9 @@ from scipy.optimize import least_squares
 from invlib import slips
 from invlib._audit.derivation import with_solutions
 from invlib._audit.headings import PER_CENT
+from invlib._audit.misprints import SEVERAL, moves, typos
 from invlib._audit.rows import Paper, solve_rows
+from invlib._audit.slip_report import in_words
 from invlib._formulas.cases import PIECEWISE
 from invlib.algebra import cut, worked
 from invlib.cycle import Cycle
@@ -25,8 +26,11 @@ from invlib.tables import with_symbols
 # A reading must give this share of the numbers, and this many that the optimum does not.
 _NEARLY_ALL, _LEAST_GAIN = 0.9, 2
 # A wrong digit is a typo only if it is worth this many last digits. Smaller errors hit by chance.
-_CLEAR_TYPO = 8
-_GUESSES = np.geomspace(1e-3, 1e4, 15)
+# With few sound rows beside it, an error of another kind is likelier, so it must be worth more.
+_CLEAR_TYPO, _CLEAR_LONE_TYPO = 8, 80
+# A change that the finder cannot vouch for must mend this many numbers when it is solved again.
+_GAIN_FOR_A_LEAD = 10
+_GUESSES, _STARTS = np.geomspace(1e-3, 1e4, 15), 2
 
 
 class Cause(NamedTuple):
@@ -40,29 +44,63 @@ def explain(paper: Paper, exact: pd.DataFrame, own: Cycle | None, theirs: Any) -
     """`own` is the cycle with the paper's formulas, if any, and `theirs` is its table."""
     if theirs is not None and _explains(paper, theirs, exact):
         return [Cause(f"The paper's own formulas give {_count(paper, theirs)}.", theirs)]
-    for values in [exact] if theirs is None else [theirs, exact]:
-        if found := list(_misplaced(paper, values)):
+    for values in theirs, exact:
+        if values is not None and (found := _misplaced(paper, values)):
             return found
-    could_gain = (~paper.matches(exact)).sum(axis=None) >= _LEAST_GAIN
-    for words, cycle in _series(paper.cycle) if could_gain else ():
-        if (values := _tried(replace(paper, cycle=cycle), exact)) is not None:
-            return [Cause(f"{words} gives {_count(paper, values)}.", values)]
+    if _count_wrong(paper, exact) >= _LEAST_GAIN:
+        for words, cycle in _series(paper.cycle):
+            if (values := _tried(replace(paper, cycle=cycle), exact)) is not None:
+                return [Cause(f"{words} gives {_count(paper, values)}.", values)]
     return _slips(paper, own or paper.cycle, exact)
 
 
-def infer(paper: Paper, name: str) -> float:
-    """The value of an unstated input that brings the first rows' optima nearest to print."""
+def infer(paper: Paper, name: str) -> tuple[float, bool]:
+    """The value of an unstated input that best gives the table, and whether the table fixes it."""
 
-    def misfit(value: float, rows: int) -> Any:
-        trial = replace(paper, inputs=paper.inputs | {name: value}).on(slice(rows))
-        gaps = (solve_rows(trial)[0] - trial.numbers) / trial.units
+    def wrong_rows(value: float, rows: Any = slice(None)) -> list[int]:
+        trial = replace(paper, inputs=paper.inputs | {name: value}).on(rows)
+        exact, _ = solve_rows(trial)
+        return list(np.flatnonzero(~trial.matches(exact).all(axis=1)))
+
+    value = _fitted(paper.on(slice(SEVERAL)), name)
+    wrong = wrong_rows(value)
+    # The first rows may not depend on the input, as when it is a limit that they do not reach.
+    if wrong and not any(at < SEVERAL for at in wrong):
+        other = _fitted(paper.on(wrong[:SEVERAL]), name)
+        if len(still_wrong := wrong_rows(other)) < len(wrong):
+            value, wrong = other, still_wrong
+    # One row usually shows that another value will not do, which spares the whole table.
+    is_free = any(not wrong_rows(x, [0]) and not wrong_rows(x) for x in (2 * value, value / 2))
+    return value, not is_free
+
+
+def _fitted(paper: Paper, name: str) -> float:
+    def misfit(value: float, rows: Any = slice(None)) -> Any:
+        trial = replace(paper, inputs=paper.inputs | {name: value}).on(rows)
+        exact, _ = solve_rows(trial)
+        gaps = (exact - trial.numbers) / trial.units
         return np.arcsinh(gaps.fillna(1e30).where(trial.printed != "", 0).to_numpy().ravel() / 1e3)
 
-    start = min(_GUESSES, key=lambda x: np.sum(misfit(x, 1) ** 2))
-    fitted = least_squares(lambda x: misfit(x[0], 3), [start], x_scale=start, diff_step=1e-5).x[0]
-    # Of the values that fit, the one with the fewest digits is the likeliest.
-    rounded = list(dict.fromkeys(float(f"{fitted:.{digits}g}") for digits in range(1, 7)))
-    return next((x for x in rounded if np.abs(misfit(x, 3)).max() < 1e-3), rounded[-1])
+    def distance(value: float, rows: Any = slice(None)) -> float:
+        return float(np.sum(misfit(value, rows) ** 2))
+
+    # Guesses that do equally well lie where the input has no effect, so one stands for them all.
+    starts: dict[float, float] = {}
+    for guess in _GUESSES:
+        starts.setdefault(round(distance(guess, [0]), 6), guess)
+    near_misses = []
+    for _, start in sorted(starts.items())[:_STARTS]:
+        fit = least_squares(lambda x: misfit(x.item()), [start], x_scale=start, diff_step=1e-5)
+        # Of the values that fit, the one with the fewest digits is the likeliest.
+        for value in dict.fromkeys(float(f"{fit.x.item():.{n}g}") for n in range(1, 7)):
+            if np.abs(misfit(value)).max() < 1e-3:
+                return value
+        near_misses.append(value)
+    return min(near_misses, key=distance)
+
+
+def _count_wrong(paper: Paper, values: pd.DataFrame) -> int:
+    return int((~paper.matches(values)).sum(axis=None))
 
 
 def _count(paper: Paper, values: pd.DataFrame) -> str:
@@ -81,9 +119,10 @@ def _tried(paper: Paper, exact: pd.DataFrame) -> pd.DataFrame | None:
     """The table that a cycle gives, if that explains the paper's. Two rows are tried first."""
     for at in {0, len(paper.printed) - 1}:
         row = paper.on([at])
-        if row.matches(solve_rows(row)[0]).mean(axis=None) < 0.6:
+        values, _ = solve_rows(row)
+        if row.matches(values).mean(axis=None) < 0.6:
             return None
-    values = solve_rows(paper)[0]
+    values, _ = solve_rows(paper)
     return values if _explains(paper, values, exact) else None
 
 
@@ -107,34 +146,38 @@ def _joined(*factors: Any) -> Any:
     return sp.powsimp(sp.Mul(*factors), combine="exp")
 
 
-def _misplaced(paper: Paper, values: pd.DataFrame) -> Iterator[Cause]:
-    """Right numbers in the wrong cells, and typos. Nothing is claimed unless all is then right."""
+def _misplaced(paper: Paper, values: pd.DataFrame) -> list[Cause]:
+    """Right numbers in the wrong cells, and typos. Nothing is claimed unless all is then right.
+
+    The finder tests the same mistakes against formulas. This needs no policy to be printed.
+    """
     wrong = ~paper.matches(values)
-    columns = list(wrong.columns[wrong.any()])
-    for pair in combinations(columns, 2) if len(columns) == 2 else ():
-        swapped = values.rename(columns=dict(zip(pair, pair[::-1], strict=True)))[values.columns]
-        if paper.matches(swapped).all(axis=None):
-            yield Cause("The columns {} and {} hold each other's numbers.".format(*pair))
-    for step, place in ((1, "above"), (-1, "below")) if len(columns) == 1 else ():
-        moved = paper.matches(values.shift(step))[columns[0]]
-        if wrong.sum(axis=None) > 2 and (moved | ~wrong[columns[0]]).iloc[::step].iloc[1:].all():
-            yield Cause(
-                f"The column {columns[0]} is a row off: it has the numbers of the row {place}."
-            )
-    typos = [_typo(paper, values, *cell) for cell in np.argwhere(wrong.to_numpy())]
-    if all(typos) and len(typos) <= (paper.printed != "").sum(axis=None) / 4:
-        yield from map(Cause, typos)
+    wrong_rows = np.flatnonzero(wrong.any(axis=1))
+    if not wrong_rows.size:
+        return []
+    for words, table in moves(paper.printed, wrong_rows):
+        if replace(paper, printed=table).matches(values).all(axis=None):
+            return [Cause(f"{words[0].upper()}{words[1:]}.")]
+    cells = np.argwhere(wrong.to_numpy())
+    if len(cells) > (paper.printed != "").sum(axis=None) / 4:
+        return []
+    least = _CLEAR_TYPO if len(values) - wrong_rows.size >= SEVERAL else _CLEAR_LONE_TYPO
+    found = [_typo(paper, values, row, column, least) for row, column in cells]
+    return [Cause(words) for words in found] if all(found) else []
 
 
-def _typo(paper: Paper, values: pd.DataFrame, row: int, column: int) -> str:
+def _typo(paper: Paper, values: pd.DataFrame, row: int, column: int, least: float) -> str:
+    """The words for a typo that is worth more than `least` last digits, if there is one."""
     typed, value, unit = (x.iloc[row, column] for x in (paper.printed, values, paper.units))
-    if not abs(value - paper.numbers.iloc[row, column]) > _CLEAR_TYPO * unit:
+    if not abs(value - paper.numbers.iloc[row, column]) > least * unit:
         return ""
-    meant = f"{value:.{max(0, round(-np.log10(unit)))}f}"
-    places = [at for at, (a, b) in enumerate(zip(typed, meant, strict=False)) if a != b]
-    is_swap = len(places) == 2 and places[1] == places[0] + 1 and sorted(typed) == sorted(meant)
-    if len(typed) != len(meant) or not (len(places) == 1 or is_swap):
+    options = pd.DataFrame(typos(typed), columns=["meant", "worth", "words"])
+    mended = replace(paper, printed=options[["meant"]])
+    fits = mended.matches(pd.DataFrame({"meant": value}, options.index)).meant
+    fits &= options.worth > least * np.maximum(unit, mended.units.meant)
+    if not fits.any():
         return ""
+    meant = options.meant[fits].iloc[0]
     label, heading = with_symbols(paper.printed.index[row][-1]), paper.printed.columns[column]
     return f"In the row “{label}”, {heading} = {typed} looks like a typo for {meant}."
 
@@ -155,19 +198,37 @@ def _slips(paper: Paper, cycle: Cycle, exact: pd.DataFrame) -> list[Cause]:
     if not formulas:
         return [Cause("The slip finder was not run: no column is a formula in the other columns.")]
     try:
-        found: Any = slips.find(formulas, printed, paper.inputs, maximise=cycle.minimise is None)
+        found = slips.find(formulas, printed, paper.inputs, maximise=cycle.minimise is None)
     except (ConvergenceError, ValueError) as error:
         return [Cause(f"The slip finder could not be run: {error}.")]
-    if not found:
-        return [Cause(f"The slip finder names no cause. It says: {_plain(found.headline)}")]
-    values = _solved(paper, cycle, found[0], headings, exact)
-    proof = (
-        f" Solved again with that change, the model gives {_count(paper, values)}."
-        if values is not None
-        else ""
-    )
-    others = [Cause(f"Or, as the table cannot tell these apart: {x.words}.") for x in found[1:]]
-    return [Cause(_plain(found.headline) + proof, values), *others]
+
+    def proof(values: pd.DataFrame) -> str:
+        return f"Solved again with that change, the model gives {_count(paper, values)}."
+
+    if found:
+        slip, words, values = found[0], _plain(found.headline), None
+        if (slip.formulas, slip.inputs) != (formulas, paper.inputs):
+            values = _solved(paper, cycle, slip, headings, exact)
+            if values is None:
+                words += " Solving the model again with that change does not confirm it."
+            else:
+                words += f" {proof(values)}"
+        others = [Cause(f"Or, as the table cannot tell these apart: {x.words}.") for x in found[1:]]
+        return [Cause(words, values), *others]
+    # The finder's verdict on such a table is about its policies, which we have judged better.
+    if found._matches_as_stated:
+        words = (
+            f"The slip finder names no cause. At the printed policies, the formulas give "
+            f"{in_words(list(formulas))} to within what the rounding of those policies allows."
+        )
+        return [Cause(words)]
+    if lead := found._lead:
+        values = _solved(paper, cycle, lead, headings, exact)
+        if values is not None:
+            gain = _count_wrong(paper, exact) - _count_wrong(paper, values)
+            if gain >= _GAIN_FOR_A_LEAD:
+                return [Cause(f"Possible slip: {lead.words}. {proof(values)}", values)]
+    return [Cause(f"The slip finder names no cause. It says: {_plain(found.headline)}")]
 
 
 def _closed(cycle: Cycle, formula: Any) -> Any:
@@ -183,13 +244,11 @@ def _solved(
     paper: Paper, cycle: Cycle, slip: slips.Slip, headings: Mapping[Any, str], exact: pd.DataFrame
 ) -> pd.DataFrame | None:
     back = {heading: symbol for symbol, heading in headings.items()}
-    formulas = {
-        back[name]: formula.xreplace(
-            {x: back[x.name] for x in formula.free_symbols if x.name in back}
-        )
-        for heading, formula in slip.formulas.items()
-        if (name := find_name(heading, back))
-    }
+    formulas = {}
+    for heading, formula in slip.formulas.items():
+        if name := find_name(heading, back):
+            symbols = {x: back[x.name] for x in formula.free_symbols if x.name in back}
+            formulas[back[name]] = formula.xreplace(symbols)
     with suppress(ValueError):
         return _tried(
             replace(paper, cycle=cycle.with_formulas(formulas), inputs=slip.inputs), exact

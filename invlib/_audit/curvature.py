@@ -26,21 +26,28 @@ class Turning(NamedTuple):
 
 def turning(trial: Trial, maximise: bool | None) -> Turning:
     rises, falls = _curves(trial, 1, {})
-    why, name = "", re.sub(r"\(.*\)|\[.*\]|[\W_\d]", "", trial.objective)
-    if maximise is None and bool(_COST.fullmatch(name)) != bool(_PROFIT.fullmatch(name)):
-        maximise, why = bool(_PROFIT.fullmatch(name)), "its name"
-    elif maximise is None:
+    name = re.sub(r"\(.*\)|\[.*\]|[\W_\d]", "", trial.objective)
+    is_cost, is_profit = bool(_COST.fullmatch(name)), bool(_PROFIT.fullmatch(name))
+    if maximise is not None:
+        why = ""
+    elif is_cost != is_profit:
+        maximise, why = is_profit, "its name"
+    else:
         maximise = bool((falls & ~rises).sum() > (rises & ~falls).sum())
         why = "the curvature of most rows"
     is_wrong = (rises if maximise else falls) & trial.stationary
     # The optimum may lie anywhere within the rounding, so the whole of it must curve the wrong way.
     names = trial.policy[trial.objective]
-    for corner in [(0,) * len(names), *islice(product((1, -1), repeat=len(names)), _MOST_CORNERS)]:
-        if is_wrong.any():
-            moves = zip(names, corner, strict=True)
-            middle = {x: trial.values[x] + side * trial.leeway[x] for x, side in moves}
-            is_wrong &= _curves(trial, 0, middle)[0 if maximise else 1]
-    return Turning(maximise, why, is_wrong & ~(rises & falls), is_wrong & rises & falls)
+    centre, corners = (0,) * len(names), product((1, -1), repeat=len(names))
+    for sides in [centre, *islice(corners, _MOST_CORNERS)]:
+        if not is_wrong.any():
+            break
+        moves = zip(names, sides, strict=True)
+        middle = {x: trial.values[x] + side * trial.leeway[x] for x, side in moves}
+        rises_here, falls_here = _curves(trial, 0, middle)
+        is_wrong &= rises_here if maximise else falls_here
+    is_saddle = rises & falls
+    return Turning(maximise, why, is_wrong & ~is_saddle, is_wrong & is_saddle)
 
 
 def _curves(trial: Trial, reach: float, middle: dict[str, Any]) -> tuple[Any, Any]:
@@ -50,7 +57,7 @@ def _curves(trial: Trial, reach: float, middle: dict[str, Any]) -> tuple[Any, An
     """
     steps = {x: reach * wide + 2e-4 * np.abs(trial.values[x]) for x, wide in trial.leeway.items()}
     value, _, ahead = trial.around(trial.objective, steps, middle)
-    behind = trial.around(trial.objective, {x: -step for x, step in steps.items()}, middle)[2]
+    _, _, behind = trial.around(trial.objective, {x: -step for x, step in steps.items()}, middle)
     hessians = np.moveaxis(ahead + behind, -1, 0) / 2
     bends = np.linalg.eigvalsh(hessians)
     noise = _BLUR * np.abs(bends).max(axis=1, initial=0) + _NOISE * np.abs(value)

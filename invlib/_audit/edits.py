@@ -85,8 +85,9 @@ def edits(key: str, formula: Any, symbols: Sequence[Any]) -> Iterator[Edit]:
             if counts[old] > 1 and not bound and (old, new) not in seen:
                 seen.add((old, new))
                 yield Edit(key, None, old, new, f"each {{0}} {wording}", old, tuple(named))
-        for piece, test in old.args if old.is_Piecewise else ():
-            yield Edit(key, path, old, piece, f"{_branch(test)} is used in every case")
+        if old.is_Piecewise:
+            for piece, test in old.args:
+                yield Edit(key, path, old, piece, f"{_branch(test)} is used in every case")
         if old.is_Symbol and counts[old] > 1 and not bound:
             for new in (x for x in symbols if x != old and (old, x) not in seen):
                 yield Edit(key, None, old, new, "{1} stands for each {0}", old, (new,))
@@ -100,7 +101,12 @@ def rescaled(edit: Edit, by: float) -> Edit:
 
 def added(key: str, formula: Any, part: Any, by: float) -> Edit:
     """The `formula` with one more term, which is a `part` times a fitted number."""
-    term = _number(by) + " × {1}" * (part != 1) if by != 1 else "{1}"
+    if by == 1:
+        term = "{1}"
+    elif part == 1:
+        term = _number(by)
+    else:
+        term = _number(by) + " × {1}"
     new = _raw(sp.Add, formula, part if by == 1 else by * part)
     wording = f"a term {term} that is not stated is added"
     return Edit(key, (), formula, new, wording, named=(part,), is_fitted=True)
@@ -126,18 +132,22 @@ def _walk(node: Any, path: tuple[int, ...], term: Any, bound: tuple[Any, ...]) -
         if type(node) is sp.Tuple and at == 0:  # The variable of an integral.
             continue
         # In a double integral, the limits of the inner variable are inside the outer one.
-        inside = tuple(x[0] for x in node.args[at + 1 :]) if isinstance(node, sp.Integral) else ()
-        begins = node.is_Add or node.is_Function or not isinstance(node, sp.Expr) or bool(inside)
+        inside: tuple[Any, ...] = ()
+        if isinstance(node, sp.Integral):
+            inside = tuple(variable for variable, *_ in node.args[at + 1 :])
         # SymPy splits a root into its factors' roots, which hides the term under it.
-        begins = begins or (node.is_Pow and at == 0 and node.exp.is_Rational and node.exp.q > 1)
-        yield from _walk(part, (*path, at), part if begins else term, bound + inside)
+        is_under_root = node.is_Pow and at == 0 and node.exp.is_Rational and node.exp.q > 1
+        holds_terms = node.is_Add or node.is_Function or not isinstance(node, sp.Expr)
+        begins_term = holds_terms or is_under_root or bool(inside)
+        yield from _walk(part, (*path, at), part if begins_term else term, bound + inside)
 
 
 def _changes(old: Any, is_term: bool, symbols: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
     if is_term:
         yield from ((_raw(sp.Mul, sp.S(by), old), words) for words, by in _SCALED.items())
-    for at, factor in enumerate(old.args if old.is_Mul else ()):
-        others = old.args[:at] + old.args[at + 1 :]
+    factors = old.args if old.is_Mul else ()
+    for at, factor in enumerate(factors):
+        others = factors[:at] + factors[at + 1 :]
         base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
         if factor.is_Rational:
             for lost in {sp.S(abs(factor.p)), sp.Rational(1, factor.q)} - {1}:
@@ -147,9 +157,10 @@ def _changes(old: Any, is_term: bool, symbols: Sequence[Any]) -> Iterator[tuple[
         if not (factor.is_Number or factor.is_Pow):
             squared = _raw(sp.Pow, base, power + 1)
             yield _raw(sp.Mul, squared, *others), "has {1} for {2}", squared, factor
-    for step in (1, -1) if old.is_Pow else ():
-        raised = _raw(sp.Pow, old.base, _raw(sp.Add, old.exp, sp.S(step)))
-        yield raised, "has {1} for {2}", raised, old
+    if old.is_Pow:
+        for step in 1, -1:
+            raised = _raw(sp.Pow, old.base, _raw(sp.Add, old.exp, sp.S(step)))
+            yield raised, "has {1} for {2}", raised, old
     if old.is_Symbol:
         yield from ((new, "has {1} for {2}", new, old) for new in symbols if new != old)
 
@@ -164,11 +175,13 @@ def _replaced(node: Any, path: tuple[int, ...] | None, old: Any, new: Any) -> An
         return new
     if path == () or not node.args:
         return node
-    parts = [
-        _replaced(part, path and path[1:], old, new) if not path or path[0] == at else part
-        for at, part in enumerate(node.args)
-    ]
-    return node if all(map(lambda a, b: a is b, parts, node.args)) else _raw(node.func, *parts)
+    parts = list(node.args)
+    if path is None:
+        parts = [_replaced(part, None, old, new) for part in parts]
+    elif path[0] < len(parts):  # An earlier edit may have taken this part away.
+        parts[path[0]] = _replaced(parts[path[0]], path[1:], old, new)
+    is_unchanged = all(a is b for a, b in zip(parts, node.args, strict=True))
+    return node if is_unchanged else _raw(node.func, *parts)
 
 
 def finished(node: Any) -> Any:
@@ -177,10 +190,15 @@ def finished(node: Any) -> Any:
 
 
 def _brief(node: Any) -> Any:
+    """The node with only the shortest term of each long sum, which is enough to find it by."""
+
     def is_long(part: Any) -> bool:
         return bool(part.is_Add and sp.count_ops(part) > _MOST_QUOTED)
 
-    return finished(node).replace(is_long, lambda _: sp.Symbol("(…)"))
+    def shortened(part: Any) -> Any:
+        return min(part.as_ordered_terms(), key=sp.count_ops) + sp.Symbol("…")
+
+    return finished(node).replace(is_long, shortened)
 
 
 def as_words(expression: Any) -> str:

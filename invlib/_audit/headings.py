@@ -76,7 +76,9 @@ def stacked(upper: list[str], lower: list[str]) -> list[str]:
     """Join a header's two rows. A heading over several columns stands in the first of them."""
     header, span = [], ""
     for above, below in zip(upper, lower, strict=True):
-        span, both = above or span, f"{above} {below}".strip()
+        if above:
+            span = above
+        both = f"{above} {below}".strip()
         if role(both):
             header.append(both)
         elif UNIT.fullmatch(below):

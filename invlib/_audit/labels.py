@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from itertools import accumulate, groupby, pairwise
+from itertools import groupby, pairwise
 
 from invlib._audit.headings import SCALE, role, shifted, unscaled
 from invlib._audit.markup import plain
@@ -39,13 +39,14 @@ def labelled(
             if rows[line][0] and not any(rows[line][1:]) and names.get(following) == "":
                 names[following] = rows[line][0]
                 lines.remove(line)
-        power = unscaled(header[roles[kind]])[1]
+        _, power = unscaled(header[roles[kind]])
         amounts = {n: _amount(x, power) for n, x in cells[kind].items() if n in lines}
         labels = _changes(names, amounts, kind, note)
     elif "row" in roles or "name" in roles:
         labels = _as_typed(cells.get("row", cells.get("name", {})), cells.get("source", {}))
     else:
-        inputs = _inputs(header, columns, sources, int(roles.get("source") == 0), note)
+        first = 1 if roles.get("source") == 0 else 0
+        inputs = _inputs(header, columns, sources, first, note)
         used |= set(inputs)
         labels = _settings([(header[at], columns[at]) for at in inputs], list(whole), note)
     keys: dict[int, tuple[str, str] | ValueError] = {}
@@ -65,15 +66,14 @@ def labelled(
 def _roles(header: list[str], columns: list[Column]) -> dict[str, int]:
     """Which column plays each role. With no other label, a first column of words has the names."""
     found = list(map(role, header))
-    first = int(found[:1] == ["source"])
+    first = 1 if found[:1] == ["source"] else 0
     is_named = False
-    if not {"row", "name"} & set(found) and header[first:] and not found[first]:
+    if not {"row", "name"} & set(found) and first < len(header) and not found[first]:
         cells = [x for x in columns[first].values() if x.lower() not in {*DITTO, "base"}]
         words = [x for x in cells if not is_amount(_amount(x, 0))]
         is_named = 2 * len(words) >= len(cells) or not header[first]
-        is_grouped = any(x in DITTO for x in columns[first].values()) or len(set(words)) < len(
-            words
-        )
+        has_repeats = len(set(words)) < len(words)
+        is_grouped = has_repeats or any(x in DITTO for x in columns[first].values())
         if is_named and (is_grouped or not header[first]):
             found[first] = "name"
     roles: dict[str, int] = {}
@@ -85,13 +85,19 @@ def _roles(header: list[str], columns: list[Column]) -> dict[str, int]:
         is_near = at <= len(roles) or beside_name
         if kind and (kind in LABELS or (is_near and "row" not in found)):
             roles.setdefault(kind, at)
-    return roles | ({"name": first} if is_named else {})
+    if is_named:
+        roles["name"] = first
+    return roles
 
 
 def _filled(column: Column) -> Column:
     """Each blank or ditto cell repeats the one above."""
-    cells = accumulate(column.values(), lambda x, y: x if y.lower() in DITTO else y, initial="")
-    return dict(zip(column, list(cells)[1:], strict=True))
+    filled, above = {}, ""
+    for line, cell in column.items():
+        if cell.lower() not in DITTO:
+            above = cell
+        filled[line] = above
+    return filled
 
 
 def _as_typed(column: Column, sources: Column) -> dict[int, str | ValueError]:
@@ -169,9 +175,9 @@ def _owners(names: Column, amounts: Column, note: Note) -> Column:
     groups, lines = _groups(down, amounts), list(amounts)
     is_topped = bool(down[lines[0]])
     # A name that was added to the very first row says nothing of where the others stand.
-    places = {at % size for at, n in enumerate(lines) if at and names[n]}
-    is_even = not spare and len(places) == 1 and all(names[n] in ("", even[n]) for n in lines)
-    is_even = is_even and even != down and _is_orderly(_groups(even, amounts))
+    places = {at % size for at, n in enumerate(lines) if at > 0 and names[n]}
+    is_regular = not spare and len(places) == 1 and all(names[n] in ("", even[n]) for n in lines)
+    is_even = is_regular and even != down and _is_orderly(_groups(even, amounts))
     if is_even and not (is_topped and _is_orderly(groups)):
         note(f"took {', '.join(stated)} to stand inside groups of {size} rows each")
         return even
@@ -218,9 +224,12 @@ def _inputs(
     header: list[str], columns: list[Column], sources: Column, first: int, note: Note
 ) -> range:
     """The columns that set inputs: as many as tell the rows apart, and none in a lone example."""
-    if len(sources) == 1 and header[first:]:
-        heading, (cell,) = plain(header[first]), columns[first].values()
-        if _RESULT.fullmatch(heading) or not header[first + 1 :]:
+    if first == len(header):
+        return range(0)
+    heading = plain(header[first])
+    if len(sources) == 1:
+        (cell,) = columns[first].values()
+        if _RESULT.fullmatch(heading) or first == len(header) - 1:
             return range(0)
         if _is_computed([cell]):
             note(
@@ -228,9 +237,9 @@ def _inputs(
             )
             return range(0)
         note(f"read {heading} as an input. If it is a result, add a column row that says 'base'")
-    elif header[first:] and _RESULT.fullmatch(plain(header[first])):
+    elif _RESULT.fullmatch(heading):
         note(f"read {header[first]} as an input. If it is a result, put the rows' labels before it")
-    end = min(first + 1, len(header))
+    end = first + 1
     while end < len(header) - 1:
         keys = list(
             zip(sources.values(), *(_filled(x).values() for x in columns[first:end]), strict=True)

@@ -41,7 +41,10 @@ def untabulated(text: str) -> str:
         # A command that stands between rows only sets the type.
         if len(cells) > 1 or (cells[0] and "\\" not in cells[0]):
             start = next_line + row.removesuffix(row.lstrip()).count("\n")
-            lines += [""] * max(start + 1 - len(lines), int(bool(lines[-1])))
+            if lines[-1]:
+                lines.append("")
+            # Blank lines keep each row at its line in the source, for the messages.
+            lines += [""] * (start + 1 - len(lines))
             lines[-1] = "\t".join(cells)
         next_line += row.count("\n")
     return "\n".join(lines)

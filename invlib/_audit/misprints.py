@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from decimal import Decimal
 from itertools import combinations, compress, pairwise, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from invlib._audit.trial import Trial
 _CLEAR_DIGIT, _CLEAR_GAP = 50, 500
 _USUAL_CHANGES = 5, 10, 15, 20, 25, 30, 40, 50, 75
 # Fewer rows than this make no pattern.
-_SEVERAL = 3
+SEVERAL = 3
 # A double integral takes much memory for each row.
 _BATCH = 40
 
@@ -32,9 +32,10 @@ class _Variant(NamedTuple):
 
 def with_columns_mended(stated: Trial) -> Trial:
     """The table with its columns moved back, if that closes nearly every gap."""
-    if not stated.wrong.any():
+    printed, wrong_rows = stated.table.printed, np.flatnonzero(stated.wrong.any(axis=0))
+    if wrong_rows.size < min(SEVERAL, len(printed)):
         return stated
-    trials, fits = [stated.on(table, words) for words, table in _moves(stated)], []
+    trials, fits = [stated.on(table, words) for words, table in moves(printed, wrong_rows)], []
     for trial in trials:
         closed = stated.wrong & trial.matched
         is_enough = closed.sum() >= NEARLY_ALL * (closed | trial.wrong).sum()
@@ -47,64 +48,81 @@ def with_columns_mended(stated: Trial) -> Trial:
     return stated.on(fits[0].table.printed, ", or ".join(words))
 
 
-def _moves(stated: Trial) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each swap and shift, over the run of rows from the first wrong one to the last."""
-    printed, labels = stated.table.printed, stated.table.labels
-    wrong = np.flatnonzero(stated.wrong.any(axis=0))
-    if wrong.size < min(_SEVERAL, len(labels)):
-        return
-    first, last, names = wrong[0], wrong[-1], list(printed.columns)
-    is_whole = first <= 1 and last >= len(labels) - 2
-    where = "" if is_whole else f", from “{labels[first]}” to “{labels[last]}”"
+def moves(printed: pd.DataFrame, wrong_rows: Any) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each swap and shift of columns, undone from the first of the `wrong_rows` to the last."""
+    labels, names = printed.index.get_level_values(-1), list(printed.columns)
+    first, last = wrong_rows[0], wrong_rows[-1]
+    run = slice(first, last + 1)
+    if first <= 1 and last >= len(labels) - 2:
+        where = ""
+    elif first == last:
+        where = f", in “{labels[first]}”"
+    else:
+        where = f", from “{labels[first]}” to “{labels[last]}”"
     for a, b in combinations(range(len(names)), 2):
         table = printed.copy()
-        table.iloc[first : last + 1, [a, b]] = printed.iloc[first : last + 1, [b, a]].to_numpy()
+        table.iloc[run, [a, b]] = printed.iloc[run, [b, a]].to_numpy()
         yield f"the columns {names[a]} and {names[b]} are swapped{where}", table
+    if len(wrong_rows) < SEVERAL:
+        return
     groups = {f"the column {x}": [at] for at, x in enumerate(names)}
-    groups["every column"] = list(range(len(names)))
-    for (name, columns), step in product(groups.items(), (1, -1) * (wrong.size >= _SEVERAL)):
-        table, run = printed.copy(), printed.iloc[first : last + 1, columns]
-        table.iloc[first : last + 1, columns] = run.shift(step, fill_value="").to_numpy()
-        yield f"{name} stands one row too {'high' if step == 1 else 'low'}{where}", table
+    if len(names) > 1:
+        groups["every column"] = list(range(len(names)))
+    for (name, columns), (step, way) in product(groups.items(), [(1, "high"), (-1, "low")]):
+        table = printed.copy()
+        table.iloc[run, columns] = printed.iloc[run, columns].shift(step, fill_value="").to_numpy()
+        yield f"{name} stands one row too {way}{where}", table
 
 
 def with_rows_mended(trial: Trial) -> Trial:
     """The table with each stray row mended that another label or one typo accounts for."""
     is_stray = trial.wrong.any(axis=0)
     strays, labels = np.flatnonzero(is_stray).tolist(), list(trial.table.labels)
-    if not strays or len(strays) > len(labels) - max(_SEVERAL, len(strays)):
+    if not strays or len(labels) - len(strays) < max(SEVERAL, len(strays)):
         return trial
-    others = trial.stationary[trial.present[0] & ~is_stray]
+    others = trial.stationary[trial.has_objective & ~is_stray]
     is_optimised = others.sum() >= max(1, NEARLY_ALL * others.size)
     table, repairs = trial.table.printed.copy(), []
     for at in strays:
-        if not (variants := list(_matching(trial, at))):
-            continue
-        words, names, places, new_labels, cells = zip(*variants, strict=True)
-        rows, wrong = trial.on(pd.DataFrame(cells, new_labels)), trial.wrong[:, at]
-        # Of many variants one may fit by chance, unless its change dwarfs the rounding.
-        rounding, is_result = rows.allowed[wrong], np.isin(names, list(trial.formulas))
-        by_gap = (np.abs(trial.gaps[wrong, at, None]) / rounding).max(axis=0) / _CLEAR_GAP
-        clarity = np.where(is_result, places / rounding.min(axis=0) / _CLEAR_DIGIT, by_gap)
-        fits = (rows.present == trial.present[:, [at]]).all(axis=0)
-        if is_optimised and trial.present[0, at]:
-            # The slopes pin each decision down, so they are a second witness.
-            leeway = [trial.leeway[x][at] if x else np.inf for x in names]
-            by_slope = np.divide(places, leeway) / _CLEAR_DIGIT * ~trial.stationary[at]
-            clarity = np.where(is_result, clarity, np.maximum(clarity, by_slope))
-            fits &= rows.stationary | (is_result & ~(fits & rows.stationary).any())
-        if chosen := np.flatnonzero(fits & (clarity > len(strays) ** 2)).tolist():
-            repairs.append(f"the row “{labels[at]}” {', or '.join(words[i] for i in chosen)}")
-            table.iloc[at], labels[at] = rows.table.printed.iloc[chosen[0]], new_labels[chosen[0]]
+        use_slopes = is_optimised and trial.has_objective[at]
+        if chosen := _clear_variants(trial, at, len(strays) ** 2, use_slopes):
+            repairs.append(f"the row “{labels[at]}” {', or '.join(x.words for x in chosen)}")
+            table.iloc[at] = pd.Series(chosen[0].cells)
+            labels[at] = chosen[0].label
     return trial.on(table.set_axis(labels), *repairs) if repairs else trial
+
+
+def _clear_variants(trial: Trial, at: int, least: float, use_slopes: bool) -> list[_Variant]:
+    """Of many variants one may match by chance, unless its change dwarfs the rounding."""
+    if not (variants := list(_matching(trial, at))):
+        return []
+    rows, wrong = _as_rows(trial, variants), trial.wrong[:, at]
+    sizes = np.array([x.size for x in variants])
+    is_result = np.array([x.column in trial.formulas for x in variants])
+    rounding = rows.allowed[wrong]
+    by_digit = sizes / rounding.min(axis=0) / _CLEAR_DIGIT
+    by_gap = (np.abs(trial.gaps[wrong, at, None]) / rounding).max(axis=0) / _CLEAR_GAP
+    clarity = np.where(is_result, by_digit, by_gap)
+    fits = (rows.present == trial.present[:, [at]]).all(axis=0)
+    if use_slopes:
+        # The slopes pin each decision down, so they are a second witness.
+        if not trial.stationary[at]:
+            leeway = [trial.leeway[x.column][at] if x.column else np.inf for x in variants]
+            by_slope = sizes / leeway / _CLEAR_DIGIT
+            clarity = np.where(is_result, clarity, np.maximum(clarity, by_slope))
+        fits &= rows.stationary if (fits & rows.stationary).any() else is_result
+    return list(compress(variants, fits & (clarity > least)))
+
+
+def _as_rows(trial: Trial, variants: list[_Variant]) -> Trial:
+    return trial.on(pd.DataFrame([x.cells for x in variants], [x.label for x in variants]))
 
 
 def _matching(trial: Trial, at: int) -> Iterator[_Variant]:
     variants = list(_variants(trial, at))
     for start in range(0, len(variants), _BATCH):
         batch = variants[start : start + _BATCH]
-        rows = trial.on(pd.DataFrame([x.cells for x in batch], [x.label for x in batch]))
-        yield from compress(batch, ~rows.wrong.any(axis=0))
+        yield from compress(batch, ~_as_rows(trial, batch).wrong.any(axis=0))
 
 
 def _variants(trial: Trial, at: int) -> Iterator[_Variant]:
@@ -117,16 +135,19 @@ def _variants(trial: Trial, at: int) -> Iterator[_Variant]:
         yield _Variant(f"has {a} and {b} swapped", "", 0, label, cells | {a: cells[b], b: cells[a]})
     used = {*trial.formulas, *(x for names in trial.policy.values() for x in names)}
     for name, text in cells.items():
+        if not text or name not in used:
+            continue
         seen = {text}
-        for meant, place, how in _typos(text.replace("−", "-")) if text and name in used else ():
+        for meant, place, how in typos(text):
             if meant not in seen:
                 seen.add(meant)
                 words = f"has {name} = {text}, {how.format(meant)}"
                 yield _Variant(words, name, place, label, cells | {name: meant})
 
 
-def _typos(text: str) -> Iterator[tuple[str, float, str]]:
+def typos(text: str) -> Iterator[tuple[str, float, str]]:
     """What may have been meant, the size of the part that was mistyped, and the words for it."""
+    text = text.replace("−", "-")
     digits, mark, power = text.lower().partition("e")
 
     def spliced(start: int, end: int, new: str) -> str:

@@ -81,7 +81,10 @@ def _equations(model: Cycle | dict[Any, Any]) -> Iterator[str]:
         return
     for subject, formula in model.items():
         left, *ends = subject if isinstance(subject, tuple) else (subject,)
-        span = (sp.S(ends[0]), left.args[0], sp.S(ends[1])) if ends else ()
+        span: tuple[Any, ...] = ()
+        if ends:
+            (start, end), (time,) = ends, left.args
+            span = sp.S(start), time, sp.S(end)
         yield typeset.display([left, sp.S(formula)], "", span=span)
 
 

@@ -35,7 +35,8 @@ def lay_out(
         part = by_quantity[quantity]
         marks = {"unexplained": "?\u00a0"}
         if regenerated:
-            marks["explained"] = "†\u00a0" * bool((entries.verdict == "reproduced").any())
+            if (entries.verdict == "reproduced").any():
+                marks["explained"] = "†\u00a0"
             ours = {x.Index: marks.get(x.verdict, "") + _ours(x) for x in part.itertuples()}
             columns.append((heading, [ours.get(row, "") for row in rows]))
             continue
@@ -80,21 +81,24 @@ def _ours(entry: Any) -> str:
 def _key(entries: pd.DataFrame, links: Mapping[str, str]) -> str:
     """How to tell, for any of our numbers, whether the paper's formulas give it."""
     counts, total = Counter(entries.verdict), len(entries)
-    findings = set(" ".join(entries.finding[entries.verdict == "explained"]).split())
-    cause = f"finding{'s' * (len(findings) > 1)} {_listed(findings, links)}"
+    explained = entries[entries.verdict == "explained"]
+    cause = _findings(explained, links)
     if counts["reproduced"] == total:
         return f"We computed all {total} numbers from the paper's formulas, and they hold."
     if counts["reproduced"]:
         sentences = [
             f"The {counts['reproduced']} unmarked numbers follow from the paper's formulas."
         ]
-        sentences += [f"A\u00a0† marks each that follows only with {cause}."] * bool(findings)
+        if len(explained):
+            sentences.append(f"A\u00a0† marks each that follows only with {cause}.")
     else:
         sentences = [f"The paper's formulas give none of its {total} numbers."]
-        sentences += [f"We regenerated them with {cause}."] * bool(findings)
-    sentences += ["A\u00a0? marks each that we cannot explain."] * bool(counts["unexplained"])
-    differ = any("(" in _ours(entry) for entry in entries.itertuples())
-    sentences += ["Where the paper prints other digits, they follow in brackets."] * differ
+        if len(explained):
+            sentences.append(f"We regenerated them with {cause}.")
+    if counts["unexplained"]:
+        sentences.append("A\u00a0? marks each that we cannot explain.")
+    if any("(" in _ours(entry) for entry in entries.itertuples()):
+        sentences.append("Where the paper prints other digits, they follow in brackets.")
     return " ".join(sentences)
 
 
@@ -102,21 +106,25 @@ def _tally(entries: pd.DataFrame, daggers: bool, links: Mapping[str, str]) -> st
     clauses: list[str] = []
     left = len(entries)
     for verdict, clause in _COUNTED.items():
-        if not (count := len(these := entries[entries.verdict == verdict])):
+        these = entries[entries.verdict == verdict]
+        if not (count := len(these)):
             continue
         if clauses:
-            words = f"the other {count}" if count == left > 1 else str(count)
+            words = f"the other {count}" if count == left and count > 1 else str(count)
         else:
             words = f"all {count} numbers" if count == left else f"{count} of the {left} numbers"
         clauses.append(clause.format(words))
         left -= count
         if verdict == "explained":
-            findings = set(" ".join(these.finding).split())
-            clauses[-1] += f", by finding{'s' * (len(findings) > 1)} {_listed(findings, links)}"
-            clauses[-1] += (
-                ". A\u00a0† marks those in columns that its formulas mostly give" * daggers
-            )
+            clauses[-1] += f", by {_findings(these, links)}"
+            if daggers:
+                clauses.append("A\u00a0† marks those in columns that its formulas mostly give")
     return " ".join(f"{clause}." for clause in clauses)
+
+
+def _findings(entries: pd.DataFrame, links: Mapping[str, str]) -> str:
+    numbers = set(" ".join(entries.finding).split())
+    return f"{'findings' if len(numbers) > 1 else 'finding'} {_listed(numbers, links)}"
 
 
 def _listed(findings: Iterable[str], links: Mapping[str, str]) -> str:

@@ -3,6 +3,7 @@
 import csv
 import re
 from itertools import product
+from typing import NamedTuple
 
 from invlib._audit.headings import SCALE, UNIT, role, stacked
 from invlib._audit.markup import plain, unstressed, untabulated
@@ -30,6 +31,17 @@ _STATEMENT = re.compile(r"(\w+\*?(?:\([^()]*\))?\*?) *= *((?:Rs\.? *)?[-−$]?\.
 _QUOTE, _BREAK, _KEPT = "\0\1\2"
 
 
+class _Likeness(NamedTuple):
+    """How much a line looks like the header. An earlier field outweighs all later ones."""
+
+    is_possible: bool = False
+    has_separator: bool = False
+    has_row_column: bool = False
+    has_numbers_next: bool = False
+    roles: int = 0
+    fitting_rows: int = 0
+
+
 def split(text: str, note: Note) -> tuple[list[str], Lines]:
     """The header, and the cells of each line below it."""
     text = untabulated(re.sub(r"\r\n?", "\n", text))
@@ -51,9 +63,10 @@ def split(text: str, note: Note) -> tuple[list[str], Lines]:
         if any(upper[1:]) and _is_upper_row(upper, header):
             header = stacked((upper + [""] * len(header))[: len(header)], header)
             del titles[max(titles)]
-    for number, row in list(rows.items())[:1]:
-        if len(row) == len(header) and all(map(UNIT.fullmatch, row)):
-            header = stacked(header, rows.pop(number))
+    if rows:
+        first = rows[min(rows)]
+        if len(first) == len(header) and all(map(UNIT.fullmatch, first)):
+            header = stacked(header, rows.pop(min(rows)))
     _check_titles(titles, header, note)
     rows = _without_captions(header, rows, note)
     if _lacks_first_heading(header, rows, separator):
@@ -69,9 +82,8 @@ def is_amount(cell: str) -> bool:
 def _statements(text: str) -> list[tuple[str, str]]:
     """The results of a text such as ``T = 0.33 and TC = 734.85``, if it says nothing else."""
     words = plain(text)
-    return (
-        [] if re.sub(r"and|[\s,;.]", "", _STATEMENT.sub("", words)) else _STATEMENT.findall(words)
-    )
+    rest = re.sub(r"and|[\s,;.]", "", _STATEMENT.sub("", words))
+    return [] if rest else _STATEMENT.findall(words)
 
 
 def _cells(line: str, separator: str, *, is_header: bool = False) -> list[str]:
@@ -97,13 +109,13 @@ def _find_header(lines: dict[int, str]) -> tuple[str, int]:
     separators, start = "\t;|, ", list(lines)[: 2 * HEADER_WITHIN]
     parted = {x: [_cells(lines[n], x) for n in start] for x in separators}
 
-    def likeness(choice: tuple[str, int]) -> tuple[int, ...]:
+    def likeness(choice: tuple[str, int]) -> _Likeness:
         separator, at = choice
         header = _trimmed(_cells(lines[start[at]], separator, is_header=True))
         if len(header) < 2 or any(map(is_amount, header)) or all(map(UNIT.fullmatch, header)):
-            return ()
+            return _Likeness()
         if separator == " " and re.search(r"[;|]|,\S", _PHRASE.sub("", lines[start[at]])):
-            return ()
+            return _Likeness()
         roles = set(map(role, header)) - {None}
         below = [
             row for row in parted[separator][at + 1 :] if not all(map(UNIT.fullmatch, row[1:]))
@@ -117,7 +129,14 @@ def _find_header(lines: dict[int, str]) -> tuple[str, int]:
             )
         # A space also parts the words of a title, so any other separator that fits comes first.
         is_marked = separator != " " and ("row" in roles or fitting > 0)
-        return is_marked, is_marked and "row" in roles, any(counts[:1]), len(roles), fitting
+        return _Likeness(
+            is_possible=True,
+            has_separator=is_marked,
+            has_row_column=is_marked and "row" in roles,
+            has_numbers_next=any(counts[:1]),
+            roles=len(roles),
+            fitting_rows=fitting,
+        )
 
     separator, at = max(product(separators, range(len(start[:HEADER_WITHIN]))), key=likeness)
     return separator, start[at]
@@ -138,7 +157,9 @@ def _is_upper_row(upper: list[str], header: list[str]) -> bool:
     if len(_trimmed(upper)) > len(header) or any(map(is_amount, upper)):
         return False
     is_partial = any(map(UNIT.fullmatch, _trimmed(header)[: len(upper)]))
-    return (is_partial and not upper[0].lower().startswith("table")) or any(
+    if is_partial and not upper[0].lower().startswith("table"):
+        return True
+    return any(
         role(x) or per_cent_of(plain(x)) is not None or SCALE.search(plain(x)) for x in upper[1:]
     )
 
@@ -149,10 +170,10 @@ def _check_titles(titles: dict[int, str], header: list[str], note: Note) -> None
     for number, title in titles.items():
         if SCALE.search(plain(title)) and not any(map(SCALE.search, headings)):
             note(f"line {number} may state a scale. If so, put it in a heading: 'TC (×10^3)'")
-        pattern = r"(?:%|per ?cent(?:age)?) changes? in\b(?! +(?:the +)?param)(\W*$)?"
+        pattern = r"(?:%|per ?cent(?:age)?) changes? in\b(?! +(?:the +)?param)(?P<ends_line>\W*$)?"
         if (said := re.search(pattern, title, re.I)) and not any(map(per_cent_of, headings)):
             advice = f"line {number} speaks of per cent changes. Head each like 'TC (% change)'"
-            if said[1] is not None:
+            if said["ends_line"] is not None:
                 raise ValueError(f"{advice}, in a header of one line")
             note(f"{advice}, or it is read as a plain result")
 
@@ -209,10 +230,13 @@ def _in_one_table(header: list[str], rows: Lines, separator: str) -> tuple[list[
 
 def _regrouped(header: list[str], rows: Lines) -> Lines:
     """Spaces leave no blank cells, and may stand inside a number. A row that fits no way stays."""
-    roles = [x for x in map(role, header) if x] if role(header[0]) else []
+    roles = []
     if not header[0]:
         roles = ["name", *filter(None, [role(header[1])])]
-    roles = roles[: next((at for at, x in enumerate(header) if x and not role(x)), len(roles))]
+    elif role(header[0]):
+        roles = [x for x in map(role, header) if x]
+    first_result = next((at for at, x in enumerate(header) if x and not role(x)), len(roles))
+    roles = roles[:first_result]
     if not roles:
         rows = _with_first_blanks(rows, len(header))
     fitted = {}
@@ -227,7 +251,7 @@ def _with_first_blanks(rows: Lines, width: int) -> Lines:
     """Under two inputs, most rows leave the first blank. Other short rows have lost a number."""
     is_split = any(len(row) > width for row in rows.values())
     closed = {n: _closed_up(row, r"\d{3}" if is_split else r"0\d\d") for n, row in rows.items()}
-    short = {n for n, row in closed.items() if 1 < len(row) == width - 1}
+    short = {n for n, row in closed.items() if len(row) > 1 and len(row) == width - 1}
     decimals = {n: len(row[-1].partition(".")[2]) for n, row in rows.items()}
     ends_alike = {decimals[n] for n in short} & {decimals[n] for n in rows.keys() - short}
     if ends_alike and len(short) >= max(2, len(rows) / 2):
@@ -250,19 +274,23 @@ def _closed_up(words: list[str], group: str) -> list[str]:
 def _fit(words: list[str], header: list[str], roles: list[str]) -> list[str] | None:
     """Count the results from the right. What is left must be a label, or the cells have slid."""
     cut = len(words) - len(header) + len(roles)
-    if cut <= 0 or not roles:
-        return words if cut == 0 and not roles else None
-    source = words[: int(roles[0] == "source" and cut > 1)]
+    if not roles:
+        return words if cut == 0 else None
+    if cut <= 0:
+        return None
+    source = words[:1] if roles[0] == "source" and cut > 1 else []
     labels = words[len(source) : cut]
     if roles[-1] in ("row", "name"):
-        labels = [" ".join(labels)]
-        is_label = not re.search(r"[^=\s] +[-−+]?[\d.,]+$", labels[0]) and (
-            roles == ["name"] or re.search(r"[%=]|^base$", labels[0], re.IGNORECASE)
-        )
+        label = " ".join(labels)
+        labels = [label]
+        ends_in_a_result = re.search(r"[^=\s] +[-−+]?[\d.,]+$", label)
+        states_a_change = re.search(r"[%=]|^base$", label, re.IGNORECASE)
+        is_label = not ends_in_a_result and (roles == ["name"] or bool(states_a_change))
     else:
         is_change = is_amount(labels[-1]) or re.search(r"%|^base$", labels[-1], re.IGNORECASE)
         # Only a full label may have two numbers, as in "A +20 144".
-        is_label = is_change and not (labels[1:] and is_amount(labels[0]) and len(roles) < 3)
+        has_spare_number = len(labels) > 1 and is_amount(labels[0]) and len(roles) < 3
+        is_label = bool(is_change) and not has_spare_number
     blanks = [""] * (len(roles) - len(source) - len(labels))
     cells = source + blanks + labels + words[cut:]
     return cells if is_label and len(cells) == len(header) else None
@@ -275,13 +303,13 @@ def _unwrapped(header: list[str], rows: Lines, note: Note) -> Lines:
         above = next(reversed(kept.values()), [])
         ends = {at: cell for at, cell in enumerate(row) if cell}
         if len(row) == len(above) == len(header) and all(
-            at and re.fullmatch(r"\d\d?", end) and re.search(r"[.,]\d{3,}$", above[at])
+            at > 0 and re.fullmatch(r"\d\d?", end) and re.search(r"[.,]\d{3,}$", above[at])
             for at, end in ends.items()
         ):
             for at, end in ends.items():
                 above[at] += end
                 note(f"took {end!r} on line {number} for the end of {above[at]} above it")
-        elif len(ends) == 1 < len(header) and (alone := "".join(row)).isdigit():
+        elif len(ends) == 1 and len(header) > 1 and (alone := "".join(row)).isdigit():
             raise ValueError(
                 f"line {number}: {alone!r} stands alone. If it ends a number in the line above, "
                 "move it there. If it is a page's number, delete it"

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal, InvalidOperation
+from statistics import mode
 from typing import NamedTuple
 
 import pandas as pd
@@ -74,21 +75,22 @@ def read(data: bytes, name: str, decimals: Mapping[str, int], note: Note) -> pd.
     problems, skipped = [], []
     for line, key in keys.items():
         row, where = rows[line], f"{name}, line {line}:"
-        if isinstance(key, tuple) and marks == {","} and "row" not in map(role, header):
-            key = key[0], _with_points(key[1])
-        if isinstance(key, ValueError) or key in printed:
-            problems.append(
-                f"{where} {', '.join(key)} is listed twice"
-                if isinstance(key, tuple)
-                else f"{where} {key}"
-            )
+        if isinstance(key, ValueError):
+            problems.append(f"{where} {key}")
+            continue
+        if marks == {","} and "row" not in map(role, header):
+            source, label = key
+            key = source, _with_points(label)
+        if key in printed:
+            problems.append(f"{where} {', '.join(key)} is listed twice")
             continue
         for at, cell in enumerate(row):
             if cell and not header[at] and at not in used:
                 problems.append(
                     f"{where} {cell!r} stands in a column with no name, number {at + 1}"
                 )
-        above, numbers = next(reversed(printed.values()), []), printed.setdefault(key, [])
+        above = next(reversed(printed.values()), [])
+        numbers = printed[key] = []
         for column, (quantity, at, _) in enumerate(results):
             try:
                 if _NO_NUMBER.fullmatch(row[at].lower()):
@@ -110,7 +112,7 @@ def read(data: bytes, name: str, decimals: Mapping[str, int], note: Note) -> pd.
         note(doubt)
     for quantity, _, power in results:
         if power:
-            table[quantity] = [cell and shifted(cell, power) for cell in table[quantity]]
+            table[quantity] = [shifted(cell, power) if cell else "" for cell in table[quantity]]
     return table
 
 
@@ -138,7 +140,8 @@ def _results(header: list[str], used: set[int], rows: list[list[str]], note: Not
             note(f"multiplied the numbers under {heading!r} by 10^{power}")
         cells = [row[at].translate(LOOKALIKES) for row in rows if re.search(r"\d", row[at])]
         bare = re.sub(r" *[(\[](in )?%[)\]]$| *%$", "", plain(name))
-        is_per_cent = cells[1:] and (bare != plain(name) or all(x.endswith("%") for x in cells))
+        is_marked = bare != plain(name) or all(x.endswith("%") for x in cells)
+        is_per_cent = is_marked and len(cells) > 1
         if result := per_cent_of(plain(name)):
             name = result + PER_CENT
         elif role(name) == "per cent" and results:
@@ -156,7 +159,7 @@ def _holds_words(cells: Iterable[str]) -> bool:
     kept = [
         x for x in cells if x.lower() not in labels.DITTO and not _NO_NUMBER.fullmatch(x.lower())
     ]
-    return bool(kept) and all(re.match(r"[^\W\d]{2}", _parts(cell)[0]) for cell in kept)
+    return bool(kept) and all(re.match(r"[^\W\d]{2}", text) for text, _ in map(_parts, kept))
 
 
 def _doubts(table: pd.DataFrame, decimals: Mapping[str, int]) -> Iterator[str]:
@@ -165,8 +168,9 @@ def _doubts(table: pd.DataFrame, decimals: Mapping[str, int]) -> Iterator[str]:
         for _, part in cells[cells != ""].groupby(level="source", sort=False):
             shapes = [as_decimal(cell).as_tuple() for cell in part]
             counts = Counter(-int(shape.exponent) for shape in shapes)
-            if len(counts) > 1 < len({len(shape.digits) for shape in shapes}):
-                usual = decimals.get(quantity, counts.most_common(1)[0][0])
+            lengths = {len(shape.digits) for shape in shapes}
+            if len(counts) > 1 and len(lengths) > 1:
+                usual = decimals.get(quantity, mode(counts.elements()))
                 odd = [x for x, y in zip(part, shapes, strict=True) if -int(y.exponent) != usual]
                 yield (
                     f"column {quantity} has uneven decimals, as in {', '.join(odd[:3])}. If zeros "
@@ -174,7 +178,8 @@ def _doubts(table: pd.DataFrame, decimals: Mapping[str, int]) -> Iterator[str]:
                     "number was pasted as a digit, delete it"
                 )
                 break
-    words = [*table.columns, *table.index.levels[0], *table.index.levels[1]]
+    sources, rows = table.index.levels
+    words = [*table.columns, *sources, *rows]
     if runs := [word for word in words if word.startswith(("=", "+", "-", "@"))]:
         yield f"in a saved ledger, a spreadsheet may take {runs[0]!r} for a formula"
 
@@ -203,7 +208,8 @@ def _decimal_marks(cells: Iterable[str]) -> set[str]:
         if PLAIN.fullmatch(digits):
             marks.update({".", ","} & set(digits))
         elif grouped := ungroup(digits):
-            marks.update(grouped[1])
+            _, mark = grouped
+            marks.update(mark)
     return marks
 
 
@@ -213,13 +219,14 @@ def _number(cell: str, marks: set[str]) -> str:
         return ""
     digits, power = _parts(cell)
     if not power and (doubtful := re.fullmatch(DOUBTFUL, digits)):
-        if doubtful[1] == "," and marks == {"."}:
+        mark = doubtful[1]
+        if mark == "," and marks == {"."}:
             return digits.replace(",", "")
         # One stray comma must not turn every 1.234 in a table into a thousand.
-        if marks != {doubtful[1]} and "," in {doubtful[1], *marks}:
+        if marks != {mark} and "," in {mark, *marks}:
             raise ValueError(f"{cell!r} may have decimals or thousands; write it like 1234.50")
     if not PLAIN.fullmatch(digits) and (grouped := ungroup(digits)):
-        digits = grouped[0]
+        digits, _ = grouped
     with suppress(ValueError):
         as_decimal(cell)
         return cell

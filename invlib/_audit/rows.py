@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,8 @@ from scipy.optimize import root
 
 from invlib._audit.headings import PER_CENT
 from invlib._audit.printed import as_decimal
-from invlib.cycle import Best, Cycle
+from invlib._audit.slip_report import in_words
+from invlib.cycle import Best, Cycle, Outcome
 from invlib.errors import ConvergenceError, Refusal
 from invlib.sensitivity import changed, find_name
 
@@ -70,8 +71,9 @@ class Paper:
 
 def match_columns(cycle: Cycle, headings: list[str], chosen: Mapping[str, Any]) -> dict[str, Any]:
     """The formula that each column stands for. One that is nothing in the cycle is left out."""
-    for heading in (x for x in chosen if find_name(x, headings) is None):
-        raise Refusal(f"the table has no column {heading}, only {', '.join(headings)}")
+    for heading in chosen:
+        if find_name(heading, headings) is None:
+            raise Refusal(f"the table has no column {heading}, only {', '.join(headings)}")
     names = {symbol.name: symbol for symbol in (*cycle.decide, *cycle.define)}
     found = {}
     for heading in headings:
@@ -115,33 +117,60 @@ def solve_rows(paper: Paper) -> tuple[pd.DataFrame, list[Best | Exception]]:
     return table, optima
 
 
+class _Judgement(NamedTuple):
+    verdict: str
+    reason: str
+    policy: str = "unknown"
+    loss: float = np.nan
+    relative_loss: float = np.nan
+
+
 def judge(paper: Paper, exact: pd.DataFrame, optima: list[Best | Exception]) -> pd.DataFrame:
     """For each row: its verdict, the reason, what its policy is, and what that policy loses."""
     matches, rows = paper.matches(exact), []
     for at, best in enumerate(optima):
-        if isinstance(best, Exception):
-            rows.append(("undecided", f"we could not solve it: {best}", "unknown", np.nan, np.nan))
+        if (paper.printed.iloc[at] == "").all():
+            rows.append(_Judgement("undecided", "no number is printed", "not printed"))
+        elif isinstance(best, Exception):
+            rows.append(_Judgement("undecided", f"we could not solve it: {best}"))
         elif best.status == "none":
-            rows.append(("fails", f"the model has {best.message}", "unknown", np.nan, np.nan))
+            rows.append(_Judgement("fails", f"the model has {best.message}"))
         else:
             row = _Row(paper.on([at]), best, exact.iloc[at], matches.iloc[at])
-            rows.append((*row.verdict(), row.kind(), row.loss, row.loss / (abs(best.value) or 1)))
-    names = ["verdict", "reason", "policy", "loss", "relative loss"]
-    table = pd.DataFrame(rows, paper.printed.index, names)
+            share = row.loss / (abs(best.value) or 1)
+            rows.append(_Judgement(*row.verdict(), row.kind(), row.loss, share))
+    table = pd.DataFrame(rows, paper.printed.index)
+    table = table.rename(columns={"relative_loss": "relative loss"})
     return table.join((paper.numbers - exact).add_prefix("gap in "))
+
+
+def _known(paper: Paper) -> dict[Any, float]:
+    """The number that a table's first row prints for each formula."""
+    numbers = paper.numbers.iloc[0].dropna()
+    return {paper.columns[x]: y for x, y in numbers.items() if not str(x).endswith(PER_CENT)}
+
+
+def _stage_ends(cycle: Cycle) -> set[Any]:
+    return {end for stage in cycle.stages for end in stage.span}
+
+
+def _clues(cycle: Cycle, known: Mapping[Any, float]) -> list[Any]:
+    """A result for each decision that is not `known`, as far as they go. Times serve best."""
+    missing = [x for x in cycle.decide if x not in known]
+    results = [x for x in known if x not in cycle.decide and x != cycle.objective]
+    return sorted(results, key=lambda x: x not in _stage_ends(cycle))[: len(missing)]
 
 
 def printed_policy(paper: Paper, best: Best) -> dict[str, Any] | None:
     """The decisions of a table's first row. Those that it lacks come from its other columns."""
-    cycle, numbers = paper.cycle, paper.numbers.iloc[0].dropna()
-    known = {paper.columns[x]: y for x, y in numbers.items() if not str(x).endswith(PER_CENT)}
+    cycle, known = paper.cycle, _known(paper)
     policy = {x.name: known[x] for x in cycle.decide if x in known}
     missing = [x.name for x in cycle.decide if x not in known]
-    ends = {end for stage in cycle.stages for end in stage.span}
-    clues = [x for x in known if x not in cycle.decide and x != cycle.objective]
-    clues = sorted(clues, key=lambda x: x not in ends)[: len(missing)]
-    if not missing or len(clues) < len(missing):
-        return None if missing else policy
+    if not missing:
+        return policy
+    clues = _clues(cycle, known)
+    if len(clues) < len(missing):
+        return None
     scale = np.array([best[name] or 1 for name in missing])
 
     def misfit(shares: Any) -> list[float]:
@@ -161,15 +190,18 @@ class _Row:
         self.paper, self.best, self.exact = paper, best, exact
         self.numbers, self.units = paper.numbers.iloc[0], paper.units.iloc[0]
         self.wrong = list(matches.index[~matches])
-        self.policy, self.outcome, self.obstacle = printed_policy(paper, best), None, "not printed"
         self.sign = 1 if paper.cycle.maximise is None else -1
-        try:
-            self.outcome = self.policy and paper.cycle.evaluate(best.inputs, **self.policy)
-        except Refusal:
-            self.obstacle = "cannot be run"
-        except ConvergenceError:
-            self.obstacle = "could not be priced"
-        self.loss = self.sign * (self.outcome.value - best.value) if self.outcome else np.nan
+        self.policy = printed_policy(paper, best)
+        self.outcome: Outcome | None = None
+        self.obstacle, self.loss = "not printed", np.nan
+        if self.policy:
+            try:
+                self.outcome = paper.cycle.evaluate(best.inputs, **self.policy)
+                self.loss = self.sign * (self.outcome.value - best.value)
+            except Refusal:
+                self.obstacle = "cannot be run"
+            except ConvergenceError:
+                self.obstacle = "could not be priced"
         if not self.wrong or abs(self.loss) < _ARITHMETIC * abs(best.value):
             self.loss = float(np.fmax(self.loss, 0))
 
@@ -187,20 +219,22 @@ class _Row:
             return "undecided", "it differs only in digits beyond the accuracy of our search"
         if all(x.endswith(PER_CENT) and gaps[x] < _ROUNDED_CHANGE for x in wrong):
             return "undecided", "its per cent changes may come from results that were rounded first"
-        if self.outcome and self._has_right_policy() and self._follows_from_policy():
-            return "undecided", f"{', '.join(wrong)} follows from the policy once that is rounded"
+        names, is_one = in_words(wrong), len(wrong) == 1
+        if self._has_right_policy() and self._follows_from_policy():
+            verb = "follows" if is_one else "follow"
+            return "undecided", f"{names} {verb} from the policy once that is rounded"
         if not best.second_order and self.loss <= _ARITHMETIC * abs(best.value):
             return "undecided", "its policy is as good as ours, so the optimum may not be unique"
-        limit = f", where the optimum is {best.message}" * best.message.startswith("on the limit")
-        *others, last = wrong
-        subject = f"{', '.join(others)} and {last} differ" if others else f"{last} differs"
-        return "fails", subject + limit
+        reason = f"{names} differs" if is_one else f"{names} differ"
+        if best.message.startswith("on the limit"):
+            reason += f" (the optimum is {best.message})"
+        return "fails", reason
 
     def kind(self) -> str:
         """What the printed policy is, in the exact model."""
-        if not self.wrong or (self.policy and self._has_right_policy()):
+        if not self.wrong or self._has_right_policy():
             return "optimal"
-        if not (self.outcome and self.policy):
+        if self.outcome is None:
             return self.obstacle
         try:
             hessian = self.sign * self.outcome.hessian
@@ -225,14 +259,34 @@ class _Row:
         return np.array([units.get(x, share * abs(self.best[x])) for x in self.paper.cycle.decide])
 
     def _has_right_policy(self) -> bool:
-        policy = self.policy or {}
-        gaps = [policy[name] - x for name, x in self.best.point.items()]
-        is_wrong = any(self.paper.columns[x] in self.paper.cycle.decide for x in self.wrong)
-        return not is_wrong and bool((np.abs(gaps) <= self._decision_units()).all())
+        if not self.policy:
+            return False
+        cycle, wrong = self.paper.cycle, {self.paper.columns[x] for x in self.wrong}
+        if wrong & cycle.decide.keys():
+            return False
+        # A decision that is not printed takes on the rounding of the column that it comes from.
+        if wrong.isdisjoint(_clues(cycle, _known(self.paper))):
+            return True
+        gaps = [self.policy[name] - x for name, x in self.best.point.items()]
+        return bool((np.abs(gaps) <= self._decision_units()).all())
 
     def _follows_from_policy(self) -> bool:
-        outcome: Any = self.outcome
-        values = pd.Series({x: outcome[sp.S(y)] for x, y in self.paper.columns.items()})
+        """Whether the wrong numbers come from the printed decisions, or the printed times too."""
+        if self.outcome is None or self.policy is None:
+            return False
+        if self._gives_the_wrong_numbers(self.outcome):
+            return True
+        cycle, wrong = self.paper.cycle, {self.paper.columns[x] for x in self.wrong}
+        derived = (_stage_ends(cycle) & cycle.define.keys()) - wrong
+        times = {x: sp.Float(y) for x, y in _known(self.paper).items() if x in derived}
+        if times:
+            with suppress(ConvergenceError, Refusal):
+                outcome = cycle.with_formulas(times).evaluate(self.best.inputs, **self.policy)
+                return self._gives_the_wrong_numbers(outcome)
+        return False
+
+    def _gives_the_wrong_numbers(self, outcome: Outcome) -> bool:
+        values = {x: outcome[sp.S(y)] for x, y in self.paper.columns.items()}
         frame = pd.DataFrame([values], self.paper.printed.index)
         return bool(self.paper.matches(frame).iloc[0][self.wrong].all())
 
@@ -240,7 +294,8 @@ class _Row:
 def _with_progress(rows: list[Any]) -> Iterator[Any]:
     start, is_shown = time.monotonic(), False
     for done, row in enumerate(rows):
-        if is_shown := len(rows) > _MANY_ROWS or time.monotonic() - start > _LONG:
+        is_shown = len(rows) > _MANY_ROWS or time.monotonic() - start > _LONG
+        if is_shown:
             bar = "#" * (30 * done // len(rows))
             print(f"\rSolving [{bar:<30}] row {done + 1} of {len(rows)}", end="", file=sys.stderr)
         yield row

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from itertools import combinations
 from math import comb
-from typing import Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -19,6 +20,15 @@ _ROWS_SCREENED, _EDITS_KEPT, _WIDER_KEPT = 5, 20, 6
 _MOST_WAYS = 5000
 # A new number can be fitted to anything, so it must be tested on this many different rows.
 _ROWS_FOR_A_NUMBER = 4
+# It is worth a trial if it leaves a few times the rounding, or else this share of each gap.
+_LEFT_OVER = 1e-3
+
+
+class _Effect(NamedTuple):
+    """How much an `edit` adds to the gap in each of the screened rows."""
+
+    edit: Edit
+    moves: Any
 
 
 class Screen:
@@ -30,8 +40,9 @@ class Screen:
         self.start, self.few = start, start.on(start.table.printed.iloc[rows])
         self.used = {x.name: x for f in start.formulas.values() for x in f.atoms(sp.Symbol)}
         self.lines = {key: line for line, key in enumerate(start.formulas)}
-        self.effects: list[tuple[Edit, Any]] = []
-        self.tried, known, few = len(start.inputs), dict[object, object](), self.few
+        self.effects: list[_Effect] = []
+        self.tried = len(start.inputs)
+        known, few = dict[object, object](), self.few
         for key, line in self.lines.items():
             if not start.wrong[line].any():
                 continue
@@ -46,24 +57,24 @@ class Screen:
                     continue
                 effect = np.where(few.present[line], gaps - few.gaps[line], 0)
                 if 1e-6 < abs(self._gain(key, effect)) < np.inf:
-                    self.effects.append((edit, effect))
+                    self.effects.append(_Effect(edit, effect))
 
     def single(self) -> list[Trial]:
-        ranked = sorted(self.effects, key=lambda x: round(self._gain(x[0].key, x[1]), 6))
+        ranked = sorted(self.effects, key=lambda x: round(self._gain(x.edit.key, x.moves), 6))
         return [self.start.after(edit) for edit, _ in ranked[:_EDITS_KEPT]]
 
     def repeated(self) -> tuple[list[Trial], int]:
         """One slip in several terms or formulas, and how many ways were tried."""
-        families: dict[Any, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
-        for edit, effect in self.effects:
-            families[edit.family][edit.key].append((edit, effect))
+        families: dict[Any, dict[str, list[_Effect]]] = defaultdict(lambda: defaultdict(list))
+        for effect in self.effects:
+            families[effect.edit.family][effect.edit.key].append(effect)
         scored, tried = [], 0
         for family in families.values():
             gains, groups, counts = zip(*map(self._best_places, family.values()), strict=True)
             if len(chosen := [edit for group in groups for edit in group]) > 1:
                 scored.append((round(sum(gains), 6), chosen))
             tried += sum(counts)
-        scored.sort(key=lambda x: x[0])
+        scored.sort(key=itemgetter(0))
         return [reduce(Trial.after, x, self.start) for _, x in scored[:_WIDER_KEPT]], tried
 
     def unstated(self) -> tuple[list[Trial], int]:
@@ -72,15 +83,20 @@ class Screen:
             return [], 0
         scored, places = [], list(self._places_for_a_number())
         for edit, effect in places:
-            line = self.lines[key := edit(1).key]
+            key = edit(1).key
+            line = self.lines[key]
             effect = effect * _implied(self.few, line, effect)
-            if np.median(np.abs(self.few.gaps[line] + effect) / self.few.allowed[line]) < 3:
-                scored.append((self._gain(key, effect), line, edit))
+            gaps = self.few.gaps[line]
+            # A slip that gives the formula a slope widens the rounding, beyond what we know here.
+            room = np.maximum(3 * self.few.allowed[line], _LEFT_OVER * np.abs(gaps))
+            if np.median(np.abs(gaps + effect) / room) < 1:
+                scored.append((round(self._gain(key, effect), 6), line, edit))
         trials = []
-        for _, line, edit in sorted(scored, key=lambda x: round(x[0], 6))[:_WIDER_KEPT]:
+        for _, line, edit in sorted(scored, key=itemgetter(0))[:_WIDER_KEPT]:
             at_zero, at_one = (self.start.after(edit(x)) for x in (0, 1))
             value = _implied(at_zero, line, at_one.gaps[line] - at_zero.gaps[line])
-            trials += [fewest_digits(self.start, edit, value)] if np.isfinite(value) else []
+            if np.isfinite(value):
+                trials.append(fewest_digits(self.start, edit, value))
         return trials, len(places)
 
     def _symbols(self, key: str) -> list[Any]:
@@ -92,16 +108,17 @@ class Screen:
         before, after = (np.maximum(np.abs(self.few.gaps[line] + x), floor) for x in (0, effects))
         return np.log(after / before)[..., self.few.present[line]].sum(axis=-1)
 
-    def _best_places(self, members: list[Any]) -> tuple[float, list[Edit], int]:
+    def _best_places(self, members: list[_Effect]) -> tuple[float, list[Edit], int]:
         """Where one slip does most good in one formula, taking its effects to add up."""
-        alike, effects = [x[0] for x in members], np.array([x[1] for x in members])
+        alike, effects = [x.edit for x in members], np.array([x.moves for x in members])
         best, chosen, tried = 0.0, list[Edit](), 0
         for size in range(1, len(alike) + 1):
             if comb(len(alike), size) > _MOST_WAYS:
                 continue
             groups = np.array(list(combinations(range(len(alike)), size)))
             gains = self._gain(alike[0].key, effects[groups].sum(axis=1))
-            tried += len(groups) * (size > 1)
+            if size > 1:
+                tried += len(groups)
             # One more place must earn its keep.
             for at in np.argsort(gains)[: np.count_nonzero(gains < best - np.log(2))]:
                 group = [alike[i] for i in groups[at]]

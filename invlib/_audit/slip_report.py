@@ -18,45 +18,46 @@ _MOST_NAMED = 5
 
 def words(trial: Trial, stated: Trial) -> str:
     """The edits of a trial, as plain text."""
-    edits, several = trial.edits, len(trial.formulas) > 1
-    each = (
-        f"in {x.key}, " * (several and x.key != "") + x.words(stated.formulas.get(x.key))
-        for x in edits
-    )
-    is_repeated = len(edits) > 1 and len({x.family for x in edits}) == 1
-    return f"one slip is made in {len(edits)} places: " * is_repeated + ", and ".join(each)
+    parts = []
+    for edit in trial.edits:
+        text = edit.words(stated.formulas.get(edit.key))
+        if edit.key and len(trial.formulas) > 1:
+            text = f"in {edit.key}, {text}"
+        parts.append(text)
+    joined = ", and ".join(parts)
+    if len(parts) > 1 and len({x.family for x in trial.edits}) == 1:
+        return f"one slip is made in {len(parts)} places: {joined}"
+    return joined
+
+
+def lead(stated: Trial, runner_up: Trial | None) -> Trial | None:
+    """The runner-up, if it closes nearly every gap and lacks only the evidence."""
+    if runner_up and runner_up.wrong.sum() <= (1 - NEARLY_ALL) * stated.wrong.sum():
+        return runner_up
+    return None
 
 
 def report(stated: Trial, mended: Trial, outcome: Outcome, maximise: bool | None) -> list[str]:
     """The paragraphs of the report, in Markdown. The first is its headline."""
-    plain, lines, best = tables.literal, list[str](), outcome.best
-    is_new_number = any(x.key and x.is_fitted for x in mended.edits)
-    is_likely = mended.wrong.sum() < stated.wrong.sum() / 2 and not is_new_number
-    for trial in best:
-        kind = "**Likely slip:**" if is_likely else "**Possible slip:**"
-        opening = "**Or,** as the table cannot tell these apart:" if lines else kind
-        lines += [f"{opening} {plain(words(trial, stated))}.", *(x.typeset() for x in trial.edits)]
-    for repair in mended.repairs:
-        kind = "stray row" if repair.startswith("the row") else "slip in the table"
-        lines.append(f"**Likely {kind}:** {plain(repair)}.")
-    readings, runner_up = {"as stated": stated}, outcome.runner_up
-    if runner_up and (best or not lines):
-        rival = {f"runner-up: {plain(words(runner_up, stated))}": runner_up}
-    else:
-        rival = {}
-    shape, notes = turning(mended, maximise), []
-    if lines:
+    best, runner_up = outcome.best, outcome.runner_up
+    shape, findings = turning(mended, maximise), _findings(stated, mended, best)
+    readings, notes = {"as stated": stated}, []
+    if findings:
+        lines = findings
         readings["with the slip"] = mended
         notes = _reservations(stated, mended, shape)
     elif stated.wrong.any():
         lines = [_unexplained(stated, runner_up)]
     else:
         lines = [_all_matched(stated, shape)]
-    name = plain(stated.objective)
-    if best and runner_up and runner_up.stationary.sum() < best[0].stationary.sum():
-        notes += ["The printed policies rule out the runner-up."] * (not runner_up.wrong.any())
+    if runner_up and (best or not findings):
+        readings[f"runner-up: {tables.literal(words(runner_up, stated))}"] = runner_up
+        is_less_stationary = bool(best) and runner_up.stationary.sum() < best[0].stationary.sum()
+        if is_less_stationary and not runner_up.wrong.any():
+            notes.append("The printed policies rule out the runner-up.")
     if stated.cut:
         notes.append("The last digits seem to be cut and not rounded, and a match allows for that.")
+    name = tables.literal(stated.objective)
     notes.append(
         "A match allows for the rounding of the printed policy too. "
         f"In a stationary row, {name} has no slope at that policy."
@@ -68,15 +69,40 @@ def report(stated: Trial, mended: Trial, outcome: Outcome, maximise: bool | None
         )
     if outcome.tried:
         notes.append(f"We tried {outcome.tried:,} edits.")
-    if "with the slip" in readings:
+    if findings:
         notes.append("This is an inference: another calculation could give the same digits.")
     rows = ["| formula | numbers matched | median gap | stationary rows |", "|:--|--:|--:|--:|"]
-    rows += [f"| {label} | {_score(trial)} |" for label, trial in (readings | rival).items()]
+    rows += [f"| {label} | {_score(trial)} |" for label, trial in readings.items()]
     return [*filter(None, lines), "\n".join(rows), " ".join(notes)]
 
 
+def _findings(stated: Trial, mended: Trial, best: list[Trial]) -> list[str]:
+    is_new_number = any(x.key and x.is_fitted for x in mended.edits)
+    is_likely = mended.wrong.sum() < stated.wrong.sum() / 2 and not is_new_number
+    lines: list[str] = []
+    for trial in best:
+        change = tables.literal(words(trial, stated))
+        if lines:
+            line = f"**Or,** as the table cannot tell these apart: {change}."
+        else:
+            line = f"**{'Likely' if is_likely else 'Possible'} slip:** {change}."
+            if _touches_only_values(stated, mended):
+                line += " The policies fit the stated formula, so this may touch only the values."
+        lines += [line, *(x.typeset() for x in trial.edits)]
+    for repair in mended.repairs:
+        kind = "stray row" if repair.startswith("the row") else "slip in the table"
+        lines.append(f"**Likely {kind}:** {tables.literal(repair)}.")
+    return lines
+
+
+def _touches_only_values(stated: Trial, mended: Trial) -> bool:
+    return bool(mended.edits and stated.stationary.sum() > 2 * mended.stationary.sum())
+
+
 def _all_matched(stated: Trial, shape: Turning) -> str:
-    given = "the formulas give every number" + " if last digits were cut" * stated.cut
+    given = "the formulas give every number"
+    if stated.cut:
+        given += " if last digits were cut"
     if (hidden := _hidden(stated)).any():
         return (
             "**The digits cannot tell.** The policy is printed so coarsely that its rounding "
@@ -88,12 +114,12 @@ def _all_matched(stated: Trial, shape: Turning) -> str:
 
 
 def _unexplained(stated: Trial, runner_up: Trial | None) -> str:
-    if runner_up and runner_up.wrong.sum() <= (1 - NEARLY_ALL) * stated.wrong.sum():
-        change = tables.literal(words(runner_up, stated))
+    if hope := lead(stated, runner_up):
+        change = tables.literal(words(hope, stated))
         return (
             f"**Too little evidence.** The formulas give {stated.matched.sum()} of "
             f"{stated.present.sum()} numbers and one change ({change}) gives "
-            f"{runner_up.matched.sum()}, but with so few rows or digits that could be chance."
+            f"{hope.matched.sum()}, but with so few rows or digits that could be chance."
         )
     if (far := _far_off(stated)).any():
         return (
@@ -116,9 +142,8 @@ def _reservations(stated: Trial, mended: Trial, shape: Turning) -> list[str]:
         notes.append(f"The largest are in {_named(mended, far)}.")
     if (hidden := _hidden(mended)).any():
         notes.append(f"Only a coarse policy lets {_named(mended, hidden)} match.")
-    if mended.edits and stated.stationary.sum() > 2 * mended.stationary.sum():
-        notes.append("The policies fit the stated formula, so the slip may touch only the values.")
-    elif not mended.wrong.any() and (doubt := _doubt(mended, shape)):
+    is_settled = not mended.wrong.any() and not _touches_only_values(stated, mended)
+    if is_settled and (doubt := _doubt(mended, shape)):
         notes.append(f"Even with the slip, {doubt}.")
     return notes
 
@@ -130,7 +155,7 @@ def _doubt(trial: Trial, shape: Turning) -> str:
     for rows, kind in (shape.opposite, other), (shape.saddle, "saddle"):
         if rows.any():
             doubts.append(f"{name} has a {kind} and not a {sought} in {_rows(trial, rows)}")
-    if (sloping := trial.present[0] & ~trial.stationary).any():
+    if (sloping := trial.has_objective & ~trial.stationary).any():
         doubts.append(
             f"{name} still has a slope in {_rows(trial, sloping)}, where the policy is optimal "
             "only if a bound or a constraint holds it"
@@ -161,7 +186,7 @@ def _named(trial: Trial, numbers: Any) -> str:
 
 
 def _rows(trial: Trial, chosen: Any) -> str:
-    if chosen.sum() == trial.present[0].sum() > 1:
+    if chosen.sum() > 1 and chosen.sum() == trial.has_objective.sum():
         return "every row"
     return _listed([f"“{trial.table.labels[at]}”" for at in np.flatnonzero(chosen)])
 
@@ -169,7 +194,13 @@ def _rows(trial: Trial, chosen: Any) -> str:
 def _listed(rows: list[str]) -> str:
     if len(rows) > _MOST_NAMED:
         rows = [*rows[: _MOST_NAMED - 1], f"{len(rows) - _MOST_NAMED + 1} other rows"]
-    return tables.literal(" and ".join(filter(None, [", ".join(rows[:-1]), rows[-1]])))
+    return tables.literal(in_words(rows))
+
+
+def in_words(items: list[str]) -> str:
+    """Such as "a, b and c"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _gap(size: float) -> str:
@@ -179,7 +210,7 @@ def _gap(size: float) -> str:
 
 def _score(trial: Trial) -> str:
     typical = np.median(np.abs(np.where(trial.has_value, trial.gaps, np.inf)[trial.present]))
-    flat = f"{trial.stationary.sum()} of {trial.present[0].sum()}"
+    flat = f"{trial.stationary.sum()} of {trial.has_objective.sum()}"
     return (
         f"{trial.matched.sum()} of {trial.present.sum()} | "
         f"{_gap(typical) if typical < np.inf else 'no value'} | "

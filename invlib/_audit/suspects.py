@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import product
+from itertools import compress, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,44 +39,54 @@ def search(stated: Trial) -> Outcome:
         return Outcome([], None, 0)
     screen = Screen(stated)
     ranked, tried = _ranked(screen), screen.tried
-    claims = (x for x in ranked if _stands_out(x, stated, tried))
-    best = tied(first, ranked) if (first := next(claims, None)) else []
+    first = _first_claim(ranked, stated, tried, exactly=False)
+    best = tied(first, ranked) if first else []
 
     def improved(trials: list[Trial], count: int) -> list[Trial]:
+        """Those of the `trials` that stand out and halve what is left, or else the best so far."""
         left = (best[0] if best else stated).wrong.sum()
         fits = [x for x in _sorted(trials) if x.wrong.sum() < left / 2]
-        claims = (x for x in fits if _stands_out(x, stated, count, exactly=True))
-        return tied(first, fits) if (first := next(claims, None)) else []
+        first = _first_claim(fits, stated, count, exactly=True)
+        return tied(first, fits) if first else best
 
     # One number that is left over is likelier a stray than a sign of a wider slip.
     if not best or best[0].wrong.sum() > 1:
         repeated, more = screen.repeated()
-        best, tried = improved(repeated, tried + more) or best, tried + more
-    pair, more = _two_steps(stated, best, ranked, screen.tried)
-    if pair:
-        best, ranked = pair, [x for x in ranked if x.edits[0] not in {y.edits[0] for y in pair}]
+        tried += more
+        best = improved(repeated, tried)
+    pairs, more = _two_steps(stated, best, ranked, screen.tried)
     tried += more
+    if pairs:
+        best = pairs
+        first_steps = {x.edits[0] for x in pairs}
+        ranked = [x for x in ranked if x.edits[0] not in first_steps]
     if not best or best[0].wrong.sum() > 1:
         unstated, more = screen.unstated()
-        best, tried = improved(unstated, screen.tried + more) or best, tried + more
+        tried += more
+        best = improved(unstated, screen.tried + more)
     kept = borne_out(best)
     return Outcome(kept, next((x for x in best + ranked if x not in kept), None), tried)
+
+
+def _first_claim(trials: list[Trial], before: Trial, tried: int, *, exactly: bool) -> Trial | None:
+    return next((x for x in trials if _stands_out(x, before, tried, exactly=exactly)), None)
 
 
 def _two_steps(
     stated: Trial, best: list[Trial], ranked: list[Trial], tried: int
 ) -> tuple[list[Trial], int]:
-    hopes = [x for x in ranked if x.misfit < stated.misfit - np.log(_PROMISING)]
-    is_settled = best and best[0].wrong.sum() < stated.wrong.sum() / 2
+    hopes = best[:1]
+    if not best or best[0].wrong.sum() >= stated.wrong.sum() / 2:
+        hopes += [x for x in ranked if x.misfit < stated.misfit - np.log(_PROMISING)]
     starts, total = dict[float, Trial](), 0
-    for hope in best[:1] + hopes * (not is_settled):
+    for hope in hopes:
         starts.setdefault(round(hope.misfit, 2), hope)  # Ties are followed up together.
     for first in [x for x in starts.values() if x.wrong.any()][:_FOLLOWED]:
         screen = Screen(first)
-        seconds, total = _ranked(screen), total + screen.tried
+        seconds = _ranked(screen)
+        total += screen.tried
         # Two changes have so much freedom that only exact matches count.
-        fits = (x for x in seconds if _stands_out(x, first, tried * screen.tried, exactly=True))
-        if second := next(fits, None):
+        if second := _first_claim(seconds, first, tried * screen.tried, exactly=True):
             firsts = best if first in best else tied(first, ranked)
             pairs = product(firsts, tied(second, seconds))
             return tied(second, [a.after(b.edits[-1]) for a, b in pairs]), total
@@ -88,15 +98,17 @@ def _ranked(screen: Screen) -> list[Trial]:
     refitted = [x for name in start.inputs if name in screen.used for x in _refit(start, few, name)]
     ranked = _sorted(screen.single() + refitted)
     # Many edits of a condition come to the same thing: that one branch is always used.
-    for whole in [x for x in ranked if x.edits[-1].term == 0][:1]:
-        ranked = [x for x in ranked if x is whole or (x.gaps != whole.gaps).any()]
+    if whole := next((x for x in ranked if x.edits[-1].term == 0), None):
+        return [x for x in ranked if x is whole or (x.gaps != whole.gaps).any()]
     return ranked
 
 
 def _sorted(trials: list[Trial]) -> list[Trial]:
     def rank(x: Trial) -> tuple[float, float]:
         # A fitted number or a further edit comes after what does as well, since it assumes more.
-        assumed = 0.1 * x.edits[-1].is_fitted + 0.01 * len(x.edits)
+        assumed = 0.01 * len(x.edits)
+        if x.edits[-1].is_fitted:
+            assumed += 0.1
         return min(x.wrong.sum(), x.present.sum() / 2), round(x.misfit, 6) + assumed
 
     return sorted((x for x in trials if x.has_value.all()), key=rank)
@@ -118,7 +130,8 @@ def _refit(start: Trial, few: Trial, name: str) -> Iterator[Trial]:
     y0 = gaps(x0)[line]
     for _ in range(7):
         y1 = gaps(x1)[line]
-        x0, y0, x1 = x1, y1, np.where(x1 == x0, x1, x1 - y1 * (x1 - x0) / (y1 - y0))
+        following = np.where(x1 == x0, x1, x1 - y1 * (x1 - x0) / (y1 - y0))
+        x0, y0, x1 = x1, y1, following
         x1 = np.where(np.isfinite(x1) | (x0 == guess), x1, x0)
     if not (implied := x1[np.isfinite(x1) & few.present[line]]).size:
         return
@@ -135,25 +148,31 @@ def _input_at(name: str, stated: float, value: float) -> Edit:
     return Edit("", None, name, value, wording, sp.Symbol(name), is_fitted=True)
 
 
-def _stands_out(trial: Trial, before: Trial, tried: int, *, exactly: bool = False) -> bool:
+def _stands_out(trial: Trial, before: Trial, tried: int, *, exactly: bool) -> bool:
     edit, touched = trial.edits[-1], (trial.gaps != before.gaps).any(axis=1, keepdims=True)
-    is_fitted = edit.is_fitted
+    printed = np.array([trial.values[x] for x in trial.formulas])
+    # Many changes make a formula cancel, so a column of zeros speaks for none of them.
+    if not printed[before.wrong & touched].any():
+        return False
+    closed = before.wrong & trial.matched
     # A fitted input that leaves a gap has likely just soaked up part of another slip.
-    shrunk = np.abs(before.gaps / trial.gaps) * (not exactly and not is_fitted)
-    steady = before.gaps[shrunk > _STEADY]
-    is_steady = steady.size >= NEARLY_ALL * (before.present & touched).sum()
-    if edit.only_scales and is_steady and np.unique(steady).size >= _MANY:
-        return True
-    closed = before.wrong & (trial.matched | (shrunk > _CLOSED))
-    at_stake = (before.wrong | trial.wrong) & touched
-    rows = {label for label, x in zip(trial.table.labels, closed.any(axis=0), strict=True) if x}
+    if not exactly and not edit.is_fitted:
+        shrunk = np.abs(before.gaps / trial.gaps)
+        steady = before.gaps[shrunk > _STEADY]
+        is_steady = steady.size >= NEARLY_ALL * (before.present & touched).sum()
+        if edit.only_scales and is_steady and np.unique(steady).size >= _MANY:
+            return True
+        closed |= before.wrong & (shrunk > _CLOSED)
+    at_stake = ((before.wrong | trial.wrong) & touched).sum()
     # An input can mimic a rescaled term in all the rows that leave the term's own inputs alone.
-    enough = (NEARLY_ALL if is_fitted else _MOST) * at_stake.sum()
-    if closed.sum() < enough or len(rows) < 1 + (is_fitted or closed.shape[1] > 1):
+    enough = (NEARLY_ALL if edit.is_fitted else _MOST) * at_stake
+    rows = set(compress(trial.table.labels, closed.any(axis=0)))
+    fewest_rows = 2 if edit.is_fitted or len(trial.table.labels) > 1 else 1
+    if closed.sum() < enough or len(rows) < fewest_rows:
         return False
     # With rows left out, it had more chances.
-    odds = 1 if closed.sum() >= NEARLY_ALL * at_stake.sum() else _ODDS
-    return beats_chance(before, trial, closed, odds * tried, is_fitted=is_fitted)
+    odds = 1 if closed.sum() >= NEARLY_ALL * at_stake else _ODDS
+    return beats_chance(before, trial, closed, odds * tried, is_fitted=edit.is_fitted)
 
 
 def beats_chance(
@@ -171,8 +190,9 @@ def beats_chance(
         order = np.argsort(gaps[chosen])
         spacing = np.diff(gaps[chosen][order], prepend=0)
         evidence += list(np.log(np.maximum(1, spacing / (2 * misses[chosen][order]))))
-    # A fitted value is bound to close one gap.
-    return bool(sum(evidence) - is_fitted * max(evidence) > np.log(_ODDS * tried))
+    if is_fitted:  # A fitted value is bound to close one gap.
+        evidence.remove(max(evidence))
+    return bool(sum(evidence) > np.log(_ODDS * tried))
 
 
 def tied(best: Trial, trials: list[Trial]) -> list[Trial]:
@@ -184,4 +204,4 @@ def tied(best: Trial, trials: list[Trial]) -> list[Trial]:
 def borne_out(trials: list[Trial]) -> list[Trial]:
     """If the policies are stationary under some of the tied `trials`, only those."""
     most = max((x.stationary.sum() for x in trials), default=0)
-    return [x for x in trials if x.stationary.sum() == most or most < _MOST * x.present[0].sum()]
+    return [x for x in trials if x.stationary.sum() == most or most < _MOST * x.has_objective.sum()]

@@ -76,7 +76,9 @@ class Trial:
     def gaps_with(self, changes: Mapping[str, Any], rule: Rule = QUICK) -> Any:
         scope = Scope(self.values | dict(changes), rule)
         gaps = (scope.value(x) - scope.values[k] for k, x in self.formulas.items())
-        return np.array(np.broadcast_arrays(*gaps, *changes.values())[: len(self.formulas)])
+        # A formula that uses none of the changes still takes their shape.
+        shaped = np.broadcast_arrays(*gaps, *changes.values())
+        return np.array(shaped[: len(self.formulas)])
 
     @cached_property
     def gaps(self) -> Any:
@@ -118,6 +120,11 @@ class Trial:
     def wrong(self) -> Any:
         return self.present & ~self.matched
 
+    @property
+    def has_objective(self) -> Any:
+        """For each row, whether the objective is `present`."""
+        return self.present[0]
+
     @cached_property
     def misses(self) -> Any:
         return np.where(self.wrong, np.abs(self.gaps), self.rounding)
@@ -142,7 +149,7 @@ class Trial:
         """For each row, whether every slope can be zero within a unit of the printed policy."""
         _, slopes, bends = self.around(self.objective, self.leeway, {})
         is_flat = (np.abs(slopes) <= np.abs(bends).sum(axis=1)).all(axis=0)
-        return is_flat & self.present[0] & self.has_value[0]
+        return is_flat & self.has_objective & self.has_value[0]
 
     def around(
         self, key: str, widths: Mapping[str, Any], middle: Mapping[str, Any]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from invlib._audit.page import Block
 from invlib._audit.rows import Paper
+from invlib._audit.slip_report import in_words
 from invlib.tables import format_cell, with_symbols
 
 if TYPE_CHECKING:
@@ -19,6 +20,14 @@ _HEADLINES = {
     "fails": "The table does not hold.",
     "undecided": "The table can be neither confirmed nor refuted.",
 }
+_WRONG_FORMULA = "The table holds, but the derivation has a gap."
+# A policy of any other kind is simply off the optimum, which its loss shows.
+_NOTABLE = (
+    "a maximum of cost",
+    "a minimum of profit",
+    "a saddle point",
+    "a local optimum, beaten elsewhere",
+)
 _KEY = (
     "The worst rows come first. Where a number is not the optimum's, the right one follows it in "
     "brackets. The loss is how much worse the printed policy is than the optimum."
@@ -30,30 +39,58 @@ INFERENCE = (
 )
 
 
-def summary(paper: Paper, review: "Review", doubts: list[str]) -> Iterator[str]:
+def assumption(name: str, value: float, is_fixed: bool) -> str:
+    """What is taken for an input that the paper does not state."""
+    name = with_symbols(name)
+    if is_fixed:
+        taken = f"We infer {name} = {value:g} from the table"
+    else:
+        taken = f"The table does not fix it, but {name} = {value:g} fits"
+    return f"No value was given for {name}. {taken}, and everything here assumes it."
+
+
+def summary(paper: Paper, review: "Review", assumed: str, unchecked: list[str]) -> Iterator[str]:
     rows, total = _worst_first(paper, review), len(review.rows)
     failing, unsure = rows[rows.verdict == "fails"], rows[rows.verdict == "undecided"]
+    if assumed:
+        yield assumed
     if len(failing):
         yield f"We find a gap in {_some(len(failing), total)}."
-        for at, (label, row) in enumerate(failing.iloc[:_ROWS_NAMED].iterrows()):
-            place = "Next is" if at else "The worst is" if len(failing) > 1 else "That is"
-            cost = f" Its policy loses {_loss(row)}."
-            cost = cost if row.policy != "optimal" and row.loss > 0 else ""
-            yield f"{place} “{with_symbols(label[-1])}”, where {with_symbols(row.reason)}.{cost}"
+        place = "The worst is" if len(failing) > 1 else "That is"
+        for label, row in failing.iloc[:_ROWS_NAMED].iterrows():
+            yield f"{place} “{with_symbols(label[-1])}”, where {with_symbols(row.reason)}."
+            place = "Next is"
+            if row.policy in _NOTABLE:
+                yield f"Its policy is {row.policy}, and loses {_loss(row)}."
+            elif row.policy != "optimal" and row.loss > 0:
+                yield f"Its policy loses {_loss(row)}."
     elif not len(unsure):
         yield "Every row is optimal to its printed digits."
         is_cut = paper.matches(review.exact) & ~paper.rounds(review.exact) & (paper.printed != "")
-        yield from ["Some digits were cut off and not rounded."] * bool(is_cut.any(axis=None))
+        if is_cut.any(axis=None):
+            yield "Some digits were cut off and not rounded."
     if len(unsure):
-        label, reason = with_symbols(unsure.index[0][-1]), unsure.reason.iloc[0]
-        yield f"We cannot tell for {_some(len(unsure), total)}. In “{label}”, {reason}."
-    yield from doubts
-    for name in review.formulas.index[review.formulas.verdict == "wrong"]:
-        yield f"The paper's formula for {name} does not follow from the model."
+        (_, label), reason = unsure.index[0], unsure.reason.iloc[0]
+        yield f"We cannot tell for {_some(len(unsure), total)}."
+        yield f"In “{with_symbols(label)}”, {with_symbols(reason)}."
+    for heading in unchecked:
+        yield f"The column {heading} is nothing in the cycle, so we could not check it."
+    wrong = _wrong_formulas(review)
+    if len(wrong) == 1:
+        yield f"The paper's formula for {wrong[0]} does not follow from the model."
+    elif wrong:
+        yield f"The paper's formulas for {in_words(wrong)} do not follow from the model."
+
+
+def _wrong_formulas(review: "Review") -> list[str]:
+    return list(review.formulas.index[review.formulas.verdict == "wrong"])
 
 
 def blocks(paper: Paper, review: "Review") -> Iterator[Block]:
-    yield Block("lead", _HEADLINES[review.verdict])
+    if review.verdict == "holds" and _wrong_formulas(review):
+        yield Block("lead", _WRONG_FORMULA)
+    else:
+        yield Block("lead", _HEADLINES[review.verdict])
     yield Block("text", review.reason)
     yield Block("heading", "Are the numbers right?")
     table = _table(paper, review)
@@ -76,7 +113,7 @@ def blocks(paper: Paper, review: "Review") -> Iterator[Block]:
 def _some(count: int, total: int) -> str:
     if count < total:
         return f"{count} of the {total} rows"
-    return f"all {total} rows" if total > 1 else "the one row"
+    return {1: "the one row", 2: "both rows"}.get(total, f"all {total} rows")
 
 
 def _worst_first(paper: Paper, review: "Review") -> pd.DataFrame:
@@ -117,8 +154,12 @@ def _table(paper: Paper, review: "Review") -> pd.DataFrame:
 
 def _loss(row: pd.Series) -> str:
     def rounded(value: float, digits: int) -> str:
+        if not 1e-6 <= abs(value) < 1e9:
+            return f"{value:.{digits}g}"
         return np.format_float_positional(value, digits, fractional=False, trim="-")
 
-    if np.isnan(row.loss) or row.loss == 0:
-        return "0" if row.loss == 0 else ""
+    if np.isnan(row.loss):
+        return ""
+    if row.loss == 0:
+        return "0"
     return f"{rounded(row.loss, 3)} ({rounded(100 * row['relative loss'], 2)}%)".replace("-", "−")

@@ -111,6 +111,8 @@ LEFT = t1 - t
         (I1(t), D * sp.exp(theta * LEFT) / theta, "wrong", "misses the boundary condition"),
         (HC, D * (t1**2 / 2 + theta * t1**3 / 6), "wrong", "where the derivation gives"),
         (HC, h * D * (t1**2 / 2 + theta * t1**3 / 6 - theta**2 * t1**4 / 24), "wrong", "θ²"),
+        (HC, h * D * (t1**2 / 2 + 0.1667 * theta * t1**3), "series 1", "in θ"),
+        (HC, h * D * (t1**2 / 2 + 0.1767 * theta * t1**3), "wrong", "0.1767"),
         (W, D * theta * t1**2 / 2, "series 1", "off by"),
         (W, D * theta * t1**2, "wrong", "where the derivation gives"),
         (SC, s * (T - t1) ** 2 / 2, "wrong", "off by 100%"),
@@ -127,6 +129,32 @@ def test_a_series_in_two_small_inputs():
     stock = D * (LEFT + alpha * (t1**2 - t**2) / 2 + theta * (t1**3 / 6 - t**2 * t1 / 2 + t**3 / 3))
     verdicts, words = checked(cycle, INPUTS | {"alpha": 0.9}, {I1(t): stock})
     assert verdicts == ["series 1"] and "order 1 in α and θ" in words[0]
+
+
+def test_a_cost_whose_parts_are_truncated_at_different_orders():
+    selling = Stage(I1(t), -D - theta * I1(t), (0, T), {T: 0})
+    cost = (A + c * I1(0) + h * over(I1(t), 0, T)) / T
+    cycle = Cycle([selling], minimise=cost, decide={T: (0, 5)})
+    plain, table = A / T + c * D + h * D * T / 2, "row,T\nbase,0.3"
+    verdicts, words = checked(cycle, INPUTS, {cost: plain + c * D * theta * T / 2}, table)
+    assert verdicts == ["series 0"] and "leaves out DhθT²/6" in words[0]
+    assert checked(cycle, INPUTS, {cost: plain + h * D * theta * T**2 / 6}, table)[0] == ["wrong"]
+
+
+def test_each_branch_that_the_table_reaches_is_tested():
+    def cost(rate):
+        return A / T + sp.Piecewise((h * T, T >= 2), (rate * (T - 2) + 2 * h, True))
+
+    cycle, inputs = Cycle(minimise=cost(h / 2), decide={T: (0, 5)}), {"A": 9, "h": 1}
+    table = "row,T\nbase,3.000\nA = 0.5,1.000"
+    assert checked(cycle, inputs, {cycle.minimise: cost(h / 2)}, table)[0] == ["exact"]
+    verdicts, words = checked(cycle, inputs, {cycle.minimise: cost(h / 3)}, table)
+    assert verdicts == ["wrong"] and "holds at T = 1" in words[0]
+
+
+def test_a_model_with_no_optimum_leaves_a_formula_undecided():
+    cycle = Cycle(define={HC: h * T}, minimise=(A + HC) / T, decide={T: (0, sp.oo)})
+    assert checked(cycle, INPUTS, {HC: h * T})[0] == ["undecided"]
 
 
 def test_a_formula_for_an_unknown_name_is_refused():

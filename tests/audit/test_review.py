@@ -12,6 +12,7 @@ from cycles import I1, A, D, T, h, k, p, t, t1, theta
 from invlib.cycle import Cycle
 from invlib.review import review
 from invlib.sensitivity import changed
+from planted_slips import TYPOS, mistyped
 from reviewed_tables import CYCLE, INPUTS, LABELS, TC, as_text, values
 
 RIGHT = values()
@@ -41,6 +42,7 @@ def test_policies_far_from_the_optimum_fail_though_their_costs_are_right():
     report = reviewed(off, decimals=(4, 4, 2))
     assert report.verdict == "fails" and set(report.rows["policy"]) == {"not stationary"}
     assert list(report.rows["loss"]) == pytest.approx(list(off["TC"] - RIGHT["TC"]), rel=1e-6)
+    assert "the formulas give TC" in report.causes[0] and "in doubt" not in report.causes[0]
 
 
 @pytest.mark.parametrize(
@@ -61,6 +63,7 @@ def test_what_a_policy_is(policy, kind):
     report = review(cycle, f"row,T,k\nbase,{policy}", {})
     assert (report.verdict, report.rows["policy"].iloc[0]) == ("fails", kind)
     assert report.rows["loss"].iloc[0] > 0
+    assert (kind in report.reason) == (kind != "not stationary")
 
 
 def test_a_coarse_policy_hides_no_gap_and_too_few_digits_confirm_nothing():
@@ -83,6 +86,26 @@ def test_a_result_from_the_rounded_policy_is_no_accusation():
     rounded["Q"] = [CYCLE.evaluate(x, **y)["Q"] for x, y in zip(CASES, policies, strict=True)]
     report = reviewed(rounded, decimals=(3, 3, 2, 1))
     assert report.verdict == "undecided" and "once that is rounded" in report.reason
+
+
+def test_a_result_from_a_rounded_time_is_no_accusation():
+    cycle, inputs = cycles.production()
+    best = cycle.solve(inputs)
+    stop = round(best["t1"], 2)
+    table = f"row,T,t1,made\nbase,{best['T']:.2f},{stop:.2f},{inputs['P'] * stop:.2f}"
+    report = review(cycle, table, inputs, columns={"made": cycles.P * t1})
+    assert report.verdict == "undecided" and "once that is rounded" in report.reason
+
+
+def test_a_blank_row_where_there_is_no_optimum_is_no_accusation():
+    cycle = Cycle(minimise=A / T + h * T, decide={T: (0, sp.oo)})
+    report = review(cycle, "row,T,TC\nbase,7.071,28.28\nh = 0,-,-", {"A": 100, "h": 2})
+    assert list(report.rows.verdict) == ["holds", "undecided"]
+
+
+def test_a_table_that_holds_does_not_hide_a_wrong_formula():
+    report = reviewed(RIGHT[:1], formulas={cycles.Q: 2 * D * T})
+    assert report.verdict == "holds" and "but the derivation" in repr(report).splitlines()[0]
 
 
 def test_limits_that_are_too_tight_are_no_accusation():
@@ -128,13 +151,47 @@ def test_the_papers_own_formulas_explain_its_table():
 
 def test_misplaced_numbers():
     swapped = reviewed(RIGHT.assign(Q=RIGHT["TC"], TC=RIGHT["Q"]))
-    assert swapped.causes == ["The columns Q and TC hold each other's numbers."]
+    assert swapped.causes == ["The columns Q and TC are swapped."]
     shifted = reviewed(RIGHT.assign(Q=np.roll(RIGHT["Q"], 1)))
-    assert "numbers of the row above" in shifted.causes[0]
+    assert "Q stands one row too low" in shifted.causes[0]
     right = f"{RIGHT['T'].iloc[2]:.4f}"
     typo = right[:2] + str((int(right[2]) + 4) % 10) + right[3:]
     (cause,) = review(CYCLE, as_text(RIGHT).replace(right, typo, 1), INPUTS).causes
     assert f"T = {typo} looks like a typo for {right}" in cause
+
+
+@pytest.mark.parametrize("kind", TYPOS)
+def test_a_typo_in_a_cut_table_that_lacks_a_decision(kind):
+    table = as_text(RIGHT.drop(columns="t1")[:5], decimals=(4, 2, 2), cut=True)
+    meant = table.split(",")[-1].strip()
+    typed = mistyped(meant, kind, np.random.default_rng(1))
+    report = review(CYCLE, table.replace(meant, typed), INPUTS)
+    assert f"TC = {typed} looks like a typo for {meant}" in report.causes[0]
+    assert set(report.rows["policy"]) == {"optimal"}
+
+
+def test_a_small_gap_in_a_lone_row_is_not_called_a_typo():
+    report = reviewed(RIGHT[:1] + np.array([0, 0, 0.1, 0]))
+    assert report.verdict == "fails" and "typo" not in report.causes[0]
+
+
+def test_a_lead_of_the_finder_is_tested_by_solving_again():
+    cycle = Cycle(define={cycles.Q: D * T}, minimise=A / T + h * D * T / 2, decide={T: (0, 5)})
+    inputs, lines = {"A": 120, "D": 900, "h": 2.5}, ["row,T,Q,TC"]
+    for label in "base", "A +20%", "h +20%", "h -20%", "A -20%":
+        case = changed(inputs | {"A": 171}, label)
+        length = (2 * case["A"] / (case["h"] * 900)) ** 0.5
+        lines.append(f"{label},{length:.3f},{900 * length:.1f},{2 * case['A'] / length:.0f}")
+    (cause,) = review(cycle, "\n".join(lines), inputs).causes
+    assert cause.startswith("Possible slip: A is 171") and "all 15 numbers" in cause
+
+
+def test_an_unstated_limit_that_the_first_rows_do_not_reach():
+    cycle = Cycle(minimise=A / T + h * T, decide={T: (0, k)})
+    table, inputs = "row,T\nA = 4,0.200\nA = 9,0.300\nA = 16,0.400\n", {"A": 4, "h": 100}
+    assert "does not fix it" in review(cycle, table, inputs).reason
+    report = review(cycle, table + "A = 25,0.450", inputs)
+    assert "We infer k = 0.45 " in report.reason and set(report.rows.verdict) == {"holds"}
 
 
 @pytest.mark.slow

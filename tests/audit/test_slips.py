@@ -342,3 +342,33 @@ def test_an_explanation_that_the_policies_contradict_is_dropped():
     assert all(is_the_same("backorders", x, slipped, INPUTS) for x in found) and found
     assert "runner-up: A is 345, not 230 | 30 of 30" in found.report
     assert "The printed policies rule out the runner-up." in found.report
+
+
+def test_the_headline_says_when_the_policies_contradict_the_slip():
+    assert "may touch only the values" in find(printed_by(A=171)).headline
+
+
+def test_a_column_of_zeros_speaks_for_no_slip():
+    assert find(printed_by(sp.S.Zero)) == []
+
+
+def test_a_factor_that_gives_the_formula_a_slope():
+    text, inputs, _ = MODELS["constant decay"]
+    truth = parse(text.replace("- 1)", "- 1.51)"))
+    printed = table("constant decay", costs("constant decay", truth, inputs))
+    found = slips.find({"TC": parse(text)}, printed, inputs)
+    assert is_the_same("constant decay", found[0], truth, inputs, 1e-4)
+
+
+def test_a_fitted_input_does_not_hide_cut_digits_and_the_true_input():
+    text, inputs, _ = MODELS["impatience"]
+    values = costs("impatience", parse(text), inputs | {"theta": 0.097})
+    found = slips.find({"TC": parse(text)}, table("impatience", values, cut=True), inputs)
+    assert "θ is 0.097, not 0.13" in [x.words for x in found]
+
+
+def test_a_long_term_is_named_by_its_opening():
+    text, inputs, _ = MODELS["price"]
+    truth = parse(text.replace("a*p**(-e)", "a"))
+    found = slips.find({"TC": parse(text)}, table("price", costs("price", truth, inputs)), inputs)
+    assert "(c + …)" in found[0].words
