@@ -72,7 +72,7 @@ def test_a_link_leads_to_its_section(lab, name, link, target):
 def test_a_fold_says_what_it_hides_and_opens(lab):
     page = lab[1]("weibull_salvage")
     fold = page.locator(".jp-InputPlaceholder:visible").first
-    expect(fold).to_contain_text("# Import the tools.")
+    expect(fold).to_contain_text("# Import the tools, and forget any earlier run.")
     fold.locator(".jp-Placeholder-content").click()
     expect(page.get_by_text("import numpy as np")).to_be_visible()
 
