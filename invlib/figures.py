@@ -130,10 +130,14 @@ def contours(
         label.set(position=(x_share, y_share), transform=axes.transAxes)
 
 
+def _is_bowl(z: Any) -> bool:
+    rim = np.concatenate([z[0], z[-1], z[:, 0], z[:, -1]])
+    return bool(np.nanmean(rim) > np.nanmean(z))
+
+
 def _from_best(z: Any) -> tuple[Any, Any]:
     """A surface as per cents from its best value, and up to four round levels for it."""
-    rim = np.concatenate([z[0], z[-1], z[:, 0], z[:, -1]])
-    best = np.nanmin(z) if np.nanmean(rim) > np.nanmean(z) else np.nanmax(z)
+    best = np.nanmin(z) if _is_bowl(z) else np.nanmax(z)
     gaps = 100 * (z - best) / abs(best)
     round_numbers = np.outer(10.0 ** np.arange(-9, 9), [1, 2, 5]).ravel()
     count = max(2, round_numbers.searchsorted(np.nanquantile(np.abs(gaps), 0.9)))
@@ -181,7 +185,8 @@ def surface(axes: Axes, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Any:
     figure: Any = axes.figure
     solid = figure.add_subplot(axes.get_subplotspec(), projection="3d", computed_zorder=False)
     axes.remove()
-    solid.plot_surface(x, y, z, cmap=_SHADES, edgecolor="#44525A", lw=0.2, rstride=1, cstride=1)
+    shades = _SHADES if _is_bowl(np.asarray(z, dtype=float)) else _SHADES.reversed()
+    solid.plot_surface(x, y, z, cmap=shades, edgecolor="#44525A", lw=0.2, rstride=1, cstride=1)
     solid.locator_params(nbins=4)
     solid.tick_params(labelsize=8, pad=0)
     solid.tick_params(axis="z", pad=4)

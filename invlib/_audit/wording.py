@@ -1,5 +1,6 @@
 """Put a review's findings into sentences and a table."""
 
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -139,9 +140,14 @@ def _table(paper: Paper, review: "Review") -> pd.DataFrame:
         style = ".6g" if is_far else f".{max(0, round(-np.log10(unit)))}f"
         return f"{text.replace('-', '−')} ({format_cell(value, style)})"
 
+    def name(label: tuple[str, str]) -> str:
+        # A short change such as "A +10%" reads badly on two lines.
+        row = re.sub(r" (?=[+−]\d)", "\u00a0", with_symbols(label[-1]))
+        return f"{with_symbols(label[0])}, {row}" if has_sources else row
+
     lines = [
         [
-            with_symbols(", ".join(label) if has_sources else label[-1]),
+            name(label),
             *(cell(label, heading) for heading in paper.printed),
             row.policy,
             "" if row.verdict == "holds" else _loss(row),

@@ -60,7 +60,7 @@ def test_the_convexity_figure_stays_within_the_limits():
 
 def test_the_bars_take_a_plain_list_of_results(best):
     panels = best.plot_sensitivity([T, Q], [A]).axes
-    assert [x.get_title(loc="left") for x in panels] == ["T", "Q"]
+    assert [x.get_xlabel() for x in panels] == ["change in T (%)", "change in Q (%)"]
 
 
 def test_odd_names_can_be_drawn(oddly_named):
