@@ -191,6 +191,7 @@ class Best(Outcome):
         Whether the objective is a smooth bowl or hill there, in the directions still free.
     """
 
+    @np.errstate(all="ignore")
     def __init__(self, cycle: "Cycle", pricing: Pricing) -> None:
         sign = 1 if cycle.maximise is None else -1
         ending, self._place, met = best_policy(pricing, sign)

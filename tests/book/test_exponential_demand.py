@@ -77,10 +77,10 @@ def is_right(part_one, **rates):
 
 def check_all_equations(part_one):
     """Eq. (5) leaves out growth, which the page says costs it 10%. The other series are closer."""
-    assert check_equations(part_one, conditions={"E1", "E2"}, roughly=0.13) >= 8
+    assert check_equations(part_one, conditions={"i", "ii"}, roughly=0.13) >= 8
     others = [x for x in part_one.equations if x[1] != "5"]
     return 1 + check_equations(
-        part_one._replace(equations=others), conditions={"E1", "E2"}, roughly=0.025
+        part_one._replace(equations=others), conditions={"i", "ii"}, roughly=0.025
     )
 
 
