@@ -95,9 +95,10 @@ class Stage:
     def solution(self) -> Any:
         r"""The level as a formula, with integrals for `algebra.worked` to do.
 
-        For I′ = gI + f, known at time s, the integrating factor gives
-        I(t) = I(s) exp(∫ₛᵗ g) + ∫ₛᵗ f(u) exp(∫ᵤᵗ g) du. With a power b of the level, the same
-        formula holds for I^(1 − b), as in any Bernoulli equation.
+        For I′ = gI + f, known at time s, let G(t) be the integral of g from s to t. The
+        integrating factor gives I(t) = exp(G(t)) (I(s) + ∫ f(u) exp(−G(u)) du), where u runs from
+        s to t. With a power b of the level, I^(1 − b) obeys a linear equation, as in any Bernoulli
+        equation, and is found in the same way.
         """
         growth, flow, power = form_of(self.slope, self.level)
         ((since, level),) = self.known.items()
