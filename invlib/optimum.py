@@ -1,9 +1,9 @@
 """Find the optimum of any objective of a few variables, with no starting point.
 
-The search scans a grid that spans 24 orders of magnitude on an unbounded side, then runs
-Newton's method from the grid's lowest local minima. That is strong evidence of a global optimum,
-not proof: a minimum narrower than the grid's spacing can be missed. Where the objective is not
-smooth at its optimum, Nelder–Mead takes over, with fewer digits and less assurance.
+The search samples every size that a variable might have, descends from the lowest points by
+Newton's method, and looks again around the best one. That is strong evidence of a global optimum,
+not proof: a very narrow minimum can be missed. Where the objective is not smooth at its optimum,
+differential evolution finishes the descent, with fewer digits and less assurance.
 """
 
 from collections.abc import Callable
@@ -13,12 +13,13 @@ from typing import Any, Literal
 import numpy as np
 
 from invlib._inputs import Array, call_on_arrays
-from invlib._optimiser.search import Axis, Bounds, Search, check_bounds, describe
-from invlib.errors import NoOptimumError
+from invlib._optimiser.problem import Bounds, Problem, Range, Reading, check_bounds, describe
+from invlib._optimiser.search import lowest
+from invlib.errors import ConvergenceError, NoOptimumError
 
 __all__ = ["Optimum", "maximise", "minimise"]
 
-_GRID_SIZES = (225, 57, 21, 11, 7, 5)
+_MOST_VARIABLES = 12
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,28 +114,28 @@ def maximise(objective: Callable[..., Any], bounds: Bounds) -> Optimum:
 
 
 def _optimise(objective: Callable[..., Any], bounds: Bounds, sign: int) -> Optimum:
-    check_bounds(bounds, most=len(_GRID_SIZES))
+    check_bounds(bounds, most=_MOST_VARIABLES)
+    names = list(bounds)
 
     def call(*variables: Any) -> Any:
-        return objective(**dict(zip(bounds, variables, strict=True)))
+        return objective(**dict(zip(names, variables, strict=True)))
 
-    def signed(*variables: Array) -> Array:
-        arrays = np.broadcast_arrays(*variables)
-        return sign * call_on_arrays(call, *(x.ravel() for x in arrays)).reshape(arrays[0].shape)
+    def read(points: Array) -> Reading:
+        values = sign * call_on_arrays(call, *points.T.copy())
+        return Reading.of(np.where(np.isfinite(values), values, np.nan))
 
-    # A finite plane is covered as finely with fewer points.
-    plane = len(bounds) == 2 and np.isfinite(list(bounds.values())).all()
-    count = 41 if plane else _GRID_SIZES[len(bounds) - 1]
-    axes = {name: Axis.unscaled(*pair, count, _GRID_SIZES[0]) for name, pair in bounds.items()}
-    search = Search(axes, signed, thorough=True)
-    ending = search.polished(search.run())
+    ranges = [Range(float(low), float(high)) for low, high in bounds.values()]
+    ending = lowest(Problem(ranges, read, read, is_blind=True, effort=2))
+    point = dict(zip(names, map(float, ending.point), strict=True))
     if ending.value == np.inf:
         # Let the objective's own error through, if it has one.
-        call(*ending.point.values())
+        call(*point.values())
         raise ValueError("objective is not finite at any point tried; try tighter bounds")
-    found = ending.second_order, ending.point, sign * ending.value
-    if not ending.is_optimum:
-        return Optimum("none", f"no optimum: the objective keeps improving {ending.trend}", *found)
-    if ending.bounds:
-        return Optimum("bound", f"on a bound: {describe(ending.bounds)}", *found)
+    found = ending.second_order, point, sign * ending.value
+    if trend := ending.trend(names):
+        return Optimum("none", f"no optimum: the objective keeps improving {trend}", *found)
+    if not ending.is_settled:
+        raise ConvergenceError(f"the search was still moving at {describe(point)}", place=point)
+    if bound := {names[index]: x for index, x in ending.on_limits.items()}:
+        return Optimum("bound", f"on a bound: {describe(bound)}", *found)
     return Optimum("interior", "interior", *found)

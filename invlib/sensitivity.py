@@ -119,5 +119,5 @@ def shifts(solve: Callable[..., Mapping[str, float]], inputs: Mapping[str, float
     moved = pd.DataFrame(np.nan, [name for name in inputs if inputs[name]], base.index)
     for name in moved.index:
         with suppress(ArithmeticError, ValueError):
-            moved.loc[name] = pd.Series(solve(**changed(inputs, f"{name} +10%")))
+            moved.loc[name] = pd.Series(solve(**{**inputs, name: inputs[name] * 110 / 100}))
     return 100 * (moved - base) / base.abs()

@@ -17,7 +17,7 @@ from sympy.core.relational import Relational
 from invlib._formulas import structure
 from invlib._formulas.quadrature import RULES, Grid, Rule, node_count
 from invlib._formulas.roots import find_root
-from invlib._formulas.structure import as_line, is_same, key, remembered, uses
+from invlib._formulas.structure import Least, as_line, is_same, key, outermost, remembered, uses
 from invlib._inputs import Array, Mask
 
 _JOINED: dict[Any, Any] = {sp.Add: operator.add, sp.Mul: operator.mul}
@@ -26,10 +26,13 @@ _FUNCTIONS: dict[Any, Any] = {sp.exp: np.exp, sp.sin: np.sin, sp.cos: np.cos, sp
 _FUNCTIONS |= {sp.Not: np.logical_not, sp.Heaviside: np.heaviside, sp.ITE: np.where}
 _TESTS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 _TESTS |= {"==": np.equal, "!=": np.not_equal}
+_REDUCED: dict[Any, Any] = {sp.Sum: np.add, sp.Product: np.multiply, Least: np.fmin}
 # The most numbers in one array: for a batch of cases, and for one case that cannot be divided.
 _BATCH, _ALONE = 200_000, 2_000_000
 # Two rules agree within these shares of the result, and of the terms that were added to give it.
 _AGREE, _NOISE = 1e-10, 1e-13
+# The limits of a sum must differ by a whole number, to within this.
+_WHOLE = 1e-9
 
 
 class _TooLarge(Exception):
@@ -46,12 +49,14 @@ class Scope:
         self.values, self.rule, self.top = dict(values), rule, self
         self.known: dict[Any, Any] = {}
         self._intervals: dict[Any, Interval] = {}
+        self._terms: dict[Any, Any] = {}
         self.parent: Scope | None = None
         self.interval: Interval | None = None
         self.variable: Any = None
         shape = np.broadcast_shapes(*{np.shape(x) for x in values.values()}) if values else ()
         self.ndim, self.size = len(shape), math.prod(shape)
         self.room: float = np.inf
+        self.most_terms: float = np.inf
 
     def inside(self, variable: Any, values: Any, interval: "Interval | None" = None) -> "Scope":
         inner = Scope({}, self.rule)
@@ -74,7 +79,7 @@ class Scope:
             return reduce(_JOINED[node.func], map(self.magnitude, node.args))
         if isinstance(node, sp.Piecewise):
             return self._selected(node, self.magnitude)
-        if isinstance(node, sp.Integral) and self.parent is None:
+        if isinstance(node, sp.Integral) and self.parent is None and not self._is_hidden(node):
             integrand, interval, inner = self._opened(node)
             return np.abs(interval.grid.total(inner.magnitude(integrand)))
         return np.abs(self.value(node))
@@ -88,6 +93,44 @@ class Scope:
 
     def corners(self, formula: Any, variable: Any) -> frozenset[Any]:
         return _plain_corners(formula, variable)
+
+    def reaches(self, formula: Any, variable: Any) -> bool:
+        """Whether a name or a function in the formula depends on the variable."""
+        return False
+
+    def afresh(self, values: Mapping[Any, Any]) -> "Scope":
+        """A scope like this one, but with other `values`, and with nothing yet worked out."""
+        fresh = Scope(values, self.rule)
+        fresh.room = self.room
+        return fresh
+
+    def spread(self, variable: Any, values: Array, shape: Any, owners: Any) -> "Scope":
+        """A fresh scope with one case for each of a variable's flat `values`.
+
+        Each case has all else from its owner, which is a flat position in this scope's `shape`.
+        """
+        if len(values) > self.top.room:
+            raise _TooLarge
+        kept = {
+            name: np.broadcast_to(x, shape).ravel()[owners] if np.ndim(x) else x
+            for name, x in self.visible(variable).items()
+        }
+        return self.top.afresh(kept | {key(variable): values})
+
+    def visible(self, rebound: Any) -> dict[Any, Any]:
+        """The values that stay as they are when one symbol is `rebound`."""
+        return (self.parent.visible(rebound) if self.parent else {}) | self.values
+
+    def at(self, formula: Any, variable: Any, values: Array) -> Any:
+        """The formula at some `values` of a variable. They may have more axes than this scope."""
+        if not self.top.reaches(formula, variable):
+            return self.inside(variable, values).value(formula)
+        shape = np.broadcast_shapes(values.shape, *map(np.shape, self.visible(variable).values()))
+        if math.prod(shape) > self.top.room:
+            raise _TooLarge
+        flat = np.broadcast_to(values, shape).ravel()
+        found = self.spread(variable, flat, shape, ...).value(formula)
+        return np.broadcast_to(found, flat.shape).reshape(shape)
 
     def missing(self, symbol: Any) -> Any:
         return self.values[symbol.name]
@@ -118,12 +161,43 @@ class Scope:
             if self.interval and uses(node, self.variable):
                 return _TESTS[node.rel_op](self._near_zero(structure.difference(node)), 0)
             return _TESTS[node.rel_op](*map(self.value, node.args))
-        if not isinstance(node, sp.Integral | AppliedUndef):
+        if not isinstance(node, (*structure.BINDERS, AppliedUndef)):
             function, arguments = _by_scipy(node)
             return function(*map(self.value, arguments))
         if self.parent is not None and not uses(node, self.variable):
             return self.parent.value(node)
+        if kind in _REDUCED:
+            return self._reduced(node)
         return self._integral(node) if isinstance(node, sp.Integral) else self.top.call(node, self)
+
+    def _is_hidden(self, integral: Any) -> bool:
+        return self.top.reaches(*outermost(integral)[:2])
+
+    def _reduced(self, node: Any) -> Any:
+        """A sum or a product. Each case may have its own number of terms."""
+        formula, variable, *ends = outermost(node)
+        if (name := (variable, *ends)) not in self._terms:
+            first, last = map(self.value, ends)
+            counts = np.maximum(np.round(last - first) + 1, 0)
+            is_whole = np.abs(last - first - np.round(last - first)) <= _WHOLE
+            is_known = is_whole & (counts <= (self.top.most_terms if np.ndim(counts) else np.inf))
+            shape = np.broadcast_shapes(*map(np.shape, [counts, *self.visible(variable).values()]))
+            counts = np.broadcast_to(np.where(is_known, counts, 0), shape).ravel().astype(int)
+            if counts.sum() > self.top.room:
+                raise _TooLarge
+            owners, starts = np.repeat(np.arange(len(counts)), counts), counts.cumsum() - counts
+            places = np.arange(len(owners)) - starts[owners]
+            values = np.broadcast_to(first, shape).ravel()[owners] + places
+            inner = self.spread(variable, values, shape, owners)
+            self._terms[name] = inner, starts, counts.reshape(shape), is_known
+        inner, starts, counts, is_known = self._terms[name]
+        join = _REDUCED[type(node)]
+        found = np.full(counts.size, np.inf if isinstance(node, Least) else float(join.identity))
+        if (has_terms := counts.ravel() > 0).any():
+            terms = np.broadcast_to(inner.value(formula), counts.sum())
+            found = found.astype(np.result_type(terms, float))
+            found[has_terms] = join.reduceat(terms, starts[has_terms])
+        return np.where(is_known, found.reshape(counts.shape), np.nan)[()]
 
     def _power(self, base: Any, power: Any) -> Any:
         if not power.is_Integer:
@@ -155,12 +229,15 @@ class Scope:
         return slope * (grid.anchors - self.value(line[1]) + grid.offsets)
 
     def _opened(self, integral: Any) -> tuple[Any, "Interval", "Scope"]:
-        integrand, variable, start, end = _outermost(integral)
+        integrand, variable, start, end = outermost(integral)
         interval = self.between(start, end, variable, integrand)
         return integrand, interval, interval.scope(variable)
 
     def _integral(self, node: Any) -> Any:
-        integrand, variable, *ends = _outermost(node)
+        integrand, variable, *ends = outermost(node)
+        if self._is_hidden(node):
+            grid = self.between(*ends, variable, integrand).grid
+            return grid.total(self.at(integrand, variable, grid.times))
         for sign, (start, end) in (1, ends), (-1, ends[::-1]):
             outer = self.interval if self.interval and is_same(end, self.variable) else None
             if outer and not uses(start, end) and (variable == end or not uses(integrand, end)):
@@ -175,7 +252,7 @@ class Scope:
         return interval.grid.total(inner.value(integrand))
 
 
-class _Switch(NamedTuple):
+class Switch(NamedTuple):
     """A corner with no formula: it is wherever this `expression` changes sign."""
 
     expression: Any
@@ -192,7 +269,7 @@ class Interval:
         first, last = (outer.value(x) + np.zeros([1] * outer.ndim) for x in (start, end))
         cuts = []
         for corner in corners:
-            if isinstance(corner, _Switch):
+            if isinstance(corner, Switch):
                 cuts += list(self._crossings(corner.expression, variable, first, last))
             else:
                 cuts.append(outer.value(corner))
@@ -214,7 +291,7 @@ class Interval:
 
     def _crossings(self, switch: Any, variable: Any, first: Array, last: Array) -> Any:
         def height(times: Any) -> Any:
-            return self.outer.inside(variable, times).value(switch)
+            return self.outer.at(switch, variable, np.asarray(times))
 
         times = np.linspace(first, last, node_count(self.outer.rule) // 2)
         times, heights = np.broadcast_arrays(times, height(times))
@@ -230,22 +307,12 @@ class Interval:
 
 def corners_of(formula: Any, variable: Any, of_call: Callable[[Any], Any]) -> frozenset[Any]:
     found = (x for x in structure.switches(formula, of_call) if uses(x, variable))
-    return frozenset(line[1] if (line := as_line(x, variable)) else _Switch(x) for x in found)
+    return frozenset(line[1] if (line := as_line(x, variable)) else Switch(x) for x in found)
 
 
 @remembered
 def _plain_corners(formula: Any, variable: Any) -> frozenset[Any]:
     return corners_of(formula, variable, lambda _: ())
-
-
-@remembered
-def _outermost(integral: Any) -> tuple[Any, Any, Any, Any]:
-    integrand, *inner, (variable, *ends) = integral.args
-    if len(ends) != 2 or any(end.has(sp.oo, -sp.oo) for end in ends):
-        raise ValueError(f"the integral over {variable} needs two finite limits")
-    if inner:  # SymPy's own constructor would rearrange the integrand.
-        integrand = sp.Basic.__new__(sp.Integral, integrand, *inner)
-    return integrand, variable, ends[0], ends[1]
 
 
 @remembered
@@ -264,13 +331,7 @@ def _by_scipy(node: Any) -> tuple[Callable[..., Any], list[Any]]:
     if node.is_Function and all(isinstance(part, sp.Expr) for part in node.args):
         return _compiled(node.func, len(node.args)), list(node.args)
     symbols = sorted(node.free_symbols, key=str)
-    function = _lambdified(symbols, node)
-    # A sum counts its terms in whole numbers, so it takes one case at a time.
-    return np.vectorize(_whole(function)) if isinstance(node, sp.Sum) else function, symbols
-
-
-def _whole(function: Callable[..., Any]) -> Callable[..., float]:
-    return lambda *values: float(function(*(int(x) if x % 1 == 0 else x for x in values)))
+    return _lambdified(symbols, node), symbols
 
 
 @cache

@@ -20,6 +20,16 @@ STAIRCASES = sp.floor, sp.ceiling, sp.frac, sp.Mod
 JUMPS = Relational, sp.sign, sp.Heaviside, *STAIRCASES
 
 
+class Least(sp.Expr):  # type: ignore[misc]
+    """`Least(formula, (j, first, last))` is the smallest of the terms that a `Sum` would add."""
+
+    is_commutative = True
+
+
+#: The kinds of node that have a formula, and then a variable of their own with its limits.
+BINDERS = sp.Integral, sp.Sum, sp.Product, Least
+
+
 def as_formula(typed: Any, what: str) -> Any:
     """What a reader `typed` as a SymPy expression, or a refusal that says `what` it was for."""
     if isinstance(typed, str):
@@ -42,15 +52,37 @@ def symbols_in(node: Any) -> frozenset[Any]:
     """SymPy's `free_symbols`, which it works out afresh each time."""
     if node.is_Symbol:
         return frozenset([node])
-    if isinstance(node, sp.Integral):
-        found = symbols_in(node.function)
-        for variable, *ends in node.limits:
+    if isinstance(node, BINDERS):
+        found = symbols_in(node.args[0])
+        for variable, *ends in node.args[1:]:
             bound = {x for x in found if is_same(x, variable)} if len(ends) == 2 else set()
             found = (found - bound).union(*map(symbols_in, ends))
         return found
     if hasattr(node, "bound_symbols"):
         return frozenset(node.free_symbols)
     return frozenset().union(*map(symbols_in, node.args))
+
+
+@remembered
+def parts_of(node: Any) -> frozenset[Any]:
+    """The node and all that is in it. SymPy's `atoms` walks the whole tree afresh each time."""
+    return frozenset([node]).union(*map(parts_of, node.args))
+
+
+def parts(kind: Any, *formulas: Any) -> list[Any]:
+    """The parts of some `formulas` that are of one `kind`."""
+    return [x for x in frozenset().union(*map(parts_of, formulas)) if isinstance(x, kind)]
+
+
+@remembered
+def outermost(binder: Any) -> tuple[Any, Any, Any, Any]:
+    """What a sum or an integral adds up, its last variable, and that variable's limits."""
+    formula, *inner, (variable, *ends) = binder.args
+    if len(ends) != 2 or any(end.has(sp.oo, -sp.oo) for end in ends):
+        raise Refusal(f"the {type(binder).__name__.lower()} over {variable} needs two finite limits")
+    if inner:  # SymPy's own constructor would rearrange the formula.
+        formula = sp.Basic.__new__(type(binder), formula, *inner)
+    return formula, variable, ends[0], ends[1]
 
 
 def key(symbol: Any) -> Any:
@@ -74,13 +106,13 @@ def powers(node: Any, variable: Any) -> dict[Any, Any] | None:
     if node.is_Symbol:
         return {sp.S.One: sp.S.One}
     if isinstance(node, sp.Piecewise) and not any(uses(x.cond, variable) for x in node.args):
-        parts = [x.expr for x in node.args]
+        inner = [x.expr for x in node.args]
     elif node.is_Pow and not uses(node.exp, variable):
-        parts = [node.base]
+        inner = [node.base]
     else:
-        parts = node.args if node.is_Add or node.is_Mul else []
-    found = [x for part in parts if (x := powers(part, variable)) is not None]
-    if not found or len(found) < len(parts):
+        inner = node.args if node.is_Add or node.is_Mul else []
+    found = [x for part in inner if (x := powers(part, variable)) is not None]
+    if not found or len(found) < len(inner):
         return None
     if node.is_Pow:
         (power, factor), *others = found[0].items()
@@ -166,8 +198,8 @@ def check_nesting(formula: Any) -> None:
 
     It lifts a `Piecewise` out of an inner integral, with its condition on the inner variable.
     """
-    for outer in formula.atoms(sp.Integral):
-        for pieces in outer.function.atoms(sp.Piecewise):
+    for outer in parts(sp.Integral, formula):
+        for pieces in parts(sp.Piecewise, outer.function):
             tested = set().union(*(symbols_in(x.cond) for x in pieces.args))
             for inner in pieces.atoms(sp.Integral):
                 if strays := tested & set(inner.variables):

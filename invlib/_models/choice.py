@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from invlib._models.schedule import Schedule
-from invlib._optimiser.search import Axis, Bounds, Search, check_bounds, describe
 from invlib._solver.best import Outcome, find_best
 from invlib._solver.joint import Stated, search_jointly
+from invlib._solver.search import Axis, Bounds, Search, check_bounds, describe
 from invlib.errors import ConvergenceError, NoOptimumError
 from invlib.model import Model
 

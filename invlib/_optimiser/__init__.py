@@ -1,1 +1,1 @@
-"""A search for the lowest point of a function: a grid, then Newton's method."""
+"""A global search: sample widely, descend by sequential quadratic programming, and check."""

@@ -1,106 +1,174 @@
-"""The gradient and the Hessian of a function, by central differences."""
+"""Gradients and Hessians by finite differences, from points inside one smooth piece.
 
-from collections.abc import Callable
+The step suits each variable's own scale, which is found from the objective and not from the
+variable's size. Beside an edge, the differences are taken further in, and carried back.
+"""
+
 from functools import cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from invlib._inputs import Array, Mask
+from invlib._optimiser.piece import Piece
+from invlib._optimiser.problem import ROUNDING
+from invlib._optimiser.quadratic import least_distance
 
-# Takes one point per row, and gives infinity where it is undefined.
-BatchFunction: TypeAlias = Callable[[Array], Array]
-
-ROUNDING = 4 * float(np.finfo(float).eps)
-_ALL_STEPS = 0.125 * 0.5 ** np.arange(22)[:, None]
-_USUAL_STEPS, _SHORTER_STEPS = _ALL_STEPS[2:7], _ALL_STEPS[5:10]
-# A derivative will do if its error is under these shares of the curvature and of itself.
-_GRADIENT_ERROR = 1e-9, 1e-3
-# A curvature is clear at this many times the noise. A quadratic's varies by less than this share.
-CLEAR, _QUADRATIC = 1e3, 0.05
-# A scaled Hessian with a smaller eigenvalue counts as singular.
-_LEAST_CURVATURE = 1e-9
-# Lengths of steps: one whose square is negligible, one within which a barrier stops a descent,
-# and one within which a minimum must lie. A barrier is where the function stops having values.
-SHORT, _AT_BARRIER, _NEAR = 1e-5, 1e-4, 0.1
+#: The usual step, as a share of a variable's scale.
+STEP = 1e-3
+# From values one and two steps to each side: the first four derivatives, in units of the step.
+_MULTIPLES = np.array([-2, -1, 1, 2])
+_WEIGHTS = np.array([[1, -8, 8, -1], [-1, 16, 16, -1], [-6, 12, -12, 6], [12, -48, -48, 12]]).T / 12
+# From Hessians one, two and three shifts inward: the Hessian here, and its mean over the first.
+_EXTRAPOLATED, _MEAN = np.array([3, -3, 1]), np.array([23, -16, 5]) / 12
+# A step will do if its errors are under the first share. A new one should reach the second.
+_ENOUGH, _PLENTY = 2e-3, 1e-4
+# In steps: the room that the differences need beside an edge, and the longest shift.
+_ROOM, _LONGEST_SHIFT = 3, 12
+_MOST_ATTEMPTS, _RUNGS = 9, 4.0 ** np.arange(1, 21)
 
 
-class Iterate(NamedTuple):
-    """A point, and the derivatives there. Entries that drown in their own error are zero."""
+class Quadratic(NamedTuple):
+    """The rows of a piece at a `place`, and their derivatives for a move of one of the `scales`.
 
-    value: float
-    point: Array
-    gradient: Array
-    hessian: Array
-    quadratic: bool = False  # whether the Hessian describes the function close by
-    smooth: bool = False  # whether long steps met no kink and no barrier
-    at_barrier: bool = False  # whether a very short step leads to where there is no value
-    settled: bool = True
-    is_corner: bool = False  # whether it is a minimum on a breakpoint, with a rise to each side
+    `noise` is the rounding in the objective. The last two say for which variables the step was too
+    long for a polynomial to fit, and too short to show anything above that noise.
+    """
 
-    @property
-    def is_minimum(self) -> bool:
-        """Whether the Hessian is positive definite, and the Newton step is short."""
-        curvatures = self.hessian.diagonal()
-        if not (self.quadratic and (np.abs(self.gradient) < _NEAR * curvatures).all()):
-            return False
-        scaled = self.hessian / np.outer(curvatures, curvatures) ** 0.5
-        return bool(np.linalg.eigvalsh(scaled)[0] > _LEAST_CURVATURE)
+    place: Array
+    scales: Array
+    heights: Array
+    gradients: Array
+    hessians: Array
+    step: float
+    noise: float
+    is_rough: Mask
+    is_faint: Mask
+
+
+def quadratic_at(piece: Piece, place: Array, scales: Array, slope_weight: float = 1) -> Quadratic:
+    """Differentiate, and look for better `scales` if these do not serve.
+
+    A step is judged by the curvature that it shows, plus `slope_weight` times the slope.
+    """
+    widest = (piece.high - piece.low) / (10 * STEP)
+    found = _fitted(piece, place, np.minimum(scales, widest), slope_weight)
+    if (found.is_rough | found.is_faint).any() and np.isfinite(found.heights[0]):
+        better = np.minimum(_better_scales(piece, found, slope_weight), widest)
+        if (better != found.scales).any():
+            return _fitted(piece, place, better, slope_weight)
+    return found
+
+
+def _fitted(piece: Piece, place: Array, scales: Array, slope_weight: float) -> Quadratic:
+    offsets, step, shift = _stencil(len(place))[0], STEP, None
+    attempts = []
+    for attempt in range(_MOST_ATTEMPTS):
+        steps = step * scales
+        room = np.array([place - piece.low, piece.high - place]) / steps
+        if shift is None:
+            shift = 2.0 * (room[0] < 2) - 2.0 * (room[1] < 2)
+        centres = np.outer([1, 2, 3], shift) if shift.any() else shift[None]
+        moves = (centres[:, None] + offsets).reshape(-1, len(place))
+        rows = piece.rows(np.vstack([place, (place + moves * steps).clip(piece.low, piece.high)]))
+        tried = rows[:, 1:].reshape(len(rows), len(centres), -1), rows[:, 0], shift, step
+        attempts.append(tried)
+        # The stencil may break a constraint, so long as the objective has a value there.
+        is_crossed = (rows[1:, 1:] < 0) & ~np.isfinite(rows[0, 1:])
+        edges = slice(len(rows) - 1 - len(piece.firm), None)
+        is_crossed[edges] = rows[1:, 1:][edges] < 0
+        if not (is_crossed.any() and np.isfinite(rows[0, 0])):
+            return _from_stencil(place, scales, slope_weight, *tried)
+        is_guarded = is_crossed.any(axis=1)
+        is_guarded[edges] = True
+        shift = _inward(tried[0][1:, 0][is_guarded], rows[1:, 0][is_guarded], room)
+        if shift is None or attempt % 2:
+            step, shift = step / 4, None if shift is None else shift
+    return _from_stencil(place, scales, slope_weight, *attempts[0])
+
+
+def _inward(margins: Array, heights: Array, room: Array) -> Array | None:
+    """The least shift, in steps, that takes the stencil clear of some edges and of the limits."""
+    size = room.shape[1]
+    beside = margins[:, 1:].reshape(len(margins), -1, 4)[:, :size, 1:3] - margins[:, :1, None]
+    behind, ahead = -beside[..., 0], beside[..., 1]
+    # One side may have no value.
+    slopes = np.nan_to_num((np.fmin(behind, ahead) + np.fmax(behind, ahead)) / 2, posinf=0, neginf=0)
+    normals = np.vstack([slopes, np.eye(size), -np.eye(size)])
+    needs = np.append(_ROOM * np.linalg.norm(slopes, axis=1) - heights, 2 - room.ravel())
+    found = least_distance(np.vstack([normals, 3 * normals]), np.append(needs, needs))
+    return found[0] if found and 0 < np.abs(found[0]).max() <= _LONGEST_SHIFT else None
+
+
+def _from_stencil(
+    place: Array,
+    scales: Array,
+    slope_weight: float,
+    table: Array,
+    heights: Array,
+    shift: Array,
+    step: float,
+) -> Quadratic:
+    size = len(place)
+    changes = (table[..., 1:] - table[..., :1]).reshape(*table.shape[:2], -1, 4) @ _WEIGHTS
+    gradients = changes[:, 0, :size, 0]
+    hessians = (changes[..., 1] @ _stencil(size)[1]).reshape(*table.shape[:2], size, size)
+    if shift.any():
+        gradients = gradients - np.einsum("c,rcij,j->ri", _MEAN, hessians, shift)
+        hessians = np.einsum("c,rcij->rij", _EXTRAPOLATED, hessians)[:, None]
+    # Rounding a variable moves the objective too.
+    noise = ROUNDING * (abs(heights[0]) + np.abs(gradients[0] * place / scales).sum() / step)
+    rough, faint = _errors(changes[0, :, :size], noise, slope_weight * step)
+    is_rough = ~(rough <= _ENOUGH).all(axis=0) | ~np.isfinite(hessians[0, 0]).all(axis=0)
+    is_faint = (faint > _ENOUGH).any(axis=0) & ~is_rough
+    derivatives = gradients / step, hessians[:, 0] / step**2
+    return Quadratic(place, scales, heights, *derivatives, step, noise, is_rough, is_faint)
+
+
+def _errors(changes: Array, noise: Array | float, slope_weight: float) -> tuple[Array, Array]:
+    """What higher derivatives, and what rounding, may add to the first two, as shares of them."""
+    first, second, third, fourth = np.moveaxis(np.abs(changes), -1, 0)
+    signal = second + slope_weight * first + 1e-300
+    third, fourth = np.maximum(third - 16 * noise, 0), np.maximum(fourth - 64 * noise, 0)
+    return fourth / signal + (third / signal) ** 2, (30 * noise + 1e-300) / signal
+
+
+def _better_scales(piece: Piece, found: Quadratic, slope_weight: float) -> Array:
+    """Try shorter steps for each variable that is rough, and longer ones for each that is faint."""
+    chosen = np.flatnonzero(found.is_rough | found.is_faint)
+    place, scales = found.place, found.scales.copy()
+    reach = 1e3 * np.maximum(piece.space.largest[piece.free], np.abs(place))
+    longer = (reach / scales).clip(4)[:, None] ** np.linspace(0, 1, 1 + len(_RUNGS))[1:]
+    ladders = (scales[:, None] * np.where(found.is_rough[:, None], 1 / _RUNGS, longer))[chosen]
+    lengths = STEP * ladders[..., None, None] * np.outer([-1, 1], [1, 2, 3, 4])
+    places = place + lengths[..., None] * np.eye(len(place))[chosen, None, None, None]
+    flat = places.reshape(-1, len(place))
+    is_within = ((piece.low <= flat) & (flat <= piece.high)).all(axis=1)
+    rows = piece.rows(np.vstack([place, flat[is_within]]))[:, 1:]
+    values = np.full(len(flat), np.nan)
+    is_inside = (rows[len(rows) - len(piece.firm) :] >= 0).all(axis=0)
+    values[is_within] = np.where(is_inside, rows[0], np.nan)
+    # On each side, the place and four steps make a stencil around the second step.
+    sides = np.insert(values.reshape(lengths.shape), 0, found.heights[0], axis=-1)
+    changes = (sides[..., [0, 1, 3, 4]] - sides[..., 2:3]) @ _WEIGHTS
+    stretch = np.abs(place[chosen, None] / (STEP * ladders))[..., None]
+    noise = ROUNDING * (np.abs(sides).max(axis=-1) + np.abs(changes[..., 0]) * stretch)
+    errors = np.fmax.reduce(sum(_errors(changes, noise, slope_weight * STEP)), axis=-1)
+    for index, ladder, row in zip(chosen, ladders, np.fmin(errors, np.inf), strict=True):
+        if row.min() < 0.1:
+            scales[index] = ladder[(row <= max(_PLENTY, row.min())).argmax()]
+    return scales
 
 
 @cache
-def _directions(free: tuple[bool, ...]) -> tuple[Array, Any]:
-    axes = np.eye(len(free))[list(free)]
-    rows, columns = np.triu_indices(len(axes), 1)
-    return np.vstack([axes, axes[rows] + axes[columns]]), (rows, columns)
-
-
-def differentiate(
-    function: BatchFunction,
-    point: Array,
-    free: Mask,
-    thorough: bool = False,
-    try_shorter: bool = False,
-) -> Iterate:
-    """Differentiate along the `free` coordinates, with the step that gives most digits.
-
-    If the usual steps fail, every size is tried. `try_shorter` first tries a few shorter ones,
-    which saves evaluations but lets in noise.
-    """
-    directions, (rows, columns) = _directions(tuple(free))
-    count = len(directions) - len(rows)
-    attempts = [_ALL_STEPS]
-    if not thorough:
-        attempts[:0] = [_USUAL_STEPS, _SHORTER_STEPS] if try_shorter else [_USUAL_STEPS]
-    for steps in attempts:
-        offsets = (steps[..., None] * directions).reshape(-1, point.size)
-        values = function(point + np.vstack([np.zeros(point.size), offsets, -offsets]))
-        value, (ahead, behind) = float(values[0]), values[1:].reshape(2, len(steps), -1)
-        noise = ROUNDING * abs(value) / steps
-        differences = (ahead - value + behind - value) / steps**2
-        gradient, error = _extrapolate((ahead - behind)[:, :count] / (2 * steps), noise)
-        curvatures, _ = _extrapolate(differences, 4 * noise / steps)
-        diagonal = curvatures[:count]
-        tolerance = np.dot(_GRADIENT_ERROR, np.abs([diagonal, gradient])) + 2 * noise[-1]
-        if value == np.inf or ((error <= tolerance).all() and values.max() < np.inf):
-            break
-    hessian = np.diag(diagonal)
-    mixed = (curvatures[count:] - diagonal[rows] - diagonal[columns]) / 2
-    hessian[rows, columns] = hessian[columns, rows] = mixed
-    # Beside a corner, or a flat minimum such as that of x**4, the shortest clear step disagrees.
-    shortest = ((CLEAR * noise < steps * diagonal) & (steps > SHORT)).sum(axis=0) - 1
-    nearby = differences[np.maximum(shortest, 0), np.arange(count)]
-    quadratic = bool((np.abs(nearby / diagonal - 1) < _QUADRATIC).all())
-    downhill = np.where(gradient > 0, behind[:, :count], ahead[:, :count])
-    at_barrier = bool(((downhill == np.inf) & (steps < _AT_BARRIER)).any())
-    return Iterate(value, point, gradient, hessian, quadratic, steps is _USUAL_STEPS, at_barrier)
-
-
-def _extrapolate(estimates: Array, noise: Array) -> tuple[Array, Array]:
-    """Richardson's estimate, and its error. Long steps fail near kinks, short ones in noise."""
-    for factor in (4, 16, 64):
-        estimates = estimates[1:] + (estimates[1:] - estimates[:-1]) / (factor - 1)
-    errors = np.fmin(np.abs(estimates[1:] - estimates[:-1]) + noise[4:], np.inf)
-    best = errors.argmin(axis=0), np.arange(errors.shape[1])
-    chosen, error = estimates[1:][best], errors[best]
-    return np.where(np.abs(chosen) > error / 4, chosen, 0.0), error
+def _stencil(size: int) -> tuple[Array, Array]:
+    """The offsets along each axis and diagonal, and the map from their curvatures to a Hessian."""
+    axes, (rows, columns) = np.eye(size), np.triu_indices(size, 1)
+    directions = np.vstack([axes, axes[rows] + axes[columns]])
+    offsets = (directions[:, None] * _MULTIPLES[:, None]).reshape(-1, size)
+    to_hessian = np.zeros((len(directions), size, size))
+    to_hessian[range(size), range(size), range(size)] = 1
+    for diagonal, (row, column) in enumerate(zip(rows, columns, strict=True), start=size):
+        to_hessian[[diagonal, row, column], row, column] = 0.5, -0.5, -0.5
+        to_hessian[:, column, row] = to_hessian[:, row, column]
+    return np.vstack([np.zeros(size), offsets]), to_hessian.reshape(len(directions), -1)

@@ -1,321 +1,224 @@
-"""Search a box for the lowest point of a function, and report how the search ended."""
+"""The global search: choose where to start each descent, and keep the best end.
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+1. A wide sample finds the likely basins, and the search descends into the deepest.
+2. A second sample, and a line along each variable, look around the best end. So do descents from
+   the neighbouring whole numbers, and from the other side of each jump. This is repeated until
+   nothing better turns up.
+3. Anything but a clear minimum away from every limit is a strong claim. The search then begins
+   again with a far larger sample, and with sweeps along each variable from many points.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from invlib._inputs import Array, Mask, check_number
-from invlib._optimiser.differences import ROUNDING, Iterate
-from invlib._optimiser.newton import Problem, descend, polish_nonsmooth
-from invlib.errors import ConvergenceError
+from invlib._inputs import Array
+from invlib._optimiser.descent import End
+from invlib._optimiser.entry import enter
+from invlib._optimiser.neighbours import Neighbours
+from invlib._optimiser.polish import polish
+from invlib._optimiser.problem import Ending, Problem, Reading, beats
+from invlib._optimiser.sampling import Space, along
+from invlib._optimiser.sweeps import swept
+from invlib._optimiser.verdict import onto_limits, verdict
 
-Bounds: TypeAlias = Mapping[str, tuple[float, float]]
-Point: TypeAlias = dict[str, float]
-# Takes one array for each variable, and they broadcast together.
-Objective: TypeAlias = Callable[..., Array]
-
-# Values within this share of each other are equal, as far as floats can tell.
-_TIE = 100 * ROUNDING
-# Toward infinity a plateau is far noisier than that, and counts as one local minimum.
-PLATEAU = 1e-10
-# A form of the objective will do if it is this near the trusted one: a tenth of what is promised.
-_FORMS_AGREE = 1e-11
-# A form that is this far from the next has spurious local minima.
-_FALSE = 1e-3
-# The lowest starts go first, and this many bounds the time spent on a rippled objective.
-_MOST_STARTS = 6
-_MOST_ROUNDS = 10
-# Coordinates are logarithms. The grid spans 10¹² each way, and a descent a little further.
-_GRID_EDGE, _DOMAIN = 28.0, 32.0
-# How strongly grid points crowd toward the middle of a range that has one.
-_CROWDING = 4.5
-# Steps back from false values, and steps that tell a barrier from an optimum.
-_RETREATS, _PROBES = (0, 1, 3, 8, 16), np.array([-1e-4, 1e-4])
-# A minimum is clear if its curvature exceeds these multiples of its value and of its gradient.
-_CLEAR_CURVATURE = 1e-6, 1e3
-# A value this many times those right beside it is a pole, and no optimum.
-_POLE = 1e6
+# Points in the first sample, in one around the best end, and in the sample of a harder look.
+_WIDE, _AROUND, _HARDER = 256, 128, 2048
+# How many of a sample's local minima are examined, and how many lead to a descent.
+_MOST_CANDIDATES, _MOST_STARTS = 12, 5
+# A harder look sweeps from this many of the lowest points, and from this many of any height.
+_LOWEST_SWEPT, _OTHERS_SWEPT = 4, 12
+_PATH_POINTS, _MOST_ROUNDS, _MOST_ENTRIES = 8, 30, 6
+# A first sample is too thin for more variables than this.
+_FEW = 4
+# A search has settled when a round gains less than this share. A smaller rise is no hill.
+_NEGLIGIBLE = 1e-9
 
 
-@dataclass(frozen=True)
-class Axis:
-    """A variable's range, seen through a coordinate that puts its bounds at ±infinity.
-
-    The scan tries the coordinates in `grid`, and lines through its best point those in `line`.
-    On the first axis, `breakpoints` maps the coordinate of each possible kink to its exact value.
-    `restarts` gives the coordinates to try from a point where a descent found no strict minimum.
-    """
-
-    low: float
-    high: float
-    grid: Array
-    line: Array
-    domain: tuple[float, float] = (-_DOMAIN, _DOMAIN)
-    breakpoints: Mapping[float, float] = field(default_factory=dict)
-    restarts: Callable[[Point], Array] | None = None
-
-    @classmethod
-    def unscaled(cls, low: float, high: float, count: int, line_count: int) -> "Axis":
-        """An axis for a variable of unknown size, which spans 24 orders of magnitude."""
-
-        def spaced(count: int) -> Array:
-            even = np.linspace(-1, 1, count)
-            # A half-line has no natural scale; other ranges deserve most points in their middle.
-            crowded = np.sinh(_CROWDING * even) / np.sinh(_CROWDING)
-            half_line = np.isinf(low) != np.isinf(high)
-            return np.asarray(_GRID_EDGE * (even if half_line else crowded))
-
-        return cls(low, high, spaced(count), spaced(line_count))
-
-    def value(self, coordinate: Any) -> Any:
-        found = self._smooth_value(coordinate)
-        for at, exact in self.breakpoints.items():
-            found = np.where(coordinate == at, exact, found)
-        return found
-
-    def _smooth_value(self, coordinate: Any) -> Any:
-        low, high = self.low, self.high
-        if low == -np.inf:
-            return np.sinh(coordinate) if high == np.inf else high - np.exp(-coordinate)
-        if high == np.inf:
-            return low + np.exp(coordinate)
-        nearest = (high - low) / (1 + np.exp(np.abs(coordinate)))
-        return np.where(coordinate < 0, low + nearest, high - nearest)
+@np.errstate(all="ignore")
+def lowest(problem: Problem, starts: Sequence[Array] = ()) -> Ending:
+    """The lowest feasible point. Its value is infinite if none was found."""
+    return _Search(problem).run(starts)
 
 
-@dataclass(frozen=True)
-class Ending:
-    """Where a search ended. It found an optimum unless there are `limits` or a `barrier`.
-
-    `bounds` are the variables that rest on a bound, and `limits` those that approach one without
-    reaching it. A `barrier` is a point just beyond, where the objective is not finite.
-    """
-
-    value: float
-    point: Point
-    second_order: bool = False
-    bounds: Point = field(default_factory=dict)
-    limits: Point = field(default_factory=dict)
-    barrier: Point | None = None
+class _Search:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.space = problem, Space(problem.ranges)
+        self.neighbours = Neighbours(problem, self.space)
+        self.best: End | None = None
+        self.is_hard = False
+        self._started: set[bytes] = set()
+        self._finished: End | None = None
 
     @property
-    def is_optimum(self) -> bool:
-        return not self.limits and self.barrier is None
+    def value(self) -> float:
+        return self.best.value if self.best else np.inf
 
-    @property
-    def trend(self) -> str:
-        approaches = " and ".join(f"{name} approaches {x:g}" for name, x in self.limits.items())
-        return f"as {approaches}" if approaches else "up to where it is no longer finite"
-
-
-def check_bounds(bounds: Bounds, most: int) -> None:
-    if not isinstance(bounds, Mapping) or not 1 <= len(bounds) <= most:
-        raise ValueError(f"bounds must map 1 to {most} names to (lowest, highest) pairs")
-    for name, pair in bounds.items():
-        if np.shape(pair) != (2,):
-            raise ValueError(f"the bounds of {name} must be (lowest, highest), not {pair!r}")
-        check_number(f"the lower bound of {name}", pair[0], minimum=-np.inf, finite=False)
-        check_number(
-            f"the upper bound of {name}", pair[1], minimum=pair[0], strict=True, finite=False
-        )
-
-
-class Search:
-    """Scan a grid, descend from its local minima, and scan along each axis for a lower one.
-
-    The scan may use a `rough` form of the objective. The last of any `finer` forms is trusted: it
-    checks the end of each descent, and while the two differ the next finer form takes over.
-    `ends` keeps the end of every descent.
-    """
-
-    def __init__(
-        self,
-        axes: Mapping[str, Axis],
-        objective: Objective,
-        rough: Objective | None = None,
-        *finer: Objective,
-        thorough: bool = False,
-    ) -> None:
-        self.names, self.axes = list(axes), list(axes.values())
-        self.objective, self.rough, self.finer = objective, rough or objective, list(finer)
-        self.ends: list[Iterate] = []
-        domain = np.array([axis.domain for axis in self.axes]).T
-        self.problem = Problem(
-            self._function, domain, np.sort(list(self.axes[0].breakpoints)), thorough
-        )
-
-    @np.errstate(all="ignore")
-    def run(self) -> Ending:
-        grids = [axis.grid for axis in self.axes]
-        values = self._values(self.rough, np.ix_(*grids))
-        points = np.stack(np.meshgrid(*grids, indexing="ij"), -1)
-        middle = np.array([np.median(axis.grid) for axis in self.axes])
-        nowhere = Iterate(np.inf, middle, middle, middle)
-        self.best = self._scan_lines(self._try_local_minima(points, values, nowhere))
-        if self.best.value == np.inf:
-            return Ending(np.inf, self._named(middle), barrier=self._named(middle))
-        return self._classify(self.best)
-
-    @np.errstate(all="ignore")
-    def resume(self, start: Array) -> Ending:
-        """Descend from one more point."""
-        self.best = self._better(self.best, start)
-        return self._classify(self.best)
-
-    @np.errstate(all="ignore")
-    def polished(self, ending: Ending) -> Ending:
-        """Improve on an optimum that fails the second-order check, other than on a breakpoint."""
-        if ending.second_order or self.best.is_corner or not ending.is_optimum:
-            return ending
-        iterate = polish_nonsmooth(self.problem, self.best)
-        return ending if iterate is self.best else self._classify(iterate)
-
-    def _values(self, objective: Objective, coordinates: Any) -> Array:
-        values = objective(*map(Axis.value, self.axes, coordinates))
-        return np.where(np.isfinite(values), values, np.inf)
-
-    def _function(self, points: Array) -> Array:
-        return self._values(self.objective, points.T)
-
-    def _named(self, point: Array) -> Point:
-        return dict(zip(self.names, map(float, map(Axis.value, self.axes, point)), strict=True))
-
-    def _along(self, point: Array, index: int, coordinates: Any) -> Array:
-        points = np.tile(point, (len(coordinates), 1))
-        points[:, index] = coordinates
-        return points
-
-    def _better(self, best: Iterate, start: Array) -> Iterate:
-        """The end of a descent from `start`, if that beats `best`."""
-        iterate = descend(self.problem, start, best.value)
-        self.ends.append(iterate)
-        for index, axis in enumerate(self.axes):
-            if axis.restarts and not (iterate.is_minimum or iterate.is_corner):
-                restarts = self._along(
-                    iterate.point, index, axis.restarts(self._named(iterate.point))
-                )
-                values = self._function(restarts) if restarts.size else restarts
-                if (values < iterate.value - PLATEAU * abs(iterate.value)).any():
-                    return self._better(best, restarts[values.argmin()])
-        if self.finer and iterate.value < best.value:
-            checked = self._values(self.finer[-1], iterate.point)
-            if checked == np.inf:
-                return self._retreat(best, start)
-            if checked >= best.value:
-                return best
-            if abs(checked - iterate.value) > _FORMS_AGREE * abs(iterate.value):
-                self.objective = self.finer.pop(0)
-                return self._better(best, iterate.point)
-        if not iterate.settled:
-            place = self._named(iterate.point)
-            raise ConvergenceError(f"the search was still moving at {describe(place)}", place=place)
-        return iterate if iterate.value + _TIE * abs(iterate.value) < best.value else best
-
-    def _retreat(self, best: Iterate, start: Array) -> Iterate:
-        """Values near `start` are false. Go back to where true ones can be had."""
-        back = np.vstack([start - far * np.eye(start.size) for far in _RETREATS])
-        values = self._values(self.finer[-1], back.T)
-        if values.min() >= best.value:
-            return best
-        self.objective, self.finer = self.finer[-1], []
-        return self._better(best, back[values.argmin()])
-
-    def _try_start(self, best: Iterate, start: Array, depth: float) -> Iterate:
-        """Descend, unless a closer look shows that the local minimum is spurious or too high."""
-        if best.value < np.inf:
-            value = self._values(self.objective, start)
-            if value - depth >= best.value:
-                return best
-            checked = self._values(self.finer[0], start) if self.finer else value
-            is_false = abs(checked - value) > _FALSE * abs(best.value)
-            if is_false and best.value <= (checked if checked < np.inf else value):
-                return best
-        return self._better(best, start)
-
-    def _try_local_minima(self, points: Array, values: Array, best: Iterate) -> Iterate:
-        """Descend from each local minimum of a grid that could beat `best`.
-
-        Between grid points, the function is taken to fall no more than its neighbours rise.
-        """
-        lowest, highest = values.copy(), np.where(values < np.inf, values, -np.inf)
-        for index in range(values.ndim):
-            for extreme, pick in (lowest, np.minimum), (highest, np.maximum):
-                rows = extreme.swapaxes(0, index)
-                pairs = pick(rows[1:], rows[:-1])
-                rows[1:] = pairs
-                rows[:-1] = pick(rows[:-1], pairs)
-        elsewhere = (points != best.point).any(axis=-1) | (best.value == np.inf)
-        is_local_minimum = (values == lowest) & (values < np.inf) & elsewhere
-        minima, starts = values[is_local_minimum], points[is_local_minimum]
-        lower_bounds = (2 * values - highest)[is_local_minimum]
-        order, tried = minima.argsort(kind="stable"), [np.nan]
-        if self.finer and best.value == np.inf and order.size:
-            # Rough values mislead most far out, so begin with the start nearest the middle.
-            order = np.append(np.abs(starts - best.point).sum(axis=1).argmin(), order)
-        for index in order:
-            value, lower_bound, start = minima[index], lower_bounds[index], starts[index]
-            # A plateau counts once.
-            if (np.abs(np.subtract(tried, value)) <= 10 * PLATEAU * abs(value)).any():
-                continue
-            if lower_bound + _TIE * abs(lower_bound) < best.value:
-                tried.append(value)
-                best = self._try_start(best, start, value - lower_bound)
-            if len(tried) > _MOST_STARTS and best.value < np.inf:
+    def run(self, starts: Sequence[Array]) -> Ending:
+        sample = self.space.everywhere(self._count(_WIDE))
+        merits = self.problem.scan(sample.points).merits
+        candidates = sample.points[sample.local_minima(merits)][:_MOST_CANDIDATES]
+        for start in starts:
+            self._descend_from(start.clip(self.space.low, self.space.high))
+        if self.best is None and len(candidates):
+            self._descend_from(candidates[0])
+            candidates = candidates[1:]
+        is_settled = self._is_clear() and self._look_around(candidates)
+        if not (is_settled and self._is_clear()):
+            self.is_hard = True
+            is_settled = self._look_around(np.vstack([self._look_harder(), candidates]))
+        if self.best is None:
+            return Ending(np.inf, sample.points[0])
+        for _ in self.problem.ranges:
+            if (moved := onto_limits(self.problem, self.space, self.best)) is None:
                 break
-        return best
+            end = self.neighbours.descend(moved, self.best.scales)
+            if not end.value <= self.value + _NEGLIGIBLE * abs(self.value):
+                break
+            self.best = end
+        return replace(verdict(self.problem, self.space, self.best), is_settled=is_settled)
 
-    def _scan_lines(self, best: Iterate) -> Iterate:
+    def _count(self, usual: int) -> int:
+        return max(16, int(usual * self.problem.effort * min(len(self.space.ranges), 2) / 2))
+
+    def _is_clear(self) -> bool:
+        if not (self.best and self.best.is_minimum) or self.problem.is_blind:
+            return False
+        point, space = self.best.point, self.space
+        is_inside = ((space.low < point) & (point < space.high)) | (space.low == space.high)
+        return bool(is_inside.all() and not space.is_whole.any() and len(point) <= _FEW)
+
+    def _descend_from(self, start: Array, is_hasty: bool = False, walks: bool = False) -> bool:
+        """Descend, and say whether that gave a new best end."""
+        if (name := start.tobytes() + bytes([self.is_hard])) in self._started:
+            return False
+        self._started.add(name)
+        end = self.neighbours.descend(
+            start,
+            incumbent=np.inf if walks else self.value,
+            is_hasty=is_hasty,
+            crosses_corners=not self.is_hard,
+        )
+        # With no switch to say where a jump is, an end that stuck at one may be far too high.
+        if self.problem.is_blind and self.problem.effort >= 1 and not end.is_stationary:
+            end = polish(end)
+        if walks and end.is_minimum and beats(self.value, end.value, _NEGLIGIBLE):
+            end = self.neighbours.walk(end)
+        if is_better := beats(end.value, self.value):
+            self.best = end
+        return is_better
+
+    def _look_around(self, candidates: Array) -> bool:
+        """Try the `candidates`, and search near each new best end. True if that comes to rest."""
+        if self.best is None or not self.best.is_minimum:
+            self._try(candidates)
+            candidates = candidates[:0]
         for _ in range(_MOST_ROUNDS):
-            before, point = best, best.point
-            lines = [
-                self._along(point, i, np.union1d(axis.line, point[i]))
-                for i, axis in enumerate(self.axes)
-            ]
-            ends = np.cumsum([len(line) for line in lines])[:-1]
-            for line, values in zip(
-                lines, np.split(self._function(np.vstack(lines)), ends), strict=True
-            ):
-                best = self._try_local_minima(line, values, best)
-            if best is before:
-                break
-        return best
+            if self.best is None:
+                return True
+            if self.best is not self._finished:
+                end = self.neighbours.walk(self.best)
+                self.best = self._finished = end if end.is_stationary else polish(end)
+            before = self.value
+            self._try(np.vstack([self._nearby_minima(), candidates]))
+            candidates = candidates[:0]
+            if not beats(self.value, before, _NEGLIGIBLE):
+                return True
+        return False
 
-    def _classify(self, iterate: Iterate) -> Ending:
-        value, point = iterate.value, iterate.point
-        free: Mask = np.isfinite(point)
-        # The scan has looked far and wide, so a clear, checked minimum needs no more probing.
-        clear = np.dot(_CLEAR_CURVATURE, [abs(value), np.abs(iterate.gradient).max(initial=0)])
-        checked = self.finer and free.all() and iterate.smooth and iterate.is_minimum
-        if checked and iterate.hessian.diagonal().min() > clear:
-            return Ending(value, self._named(point), second_order=True)
-        lines = enumerate(zip(point, self.problem.domain.T, strict=True))
-        probes = np.array(
-            [self._along(point, i, [*(x + _PROBES), *ends]) for i, (x, ends) in lines]
-        )
-        values = self._function(probes.reshape(-1, point.size)).reshape(point.size, 2, 2)
-        near, ends = values.transpose(1, 0, 2)
-        # A coordinate goes to the end of its range, if just one of its two ends is no worse.
-        endless = np.isinf([[axis.low, axis.high] for axis in self.axes])
-        low, high = (ends <= value + np.where(endless, PLATEAU, _TIE) * abs(value)).T
-        pinned = np.where(free & (low != high), np.where(high, np.inf, -np.inf), point)
-        at_ends = zip(self._named(pinned).items(), np.isinf(pinned), strict=True)
-        held = {name: x for (name, x), at_end in at_ends if at_end}
-        if limits := {name: x for name, x in held.items() if np.isinf(x)}:
-            return Ending(value, self._named(point), limits=limits)
-        if (pinned != point).any():
-            if self._function(pinned[None])[0] > value + 2 * _TIE * abs(value):
-                return Ending(value, self._named(point), limits=held)
-            self.best = descend(self.problem._replace(thorough=False), pinned)
-            return self._classify(self.best)
-        at_pole = free.any() and abs(value) > _POLE * np.abs(near[free]).max()
-        if at_pole or np.isinf(near[free]).any():
-            beyond = probes[free, :2].reshape(-1, point.size)[near[free].argmax()]
-            return Ending(value, self._named(point), barrier=self._named(beyond))
-        second_order = not free.any() or iterate.is_minimum
-        return Ending(value, self._named(point), second_order, bounds=held)
+    def _nearby_minima(self) -> Array:
+        """The local minima of a sample around the best end, and of the lines through it."""
+        assert self.best is not None
+        point, space, factor = self.best.point, self.space, 4 if self.is_hard else 1
+        sample = space.around(point, self._count(factor * _AROUND))
+        density = factor * min(self.problem.effort, 1)
+        lines = [along(point, i, space.line(i, x, density)) for i, x in enumerate(point)]
+        merits = self.problem.scan(np.vstack([sample.points, *lines])).merits
+        ends = np.cumsum([len(x) for x in (sample.points, *lines)])
+        around, *on_lines = np.split(merits, ends[:-1])
+        found = [sample.points[sample.local_minima(around)][:_MOST_CANDIDATES]]
+        for line, heights in zip(lines, on_lines, strict=True):
+            padded = np.concatenate([[np.inf], heights, [np.inf]])
+            dips = np.flatnonzero((heights < padded[:-2]) & (heights <= padded[2:]))
+            found.append(line[dips[heights[dips].argsort(kind="stable")[:_MOST_CANDIDATES]]])
+        points = np.vstack(found)
+        return np.asarray(points[(points != point).any(axis=1)])
+
+    def _try(self, candidates: Array) -> None:
+        """Descend from the lowest `candidates` that a hill parts from the best end."""
+        for _ in range(_MOST_STARTS * (2 if self.is_hard else 1)):
+            if not len(candidates):
+                return
+            if self.best is None:
+                self._descend_from(candidates[0])
+                candidates = candidates[1:]
+                continue
+            paths = self.space.between(candidates, self.best.point, _PATH_POINTS)
+            merits = self.problem.scan(paths.reshape(-1, paths.shape[-1])).merits
+            merits = merits.reshape(len(paths), -1)
+            heights = np.column_stack([merits, np.full(len(merits), self.value)])
+            is_apart = (np.diff(heights) > _NEGLIGIBLE * abs(self.value)).any(axis=1)
+            order = merits[:, 0].argsort(kind="stable")
+            candidates = candidates[order[(is_apart & (merits[:, 0] < np.inf))[order]]]
+            for tried, start in enumerate(candidates[: _MOST_STARTS * (2 if self.is_hard else 1)]):
+                if self._descend_from(start, is_hasty=True):
+                    candidates = candidates[tried + 1 :]
+                    break
+            else:
+                return
+
+    def _look_harder(self) -> Array:
+        """Descend from the most promising points of a large sample, and return its local minima."""
+        sample = self.space.everywhere(self._count(_HARDER))
+        reading = self.problem.scan(sample.points)
+        merits, size = reading.merits, len(self.space.ranges)
+        minima = sample.points[sample.local_minima(merits)][:_MOST_CANDIDATES]
+        entered = [x for x in self._entered(sample.points, reading) if x is not None]
+        # A plateau may hold all the lowest points, so most sweeps begin at any feasible point.
+        share = min(self.problem.effort, 1, _FEW / size) if size > 1 else 0
+        lowest = minima[: int(share * _LOWEST_SWEPT)]
+        others = [*entered, *sample.points[merits < np.inf]][: 1 + int(share * _OTHERS_SWEPT)]
+        bases = np.array([*lowest, *others]).reshape(-1, size)
+        seeks_dips = np.arange(len(bases)) >= len(lowest)
+        ends, is_in_dip = swept(self.problem, self.space, bases, seeks_dips)
+        for start in self._distinct(ends[is_in_dip]):
+            self._descend_from(start, walks=self.neighbours.has_steps)
+        for start in [*entered, *_lowest_in_each_case(self.problem, sample.points, reading)]:
+            self._descend_from(start, is_hasty=True)
+        return np.vstack([ends[~is_in_dip], minima])
+
+    def _distinct(self, points: Array) -> list[Array]:
+        """The lowest few of some points, leaving out any that lies right beside a lower one."""
+        found: list[Array] = []
+        places = np.array([[self.space.place(*x) for x in enumerate(point)] for point in points])
+        order = self.problem.scan(points).merits.argsort(kind="stable") if len(points) else []
+        for count, index in enumerate(order):
+            if (np.abs(places[order[:count]] - places[index]).max(axis=1) > 1).all():
+                found.append(points[index])
+        return found[: 2 * _MOST_STARTS]
+
+    def _entered(self, points: Array, reading: Reading) -> Iterator[Array | None]:
+        """Feasible points, reached from some that are not. Few sample points may be feasible."""
+        shortfalls = np.maximum(-reading.margins, 0)
+        is_promising = reading.values < self.value if self.best else True
+        chosen = np.flatnonzero(shortfalls.any(axis=0) & np.isfinite(shortfalls).all(0) & is_promising)
+        if not chosen.size:
+            return
+        typical = np.median(np.abs(reading.margins[:, chosen]), axis=1, keepdims=True)
+        distances = np.nansum(shortfalls[:, chosen] / typical, axis=0)
+        for point in points[chosen[distances.argsort()[:_MOST_ENTRIES]]]:
+            piece = self.neighbours.piece(point)
+            place = enter(piece, piece.first_scales(point[piece.free]))
+            yield None if place is None else piece.whole(place)
 
 
-def describe(point: Point) -> str:
-    return ", ".join(f"{name} = {value:g}" for name, value in point.items())
+def _lowest_in_each_case(problem: Problem, points: Array, reading: Reading) -> Array:
+    """Of the points with the same case of every corner and jump, the lowest."""
+    is_two_sided = np.array(problem.switches, dtype=str) != "staircase"
+    if not is_two_sided.any():
+        return points[:0]
+    merits = reading.merits
+    order = merits.argsort()[: np.isfinite(merits).sum()]
+    _, firsts = np.unique(reading.switches[is_two_sided][:, order] > 0, axis=1, return_index=True)
+    return np.asarray(points[order[np.sort(firsts)[:_MOST_CANDIDATES]]])

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from invlib._inputs import TINY, Array
-from invlib._optimiser.search import Axis, Point
 from invlib._solver.accounts import Decisions, demand_scale
 from invlib._solver.cycles import Cycle
 from invlib._solver.produced import ProducedCycle
+from invlib._solver.search import Axis, Point
 from invlib.pricing import Pricing
 
 _TIMES = 2.0 ** np.arange(-60, 60, 0.5)

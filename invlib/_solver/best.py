@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from invlib._inputs import Array
-from invlib._optimiser.search import PLATEAU, Ending, Search
 from invlib._solver import steady
 from invlib._solver.accounts import Accounts, Decisions
 from invlib._solver.axes import Limits, axes_near, search_axes, swing_length, time_scale
@@ -25,6 +24,7 @@ from invlib._solver.diagnosis import (
     search_fault,
 )
 from invlib._solver.quadrature import ORDERS, ROUGH_ORDER, SEARCH_ORDERS, TOLERANCE
+from invlib._solver.search import PLATEAU, Ending, Search
 from invlib._solver.swings import find_rival, has_swings
 from invlib.decay import as_weibull
 from invlib.errors import NoOptimumError

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from invlib._inputs import Array
-from invlib._optimiser.search import Axis, Ending, Search
 from invlib._solver.accounts import Accounts
 from invlib._solver.axes import Limits, search_axes
 from invlib._solver.cycles import Cycle
 from invlib._solver.quadrature import SEARCH_ORDERS
+from invlib._solver.search import Axis, Ending, Search
 from invlib.rates import assume_smooth
 
 # More variables than this make a grid too large to scan.

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from invlib._inputs import Array
-from invlib._optimiser.search import Axis, Ending, Search
 from invlib._solver.axes import time_scale
 from invlib._solver.chain import settle
 from invlib._solver.diagnosis import ADVICE, stretch_fault
 from invlib._solver.quadrature import ORDERS, ROUGH_ORDER, TOLERANCE, Grid, Totals
+from invlib._solver.search import Axis, Ending, Search
 from invlib._solver.season import Season
 from invlib.errors import ConvergenceError, NoOptimumError
 from invlib.pricing import Pricing

@@ -12,8 +12,10 @@ from invlib._formulas.structure import as_formula, key
 from invlib.algebra import code
 from invlib.cycle import _writing
 from invlib.cycle._equations import Equations
+from invlib.cycle._inputs import warn_of_signs, warn_of_unused
+from invlib.cycle._outcome import Outcome
 from invlib.cycle._pricing import Pricing
-from invlib.cycle._results import Best, Outcome
+from invlib.cycle._results import Best
 from invlib.cycle._stage import Stage
 from invlib.errors import Refusal
 
@@ -27,8 +29,9 @@ class Cycle:
     stages
         The differential equations. With none, the objective is a plain formula.
     decide
-        ``{symbol: (lowest, highest)}`` for one to four decisions. A limit may be infinite, and
-        may use the inputs and the decisions before it.
+        ``{symbol: (lowest, highest)}`` for one to twelve decisions. A limit may be infinite, and
+        may use the inputs and the decisions before it. A decision whose symbol was made with
+        ``integer=True`` is a whole number.
     define
         ``{symbol: formula}``, in any order. A formula may use levels, integrals and other defined
         names. For a quantity that only an equation gives, write ``(sp.Eq(left, right), low,
@@ -36,8 +39,14 @@ class Cycle:
         fourth item for the first of any number of crossings, or for `high` if there is none.
     minimise, maximise
         The objective. Give one of the two.
+    subject_to
+        A list of inequalities that a policy must meet, such as ``[I(0) <= W]``.
     levels
         Formulas that stand in for the levels of some stages. See `with_formulas`.
+
+    The variable of a `Sum` or an `Integral` reaches every level and defined name inside it. So
+    ``sp.Sum(TC, (j, 0, n - 1))`` adds up cycles whose stages use `j`, and
+    ``sp.Integral(density * TC, (theta, low, high))`` is a mean over a random decay rate.
 
     Examples
     --------
@@ -60,6 +69,7 @@ class Cycle:
     minimise: Any = None
     maximise: Any = None
     levels: Mapping[Any, Any] = field(default_factory=dict)
+    subject_to: Sequence[Any] = ()
     _equations: Equations = field(init=False)
 
     def __post_init__(self) -> None:
@@ -69,14 +79,19 @@ class Cycle:
             raise Refusal(
                 f"the stages must be a list, as in Cycle([stage], ...), not {self.stages}"
             )
+        if not isinstance(self.subject_to, list | tuple):
+            raise Refusal(
+                f"subject_to must be a list, as in subject_to=[Q <= W], not {self.subject_to}"
+            )
         # Copies, so that a later change to the caller's list or dict cannot go half noticed.
         object.__setattr__(self, "stages", tuple(self.stages))
+        object.__setattr__(self, "subject_to", tuple(self.subject_to))
         for name in "decide", "define", "levels":
             given = getattr(self, name)
             if not isinstance(given, Mapping):
                 raise Refusal(f"{name} must be a dict with symbols for keys, not {given!r}")
             object.__setattr__(self, name, MappingProxyType(dict(given)))
-        equations = Equations(self.stages, self.define, self.objective, self.decide, self.levels)
+        equations = Equations(self.stages, self.define, self.objective, self.decide, self.levels, self.subject_to)
         object.__setattr__(self, "_equations", equations)
 
     @property
@@ -90,17 +105,17 @@ class Cycle:
 
         Raises `ConvergenceError` if the objective cannot be computed to 1e-8 where it matters.
         """
-        return Best(self, self._pricing(inputs))
+        return Best(self, self._pricing(inputs, warns=True))
 
     def evaluate(
         self, inputs: Mapping[str, float] | None = None, /, *, strict: bool = True, **policy: Any
     ) -> Outcome:
         """The outcome of any `policy`, given as a number or an array for each decision.
 
-        The policy may lie outside the limits in `decide`. One that runs a stage backward, or that
-        cannot be computed, is an error. If `strict` is false it gives NaN instead.
+        The policy may lie outside the limits in `decide`, and may break a constraint. One that runs
+        a stage backward, or that cannot be computed, is an error. If `strict` is false it gives NaN instead.
         """
-        return Outcome(self, self._pricing(inputs), policy, strict)
+        return Outcome(self, self._pricing(inputs, warns=True), policy, strict)
 
     def with_formulas(self, formulas: Mapping[Any, Any]) -> "Cycle":
         """The same cycle with other `formulas` for some levels or defined names.
@@ -137,11 +152,15 @@ class Cycle:
         return code(name, result, parts, inputs)
 
     def has_equations_of(self, other: "Cycle") -> bool:
-        """Whether the two have the same stages, definitions and objective. Limits may differ."""
+        """Whether the two have the same stages, definitions, objective and constraints.
+
+        Their limits may differ.
+        """
 
         def equations(cycle: Cycle) -> list[Any]:
             stages = [(x.level, x.slope, x.span, x.known) for x in cycle.stages]
-            return [stages, cycle.define, cycle.levels, cycle.minimise, cycle.maximise]
+            aims = cycle.minimise, cycle.maximise, cycle.subject_to
+            return [stages, cycle.define, cycle.levels, aims]
 
         return equations(self) == equations(other) and set(self.decide) == set(other.decide)
 
@@ -160,14 +179,18 @@ class Cycle:
 
         return expanded(sp.S(expression))
 
-    def _pricing(self, inputs: Mapping[str, float] | None) -> Pricing:
-        return Pricing(self._equations, {} if inputs is None else inputs)
+    def _pricing(self, inputs: Mapping[str, float] | None, warns: bool = False) -> Pricing:
+        pricing = Pricing(self._equations, {} if inputs is None else inputs)
+        if warns:
+            warn_of_unused(self._equations, pricing.inputs)
+            warn_of_signs(self._equations, pricing.inputs)
+        return pricing
 
     def __reduce__(self) -> tuple[Any, ...]:
         named = {x: dict(getattr(self, x)) for x in ("decide", "define", "levels")}
         return _rebuilt, (
             self.stages,
-            named | {"minimise": self.minimise, "maximise": self.maximise},
+            named | {x: getattr(self, x) for x in ("minimise", "maximise", "subject_to")},
         )
 
     def __repr__(self) -> str:

@@ -18,7 +18,7 @@ from invlib.tables import with_symbols
 
 if TYPE_CHECKING:
     from invlib.cycle._cycle import Cycle
-    from invlib.cycle._results import Outcome
+    from invlib.cycle._outcome import Outcome
 
 _STAGE_COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#444444"]
 # The surface reaches this share of a decision to each side, or up to some times as far.
@@ -74,7 +74,7 @@ def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Fig
     def objective(places: Any) -> Any:
         policies = list(outcome.point.values()) + (places - middle) @ moves.T
         named = dict(zip(decisions, policies.reshape(-1, len(decisions)).T, strict=True))
-        return outcome._pricing.confirmed(named)[0].reshape(policies.shape[:-1])
+        return outcome._pricing.confirmed(named).reshape(policies.shape[:-1])
 
     # An axis stops at zero, or well short of it if the objective has no value there, as with A/T.
     has_zero = np.isfinite(objective(middle - np.diag(middle)))

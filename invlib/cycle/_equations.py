@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
@@ -9,24 +10,16 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from invlib._formulas import structure
-from invlib._formulas.evaluate import corners_of
-from invlib._formulas.structure import as_formula, symbols_in, uses
-from invlib.cycle._stage import Stage, form_of
+from invlib._formulas.evaluate import Switch, corners_of
+from invlib._formulas.structure import BINDERS, Least, as_formula, key, parts, symbols_in, uses
+from invlib.cycle._dependence import Dependence, mentions
+from invlib.cycle._stage import Stage, form_of, needs_stock
+from invlib.cycle._statement import Root, by_level, constraint_of, definition_of, limits_of, name_of
 from invlib.errors import Refusal
 
-MOST_DECISIONS = 4
-
-
-class Root(NamedTuple):
-    """A quantity that makes the two sides of an `equation` equal, between `low` and `high`.
-
-    If it `is_first`, it is the first such value, or `high` if there is none.
-    """
-
-    equation: Any
-    low: Any
-    high: Any
-    is_first: bool = False
+MOST_DECISIONS = 12
+# Under an integral over an input, the order of times is checked at this many steps of that input.
+_CHECKED_STEPS = 8
 
 
 class Order(NamedTuple):
@@ -38,25 +31,16 @@ class Order(NamedTuple):
     broken: str
 
 
-class Boundary(NamedTuple):
-    """Where its `switch` passes zero, the objective may have a corner, or perhaps a jump.
-
-    If it `is_repeated`, as with a `floor`, that happens at every whole number.
-    """
-
-    switch: Any
-    may_jump: bool
-    is_repeated: bool = False
-
-    def __str__(self) -> str:
-        if self.is_repeated:
-            return f"{self.switch} is a whole number"
-        left = sp.Add(*(x for x in sp.Add.make_args(self.switch) if x.as_coeff_Mul()[0] > 0))
-        return f"{left} = {left - self.switch}"
-
-
 class Equations:
-    """Everything about a cycle that does not depend on the inputs' values."""
+    """Everything about a cycle that does not depend on the inputs' values.
+
+    Attributes
+    ----------
+    inputs
+        The names that need a value.
+    indices
+        The variables of sums and integrals that only reach a level or a name, and need no value.
+    """
 
     def __init__(
         self,
@@ -65,126 +49,234 @@ class Equations:
         objective: Any,
         decide: Mapping[Any, Any],
         series: Mapping[Any, Any],
+        subject_to: Sequence[Any] = (),
     ) -> None:
-        self.stages = _by_level(stages)
+        self.stages = by_level(stages)
         self.time = stages[0].time if stages else sp.Symbol("t")
-        self.limits = {_name(x, "decide"): _limits(x, pair) for x, pair in decide.items()}
+        self.limits = {name_of(x, "decide"): limits_of(x, pair) for x, pair in decide.items()}
         if not 1 <= len(self.limits) <= MOST_DECISIONS:
-            raise Refusal(f"decide must give limits for 1 to {MOST_DECISIONS} decisions")
-        self.definitions = {_name(x, "define"): _definition(x, rule) for x, rule in define.items()}
+            raise Refusal(
+                f"decide must give limits for 1 to {MOST_DECISIONS} decisions, but it has "
+                f"{len(self.limits)}. With more, a search says too little about the global "
+                "optimum: make some of them inputs, or define them by a rule"
+            )
+        self.whole = {x.name for x in decide if x.is_integer}
+        self.definitions = {name_of(x, "define"): definition_of(x, y) for x, y in define.items()}
         self.symbols = {symbol.name: symbol for symbol in (*decide, *define)}
-        for name, symbol in zip(self.limits, decide, strict=True):
-            if name in self.definitions:
-                raise Refusal(f"{name} is both a decision and a defined name")
-            if symbol.is_integer:
-                raise Refusal(
-                    f"the decision {name} is a whole number, but a cycle decides only real ones; "
-                    f"make {name} an input, and solve once for each value"
-                )
+        if both := sorted(self.limits.keys() & self.definitions.keys()):
+            raise Refusal(f"{both[0]} is both a decision and a defined name")
         for level in series:
             if level not in (stage.level for stage in stages):
                 raise Refusal(f"{level} is neither a defined name nor the level of a stage")
         self.series = {x.func: as_formula(y, f"the formula for {x}") for x, y in series.items()}
-        self.objective = objective
-        self._uses = self._direct_uses()
+        self.constraints = [constraint_of(x, at) for at, x in enumerate(subject_to, start=1)]
+        self.typed_constraints, self.objective = list(self.constraints), objective
+        self.dependence = self._dependence()
         self._check_names()
         self._check_circles()
         self.rates: dict[Any, Any] = {}
-        self._lift_rates(bool(stages))
+        self._lift_rates()
         self.forms = {f: form_of(self.plain(x.slope), x.level) for f, x in self.stages.items()}
-        self.series = {level: self.plain(formula) for level, formula in self.series.items()}
-        self.goal = self.plain(objective)
-        self._check_time(bool(stages))
-        self._check_limits()
-        self.orders = list(self._orders())
-        self.boundaries = self._boundaries()
+        self.series = {f: self._sealed(self.plain(x)) for f, x in self.series.items()}
+        self.goal, *self.constraints = map(self.plain, [objective, *self.constraints])
+        if self.rates or self.series:
+            self.dependence = self._dependence()
+        self._reaches: dict[Any, bool] = {}
         self._corners: dict[Any, frozenset[Any]] = {}
         self._settled: dict[str, list[Any]] = {}
+        self._find_inputs()
+        self._check_time()
+        self._check_limits()
+        self.check_derivatives(*self.formulas())
+        self.orders = list(self._orders())
 
     def plain(self, formula: Any) -> Any:
         """The formula with each defined rate written out, so that its use of time shows."""
         return formula.xreplace(self.rates) if self.rates else formula
 
+    def formulas(self) -> list[Any]:
+        """All that the cycle's numbers come from."""
+        sources = (x for formulas in self.dependence.sources.values() for x in formulas)
+        return [self.goal, *self.constraints, *sources]
+
     def stated(self, *, needed: bool = False) -> dict[str, Any]:
         """Each formula that may use a level, or each that a search has `needed`, with its words."""
         found = {"the objective": self.goal}
+        for at, constraint in enumerate(self.constraints, start=1):
+            found[f"constraint {at}"] = structure.difference(constraint)
         spans = (x for stage in self.stages.values() for x in stage.span)
-        used = self._reach(_mentions(self.objective, *spans)) if needed else self.definitions
+        used = self.dependence.reach(*found.values(), *spans) if needed else self.definitions
         for name, rule in self.definitions.items():
             if name in used:
                 formula = structure.difference(rule.equation) if isinstance(rule, Root) else rule
                 found[f"the definition of {name}"] = formula
         for stage in self.stages.values():
             found[f"the boundary condition of {stage.level}"] = stage.level.func(*stage.known)
-        return found
+        return {words: x for words, x in found.items() if not self.unbound(x)}
+
+    @cached_property
+    def quantities(self) -> list[str]:
+        """The defined names that have one value under a policy."""
+        return [name for name in self.definitions if not self.unbound(self.symbols[name])]
+
+    @cached_property
+    def needing_stock(self) -> list[Stage]:
+        """The stages whose slopes have been read as if their levels could not be negative."""
+        stages = (x for f, x in self.stages.items() if f not in self.series)
+        return [x for x in stages if needs_stock(self.plain(x.slope), x.level)]
+
+    @cached_property
+    def may_stray(self) -> bool:
+        """Whether a level is used anywhere but at an end of its stage, or over the whole of it."""
+
+        def strays(node: Any, span: Any) -> bool:
+            if isinstance(node, sp.Integral) and len(node.limits) == 1:
+                _, variable, *ends = structure.outermost(node)
+                if variable == self.time:
+                    return strays(node.function, tuple(ends)) or any(strays(x, span) for x in ends)
+            if isinstance(node, AppliedUndef):
+                own, (time,) = self.stages[node.func].span, node.args
+                return time not in own and not (time == self.time and span == own)
+            return any(strays(x, span) for x in node.args if parts(AppliedUndef, x))
+
+        formulas = [*self.formulas(), *(x.level.func(*x.known) for x in self.stages.values())]
+        return any(strays(x, None) for x in formulas)
+
+    def unbound(self, formula: Any) -> set[Any]:
+        """The indices that a formula depends on, with no sum or integral to give them values."""
+        return self.indices & self.dependence.free(formula) if self.indices else set()
+
+    def is_constant(self, formula: Any) -> bool:
+        """Whether a formula has one value under a policy: it uses no time and no index."""
+        return symbols_in(formula) <= self.constants and not self.unbound(formula)
+
+    def moves(self, formula: Any) -> set[str]:
+        """The decisions that a formula depends on."""
+        return self.dependence.reach(formula) & self.limits.keys()
+
+    def reaches(self, formula: Any, variable: Any) -> bool:
+        """Whether a level or a defined name in the formula depends on the variable."""
+        if variable not in self._reaches:
+            is_time = bool(self.stages) and key(variable) == key(self.time)
+            sources = (x for formulas in self.dependence.sources.values() for x in formulas)
+            self._reaches[variable] = not is_time and any(uses(x, variable) for x in sources)
+        return self._reaches[variable] and key(variable) in self.dependence.hidden(formula)
+
+    def depending_on(self, variable: Any) -> set[Any]:
+        return self.dependence.depending_on(variable)
 
     def corners(self, formula: Any, variable: Any) -> frozenset[Any]:
         if (formula, variable) not in self._corners:
-            self._corners[formula, variable] = corners_of(formula, variable, self._switches)
+            if self.reaches(formula, variable):
+                found = frozenset(self._hidden_corners(formula, variable))
+            else:
+                found = corners_of(formula, variable, self.switches_of)
+            self._corners[formula, variable] = found
         return self._corners[formula, variable]
 
     def settled_before(self, name: str) -> list[Any]:
         """The parts of a root's equation that do not move with the root, to be found just once."""
         if name not in self._settled:
             equation = self.definitions[name].equation
-            names = self._reach(_mentions(equation)) & self.definitions.keys()
-            parts = [*(self.symbols[x] for x in sorted(names)), *equation.atoms(AppliedUndef)]
-            parts = [x for x in parts if symbols_in(x) <= self._constants]
-            self._settled[name] = [x for x in parts if name not in self._reach(_mentions(x))]
+            names = self.dependence.reach(equation) & self.definitions.keys()
+            found = [*(self.symbols[x] for x in sorted(names)), *parts(AppliedUndef, equation)]
+            found = [x for x in found if self.is_constant(x)]
+            self._settled[name] = [x for x in found if name not in self.dependence.reach(x)]
         return self._settled[name]
 
-    def _switches(self, call: Any) -> set[Any]:
+    def switches_of(self, call: Any) -> set[Any]:
+        """What changes sign where a level, called at some time, has a corner."""
         formula = self.series.get(call.func, sp.Tuple(*self.forms[call.func]))
-        found = structure.switches(formula, self._switches)
+        found = structure.switches(formula, self.switches_of)
         return {x.xreplace({self.time: call.args[0]}) for x in found if uses(x, self.time)}
 
-    def _direct_uses(self) -> dict[Any, list[Any]]:
-        """The formulas that the value of each level and each defined name comes from."""
-        found: dict[Any, list[Any]] = {}
-        for level, stage in self.stages.items():
-            own = stage.slope.xreplace({stage.level: sp.Dummy()})
-            stated = [own, *stage.known, *stage.known.values()]
-            found[level] = [self.series[level]] if level in self.series else stated
-        for name, rule in self.definitions.items():
-            found[name] = [rule.equation, rule.low, rule.high] if isinstance(rule, Root) else [rule]
-        return found
+    def switches_in(self, *formulas: Any) -> list[Any]:
+        """The switches of some formulas, and of the formulas behind their names and levels."""
+        together = sp.Tuple(*formulas)
+        stated = [*formulas, *self.dependence.behind(together)]
+        # An equation for a root, or a constraint, is no test between two cases.
+        sides = (structure.difference(x) if x.is_Relational else x for x in stated)
+        return sorted(structure.switches(sp.Tuple(*sides), self.switches_of), key=str)
 
-    def _reach(self, names: Iterable[Any]) -> set[Any]:
-        found, pending = set(), list(names)
-        while pending:
-            if (name := pending.pop()) not in found:
-                found.add(name)
-                pending += _mentions(*self._uses.get(name, ()))
-        return found
+    def check_derivatives(self, *formulas: Any) -> None:
+        """SymPy takes a name or a level for a constant, whatever it depends on."""
+        for derivative in parts(sp.Derivative, *formulas):
+            for variable in derivative.variables:
+                if variable.is_Symbol and key(variable) in self.dependence.hidden(derivative.expr):
+                    raise Refusal(
+                        f"{derivative.expr} depends on {variable} through a defined name or a "
+                        "level, which SymPy cannot differentiate. For the objective, use "
+                        "`gradient` and `hessian`; otherwise differentiate a formula that is "
+                        "written out in full"
+                    )
+
+    def _hidden_corners(self, formula: Any, variable: Any) -> Iterable[Any]:
+        needs = self.dependence.free(formula)
+        for switch in self.switches_in(formula):
+            if key(variable) in self.dependence.free(switch) <= needs:
+                line = not self.reaches(switch, variable) and structure.as_line(switch, variable)
+                yield line[1] if line else Switch(switch)
+
+    def _sealed(self, formula: Any) -> Any:
+        """A level's formula integrates over time alone, even if an input has its variable's name."""
+        for integral in parts(sp.Integral, formula):
+            for variable in integral.variables:
+                if key(variable) in self.dependence.hidden(integral):
+                    renamed = integral.xreplace({variable: sp.Dummy(variable.name, positive=True)})
+                    return self._sealed(formula.xreplace({integral: renamed}))
+        return formula
+
+    def _dependence(self) -> Dependence:
+        sources: dict[Any, list[Any]] = {}
+        plain = self.plain if hasattr(self, "rates") else lambda x: x
+        for level, stage in self.stages.items():
+            if level in self.series:
+                sources[level] = [self.series[level]]
+            else:
+                own = sp.Tuple(*form_of(plain(stage.slope), stage.level))
+                sources[level] = [own, *stage.known, *stage.known.values()]
+        for name, rule in self.definitions.items():
+            sources[name] = list(rule[:3]) if isinstance(rule, Root) else [rule]
+        return Dependence(sources, self.time if self.stages else None)
 
     def _check_names(self) -> None:
-        stated = [x for stage in self.stages.values() for x in (stage.level, *stage.span)]
-        stated += [
-            x for formulas in (*self._uses.values(), *self.limits.values()) for x in formulas
-        ]
-        everything = sp.Tuple(self.objective, *stated, *self.symbols.values())
+        stated = [self.objective, *self.constraints, *self.symbols.values()]
+        stated += [x for stage in self.stages.values() for x in (stage.level, *stage.span)]
+        for formulas in (*self.dependence.sources.values(), *self.limits.values()):
+            stated += formulas
+        everything = sp.Tuple(*stated)
         structure.check_nesting(everything)
         namesakes = defaultdict(set)
-        for symbol in everything.atoms(sp.Symbol) - everything.atoms(sp.Dummy):
-            namesakes[symbol.name].add(symbol)
+        for symbol in parts(sp.Symbol, everything):
+            namesakes[key(symbol)].add(symbol)
         if twins := sorted(name for name, symbols in namesakes.items() if len(symbols) > 1):
             raise Refusal(
                 f"two different symbols are named {twins[0]}; make it once, with one set of "
                 "assumptions"
             )
-        for call in everything.atoms(AppliedUndef):
+        for call in parts(AppliedUndef, everything):
             if call.func not in self.stages or len(call.args) != 1:
                 raise Refusal(f"{call} is not the level of any stage")
         free = {x for x in symbols_in(everything) if not x.is_Dummy}
-        self._constants = free - {self.time} if self.stages else free
-        self.inputs = sorted({x.name for x in self._constants} - self.symbols.keys())
+        self.constants = free - {self.time} if self.stages else free
+
+    def _find_inputs(self) -> None:
+        binders = parts(BINDERS, *self.formulas())
+        pairs = ((x.args[0], limit[0]) for x in binders for limit in x.args[1:])
+        #: The variables of sums and integrals that reach a level or a defined name.
+        self.reaching = {key(x) for formula, x in pairs if self.reaches(formula, x)}
+        self.indices = self.reaching - self.symbols.keys()
+        if self.indices:
+            limits = (x for pair in self.limits.values() for x in pair)
+            self.indices -= self.dependence.free(sp.Tuple(self.goal, *self.constraints, *limits))
+        self.inputs = sorted({x.name for x in self.constants} - self.symbols.keys() - self.indices)
 
     def _check_circles(self) -> None:
         # A root's own equation may lead back to it. Nothing else may.
-        graph = {name: _mentions(*formulas) for name, formulas in self._uses.items()}
+        graph = {name: mentions(*formulas) for name, formulas in self.dependence.sources.items()}
         for name, rule in self.definitions.items():
             if isinstance(rule, Root):
-                graph[name] = _mentions(rule.low, rule.high)
+                graph[name] = mentions(rule.low, rule.high)
         try:
             self._sequence = list(TopologicalSorter(graph).static_order())
         except CycleError as error:
@@ -194,65 +286,44 @@ class Equations:
             ) from None
         for name, rule in self.definitions.items():
             needs_itself = isinstance(rule, Root) and not rule.is_first
-            if needs_itself and name not in self._reach(_mentions(rule.equation)):
+            if needs_itself and name not in self.dependence.reach(rule.equation):
                 raise Refusal(f"the equation for {name} does not depend on {name}")
 
-    def _lift_rates(self, has_time: bool) -> None:
+    def _lift_rates(self) -> None:
         """Take out the definitions that vary with time. They are abbreviations, not quantities."""
         for name in (x for x in self._sequence if x in self.definitions):
             rule = self.definitions[name]
             if isinstance(rule, Root):
                 equation, low, high = map(self.plain, (rule.equation, rule.low, rule.high))
                 self.definitions[name] = Root(equation, low, high, rule.is_first)
-            elif has_time and uses(formula := self.plain(rule), self.time):
+            elif self.stages and uses(formula := self.plain(rule), self.time):
                 self.rates[self.symbols[name]] = formula
                 del self.definitions[name]
             else:
                 self.definitions[name] = self.plain(rule)
 
-    def _check_time(self, has_time: bool) -> None:
+    def _check_time(self) -> None:
         for what, formula in self.stated().items():
-            if has_time and uses(formula, self.time):
+            if self.stages and uses(formula, self.time):
                 raise Refusal(f"{what} uses the time {self.time} outside any integral")
-        if has_time and self.time.name in self.symbols:
+        if self.stages and self.time.name in self.symbols:
             raise Refusal(f"{self.time} is the time, so it cannot be a decision or a defined name")
 
     def _check_limits(self) -> None:
         later = list(self.limits)
         for name, pair in self.limits.items():
-            if too_late := sorted(self._reach(_mentions(*pair)) & set(later)):
+            if too_late := sorted(self.dependence.reach(*pair) & set(later)):
                 raise Refusal(
                     f"the limits of {name} use {too_late[0]}; they may use only inputs and the "
                     f"decisions listed before {name}"
                 )
             later.remove(name)
-        stated = [self.goal, *(x for stage in self.stages.values() for x in stage.span)]
-        used = self._reach(_mentions(*stated, *(x for pair in self.limits.values() for x in pair)))
+        stated = [x for stage in self.stages.values() for x in stage.span]
+        stated += [x for pair in self.limits.values() for x in pair]
+        used = self.dependence.reach(self.goal, *self.constraints, *stated)
         for name in self.limits:
             if name not in used:
                 raise Refusal(f"the objective does not depend on the decision {name}")
-
-    def _boundaries(self) -> list[Boundary]:
-        """The boundaries between the objective's cases that a change of policy can cross."""
-        stated = [self.goal]
-        for name in self._reach(_mentions(self.objective)):
-            for formula in map(self.plain, self._uses.get(name, ())):
-                is_equation = isinstance(formula, sp.Eq)
-                stated.append(structure.difference(formula) if is_equation else formula)
-        everything = sp.Tuple(*stated)
-        jumps = set(map(structure.jump_of, everything.atoms(*structure.JUMPS)))
-        staircases = everything.atoms(*structure.STAIRCASES)
-        steps = {structure.jump_of(x): structure.steps_of(x) for x in staircases}
-        found = []
-        for switch in sorted(structure.switches(everything, self._switches), key=str):
-            moves = self._reach(_mentions(switch)) & self.limits.keys()
-            if not (moves and symbols_in(switch) <= self._constants):
-                continue
-            if switch in steps:
-                found.append(Boundary(steps[switch], may_jump=True, is_repeated=True))
-            else:
-                found.append(Boundary(switch, may_jump=switch in jumps))
-        return found
 
     def _orders(self) -> Iterable[Order]:
         for name in self._sequence:
@@ -260,69 +331,36 @@ class Equations:
                 symbol, (equation, low, high, _) = self.symbols[name], rule
                 sides = f"{equation.lhs} = {equation.rhs}"
                 broken = f"{name} has no root between {low} and {high}, where it needs {sides}"
-                yield Order(low, symbol, f"on the limit {name} = {low}", broken)
-                yield Order(symbol, high, f"on the limit {name} = {high}", broken)
-        for stage in self.stages.values():
+                for early, late, limit in (low, symbol, low), (symbol, high, high):
+                    order = Order(early, late, f"on the limit {name} = {limit}", broken)
+                    yield from self._in_every_term(name, order)
+        for level, stage in self.stages.items():
             start, end = stage.span
             called = f"the stage {repr(stage.name) if stage.name else f'of {stage.level}'}"
             broken = f"{called} runs backward, as {end} is before {start}"
-            yield Order(start, end, f"{called} has no length", broken)
+            yield from self._in_every_term(level, Order(start, end, f"{called} has no length", broken))
+
+    def _in_every_term(self, name: Any, order: Order) -> Iterable[Order]:
+        """Where a sum or an integral reaches an order, that must hold in each of its terms."""
+        ends = sp.Tuple(order.early, order.late)
+        wanted = self.reaching & self.dependence.free(ends) if self.reaching else set()
+        if not self.unbound(ends):
+            yield order
+        if not wanted or order.late is sp.oo:
+            return
+        aims = sp.Tuple(self.goal, *self.constraints)
+        for chain in self.dependence.binders_around(name, aims, wanted):
+            room, size = order.late - order.early, -abs(order.early)
+            for binder in reversed(chain):
+                room, size = _least(room, binder), _least(size, binder)
+            yield order._replace(early=-size, late=room - size)
 
 
-def _mentions(*formulas: Any) -> set[Any]:
-    return set().union(*map(_mentioned, formulas))
-
-
-@structure.remembered
-def _mentioned(formula: Any) -> frozenset[Any]:
-    """The names of a formula's symbols, and the functions of its levels."""
-    levels = {call.func for call in formula.atoms(AppliedUndef)}
-    return frozenset(levels | {symbol.name for symbol in symbols_in(formula)})
-
-
-def _by_level(stages: Sequence[Stage]) -> dict[Any, Stage]:
-    found: dict[Any, Stage] = {}
-    for stage in stages:
-        if not isinstance(stage, Stage):
-            raise Refusal(f"the stages must be a list of Stage, but it holds {stage!r}")
-        if stage.level.func in found:
-            raise Refusal(f"two stages have the level {stage.level}; give each its own name")
-        if stage.time.name != stages[0].time.name:
-            raise Refusal(f"{stage.level} and {stages[0].level} must use one symbol for time")
-        found[stage.level.func] = stage
-    return found
-
-
-def _name(symbol: Any, where: str) -> str:
-    if not isinstance(symbol, sp.Symbol):
-        raise Refusal(f"each key of {where} must be a SymPy symbol, not {symbol!r}")
-    return str(symbol.name)
-
-
-def _limits(symbol: Any, pair: Any) -> tuple[Any, Any]:
-    if not isinstance(pair, tuple | list) or len(pair) != 2:
-        raise Refusal(f"the limits of {symbol} must be (lowest, highest), not {pair!r}")
-    low, high = (as_formula(x, f"a limit of {symbol}") for x in pair)
-    return low, high
-
-
-def _definition(symbol: Any, rule: Any) -> Any:
-    if not isinstance(rule, tuple | list | sp.Eq):
-        return as_formula(rule, f"the definition of {symbol}")
-    match rule:
-        # SymPy turns an equation that its assumptions rule out into a plain False.
-        case [sp.Eq() | sp.false as equation, low, high, *options] if options in ([], ["first"]):
-            low, high = _limits(symbol, (low, high))
-            is_first = bool(options)
-        case _:
-            raise Refusal(
-                f"an equation for {symbol} must be written (sp.Eq(left, right), low, high), "
-                f"not {rule!r}"
-            )
-    if equation is sp.false and is_first:
-        return high
-    if not isinstance(equation, sp.Eq):
-        raise Refusal(f"the equation for {symbol} can never hold, given its symbols' assumptions")
-    if low.is_infinite or (is_first and high.is_infinite):
-        raise Refusal(f"the range of {symbol} needs finite ends")
-    return Root(equation, low, high, is_first)
+def _least(formula: Any, binder: Any) -> Any:
+    """The least value of a formula over the terms of a sum, or over the range of an integral."""
+    _, variable, first, last = structure.outermost(binder)
+    if not isinstance(binder, sp.Integral):
+        return Least(formula, sp.Tuple(variable, first, last))
+    step = sp.Dummy()
+    value = first + (last - first) * step / _CHECKED_STEPS
+    return Least(Least(formula, sp.Tuple(variable, value, value)), sp.Tuple(step, 0, _CHECKED_STEPS))

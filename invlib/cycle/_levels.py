@@ -10,14 +10,17 @@ from invlib._formulas.evaluate import Interval, Scope
 from invlib._formulas.quadrature import Rule
 from invlib._formulas.roots import find_root
 from invlib._formulas.structure import difference, is_same
-from invlib.cycle._equations import Equations, Root
+from invlib.cycle._equations import Equations
 from invlib.cycle._stage import Stage
+from invlib.cycle._statement import Root
 
 #: Two times that differ by less than this share of their size count as one.
 TIE = 1e-9
 # Where stock decays by e^(1 / step) in a panel, the running integral drowns its early nodes in
 # error. The integral over the whole panel bears a steeper fall.
 _STEEP, _STEEPER = 1, 5
+# A sum whose length is a decision has no value past this many terms.
+_MOST_TERMS = 2000
 # Where in its range a first root is looked for.
 _SHARES = np.union1d(np.linspace(0, 1, 200), np.geomspace(1e-6, 1, 100))
 
@@ -38,7 +41,21 @@ class Policies(Scope):
         super().__init__(values, rule)
         self.equations, self.watch = equations, watch
         self.is_stiff = False
+        self.most_terms = _MOST_TERMS
         self._largest: dict[Any, Any] = {}
+        self._first = self
+
+    def reaches(self, formula: Any, variable: Any) -> bool:
+        return self.equations.reaches(formula, variable)
+
+    def afresh(self, values: Mapping[Any, Any]) -> "Policies":
+        fresh = Policies(self.equations, values, self.rule, self.watch)
+        fresh.room, fresh._first = self.room, self._first
+        return fresh
+
+    def visible(self, rebound: Any) -> dict[Any, Any]:
+        stale = self.equations.depending_on(rebound)
+        return {name: x for name, x in self.values.items() if name not in stale}
 
     def corners(self, formula: Any, variable: Any) -> frozenset[Any]:
         return self.equations.corners(formula, variable)
@@ -146,7 +163,7 @@ class Policies(Scope):
             fall = np.where(np.any(flow != 0, axis=1, keepdims=True), -whole * self.rule.step, 0)
         added, whole_added = integrals(flow)
         if (fall > _STEEP).any():
-            self.is_stiff = True
+            self._first.is_stiff = True
             added = np.where(fall > _STEEP, np.nan, added)
             whole_added = np.where(fall > _STEEPER, np.nan, whole_added)
         panels, levels = range(len(added)), {}
@@ -192,7 +209,7 @@ class Policies(Scope):
             if not trial.is_stiff:
                 return found
             # Give these up at once, since they will be tried again in shorter panels.
-            self.is_stiff = True
+            self._first.is_stiff = True
             is_lost[...] = is_lost | np.isnan(found)
             return np.where(is_lost, 0, found)
 

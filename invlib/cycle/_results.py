@@ -1,180 +1,30 @@
-"""What a cycle gives under some policies, and under its best one."""
+"""The best policy of a cycle, and what follows from solving it again."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import sympy as sp
 from matplotlib.figure import Figure
-from sympy.core.function import AppliedUndef
 
 from invlib import figures
-from invlib._formulas import structure
 from invlib._formulas.quadrature import RULES
 from invlib._inputs import Array
-from invlib.cycle import _drawings, _manuscript
-from invlib.cycle._derivatives import derivatives
-from invlib.cycle._pricing import Pricing, describe, failure
+from invlib.cycle import _cases, _drawings, _manuscript
+from invlib.cycle._inputs import warn_of_signs
+from invlib.cycle._levels import TIE
+from invlib.cycle._outcome import Outcome, listed
+from invlib.cycle._pricing import Pricing, describe
 from invlib.cycle._search import best_policy
 from invlib.errors import ConvergenceError, NoOptimumError, Refusal
-from invlib.sensitivity import changed, shifts
+from invlib.sensitivity import shifts
 from invlib.tables import with_symbols
 
 if TYPE_CHECKING:
     from invlib.cycle._cycle import Cycle
-
-# The value that the search saw, and the one that is reported, must agree to this share.
-_SAME = 1e-6
-
-
-class Outcome(Mapping[str, Any]):
-    """A policy, or an array of them, and what follows from it. `Cycle.evaluate` makes one.
-
-    ``outcome["T"]`` is a decision or a defined name. The key may also be any SymPy expression in
-    the cycle's symbols, such as ``I(0)``.
-
-    Attributes
-    ----------
-    cycle : Cycle
-    inputs : dict
-    """
-
-    def __init__(
-        self, cycle: "Cycle", pricing: Pricing, policy: Mapping[str, Any], strict: bool
-    ) -> None:
-        self.cycle, self._pricing = cycle, pricing
-        self.inputs = {name: float(x) for name, x in pricing.inputs.items()}
-        self._decisions, self._shape = _flattened(policy, list(pricing.equations.limits))
-        defined, self._value, self._error = pricing.checked(self._decisions, strict)
-        self._values = self._decisions | defined
-
-    @property
-    def value(self) -> Any:
-        """The objective."""
-        return self._shaped(self._value)
-
-    @property
-    def error(self) -> Any:
-        """An estimate of the error in `value`, from a finer quadrature and from rounding."""
-        return self._shaped(self._error)
-
-    @property
-    def point(self) -> dict[str, Any]:
-        """The decisions, by name."""
-        return {name: self[name] for name in self._decisions}
-
-    @property
-    def gradient(self) -> Array:
-        """The slope of the objective in each decision, in the order of `decide`."""
-        return self._derivatives[0]
-
-    @property
-    def hessian(self) -> Array:
-        """The matrix of second derivatives. On a limit they are one-sided.
-
-        Where the objective has a corner there are none, and this raises `ConvergenceError`.
-        """
-        return self._derivatives[1]
-
-    @property
-    def minors(self) -> list[float]:
-        """The Hessian's leading principal minors.
-
-        They are all positive at a strict minimum. At a maximum their signs go −, +, −, +.
-        """
-        sizes = range(1, len(self.hessian) + 1)
-        return [float(np.linalg.det(self.hessian[:n, :n])) for n in sizes]
-
-    def at(self, expression: Any, **others: Any) -> Any:
-        """The value of any `expression`, given values for `others`, as in ``at(I(t), t=0.1)``."""
-        formula = self._formula(expression, set(others))
-        given = {name: self[name] for name in self._values} | others
-        shape = np.broadcast_shapes(*map(np.shape, given.values()))
-        flat = {name: np.broadcast_to(x, shape).astype(float).ravel() for name, x in given.items()}
-        cases = np.flatnonzero(~np.isnan(np.broadcast_to(self.value, shape)))
-        chosen, shown = {name: x[cases] for name, x in flat.items()}, [*self._decisions, *others]
-        values = np.full(shape, np.nan)
-        if cases.size:
-            self._pricing.check_spans(chosen, shown, {str(expression): formula})
-            (found,), _, (is_right,) = self._pricing.refined([formula], chosen)
-            if not is_right.all():
-                case = int(is_right.argmin())
-                raise failure(str(expression), {x: chosen[x] for x in shown}, case, found[case])
-            values.flat[cases] = found
-        return values if shape else float(values)
-
-    def pick(self, *names: Any) -> dict[str, Any]:
-        """Some decisions, defined names or expressions, as a row for a table."""
-        return {str(name): self[name] for name in names}
-
-    def plot_cycle(self) -> Figure:
-        """A drawing of the stock through one cycle, with each stage named."""
-        self._require_one_policy()
-        return _drawings.cycle(self)
-
-    def plot_convexity(self, axes: Mapping[Any, str] | Iterable[Any] = ()) -> Figure:
-        """The objective around this policy, which is marked, as a surface and as contours.
-
-        The `axes` are one or two decisions, or sums of them such as ``T - t1``, in a list or in a
-        dict that gives their titles. They default to the first two decisions, or to the smaller
-        and their difference if one limits the other. Any others are held. One axis gives a curve.
-        """
-        self._require_one_policy()
-        titles = axes if isinstance(axes, Mapping) else dict.fromkeys(_listed(axes), "")
-        return _drawings.convexity(self, titles, "optimum" if isinstance(self, Best) else "policy")
-
-    def __getitem__(self, name: Any) -> Any:
-        label = name.name if isinstance(name, sp.Symbol) else name
-        if label in self._values:
-            return self._shaped(self._values[label])
-        if isinstance(name, sp.Expr):
-            return self.at(name)
-        raise KeyError(f"{name} is not a decision or a defined name: {', '.join(self._values)}")
-
-    def __contains__(self, name: object) -> bool:
-        return getattr(name, "name", name) in self._values
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def __repr__(self) -> str:
-        if self._shape:
-            return f"Outcome of {self._value.size} policies"
-        return f"Outcome({self.value:.7g} at {describe(self._decisions)})"
-
-    def _formula(self, expression: Any, others: set[str]) -> Any:
-        """The `expression`, once we know that the policy and some `others` give it a value."""
-        equations, known = self._pricing.equations, {*self._values, *self.inputs}
-        formula = equations.plain(structure.as_formula(expression, "the expression"))
-        structure.check_nesting(formula)
-        if twice := others & known:
-            raise Refusal(f"{min(twice)} already has a value under this policy")
-        if missing := {x.name for x in structure.symbols_in(formula)} - known - others:
-            raise Refusal(f"{min(missing)} has no value, in {expression}")
-        for call in formula.atoms(AppliedUndef):
-            if call.func not in equations.stages:
-                raise Refusal(f"{call} is not the level of any stage")
-        return formula
-
-    def _shaped(self, values: Array) -> Any:
-        return values.reshape(self._shape).copy() if self._shape else float(values[0])
-
-    def _require_one_policy(self) -> None:
-        if self._shape or np.isnan(self.value):
-            raise Refusal("this needs a single policy that has a value")
-
-    @cached_property
-    def _derivatives(self) -> tuple[Array, Array]:
-        self._require_one_policy()
-        return derivatives(self._pricing, self.point)
-
 
 class Best(Outcome):
     """The best policy of a cycle. `Cycle.solve` makes one.
@@ -182,42 +32,56 @@ class Best(Outcome):
     Attributes
     ----------
     status : str
-        ``"interior"``; ``"bound"`` if it rests on a limit, on a stage of no length or on the
-        boundary between two cases; or ``"none"`` if the objective keeps improving toward a policy
-        that cannot be reached. With ``"none"``, asking for any number raises `NoOptimumError`.
+        ``"interior"``; ``"bound"`` if it rests on a limit, a constraint, a stage of no length or
+        the boundary between two cases; or ``"none"`` if the objective keeps improving toward a
+        policy that cannot be reached. With ``"none"``, asking for a number raises `NoOptimumError`.
     message : str
-        The status in words, with the limits and stages concerned.
+        The status in words, with the limits, constraints and stages concerned.
     second_order : bool
-        Whether the objective is a smooth bowl or hill there, in the directions still free.
+        Whether the objective is a smooth bowl or hill there, in the directions still free. Along a
+        constraint that binds, the test is on the Lagrangian. Whole numbers are held.
     """
 
+    _MARK = "optimum"
+
     @np.errstate(all="ignore")
-    def __init__(self, cycle: "Cycle", pricing: Pricing) -> None:
-        sign = 1 if cycle.maximise is None else -1
-        ending, self._place, met = best_policy(pricing, sign)
-        self.second_order = ending.second_order
-        if ending.limits:
+    def __init__(self, cycle: "Cycle", pricing: Pricing, near: Array | None = None) -> None:
+        found = best_policy(pricing, 1 if cycle.maximise is None else -1, near)
+        self._place, self._point, self._prices = found.decisions, found.point, found.shadow_prices
+        self.second_order = found.second_order
+        if found.trend:
             self.cycle, self._pricing, self._shape = cycle, pricing, ()
             self.inputs = {name: float(x) for name, x in pricing.inputs.items()}
             self.status = "none"
-            self.message = f"no optimum: the objective keeps improving as {' and '.join(met)}"
+            self.message = f"no optimum: the objective keeps improving {found.trend}"
             return
-        super().__init__(cycle, pricing, self._place, strict=True)
-        if abs(sign * ending.value - self.value) > _SAME * abs(self.value) + 10 * self.error:
-            raise ConvergenceError(
-                f"could not compute the objective at {describe(self._decisions)}: it jumps there",
-                place=self._place,
-            )
+        is_complete = found.numbers and not np.isnan(list(found.numbers.defined.values())).any()
+        super().__init__(cycle, pricing, self._place, True, found.numbers if is_complete else None)
+        warn_of_signs(pricing.equations, {x: self._values[x] for x in pricing.equations.quantities})
         scope = pricing.scope(self._values, RULES[0])
         orders = zip(pricing.equations.orders, scope.margins() <= scope.slack(), strict=True)
         tight = [order.tight for order, (is_tight,) in orders if is_tight]
         # A root at the end of its range mostly means a stage of no length, which says it better.
-        met = [f"on the limit {x}" for x in met] + ([x for x in tight if "stage" in x] or tight)
-        if not met:
-            met = [f"on the boundary where {x}" for x in self._boundaries_met()]
-            self.second_order = self.second_order and not met
-        self.status = "bound" if met else "interior"
-        self.message = "; ".join(dict.fromkeys(met)) or "interior"
+        met = [*found.met, *([x for x in tight if "stage" in x] or tight)]
+        if on_boundaries := [f"on the boundary where {x}" for x in self._boundaries_met()]:
+            self.second_order = self.second_order and bool(met)
+        self.status = "bound" if met or on_boundaries else "interior"
+        self.message = "; ".join(dict.fromkeys(met or on_boundaries)) or "interior"
+
+    @property
+    def shadow_prices(self) -> list[float]:
+        """For each constraint in `subject_to`, the gain for each unit by which it is loosened.
+
+        A gain is a fall in a cost or a rise in a profit, so no price is negative. It is zero for a
+        constraint that does not bind. It holds for a small change, with whole numbers held.
+        """
+        if np.isnan([self.value, *self._prices]).any():
+            raise ConvergenceError(
+                f"could not compute the shadow prices at {describe(self._decisions)}: "
+                "the objective may have a corner there",
+                place=self._place,
+            )
+        return list(self._prices)
 
     def __getattr__(self, name: str) -> Any:
         # With no optimum these were never set, and every number is read from one of them.
@@ -235,18 +99,23 @@ class Best(Outcome):
 
         By default it changes every input that the cycle uses and that is not zero. The columns are
         the `results`, by default the decisions, and then the objective. A column "note" appears if
-        any row rests on a limit or has no answer. Rows are labelled like ``"A +10%"``.
+        any row rests on a limit or a constraint, falls in another of the objective's `cases`, or
+        has no answer. Rows are labelled like ``"A +10%"``.
         """
         names = self._varied(inputs)
-        columns = list(self.point) if results is None else _listed(results)
-        steps = list(percents)
-        rows = {"base": self._row(columns)}
-        for label in (f"{name} {percent:+g}%" for name in names for percent in steps):
+        columns = list(self.point) if results is None else listed(results)
+        steps, cases = list(percents), self.cases
+        rows = {"base": self._row(columns, cases)}
+        for name, percent in product(names, steps):
+            label, value = f"{name} {percent:+g}%", self.inputs[name] * (100 + percent) / 100
             try:
-                rows[label] = self.cycle.solve(changed(self.inputs, label))._row(columns)
+                rows[label] = self._solved_with({name: value})._row(columns, cases)
             except (ConvergenceError, NoOptimumError, Refusal) as error:
                 rows[label] = {"note": str(error)}
         table = pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="change"))
+        # Whole numbers stay whole beside a row that has no answer.
+        for name in self._pricing.equations.whole & set(table.columns):
+            table[name] = table[name].astype("Int64" if table[name].hasnans else int)
         notes = table.pop("note")
         return table.assign(note=notes) if notes.any() else table
 
@@ -258,11 +127,11 @@ class Best(Outcome):
         They come in a list, or in a dict that gives their titles.
         """
         if not isinstance(results, Mapping):
-            results = {name: with_symbols(str(name)) for name in _listed(results)}
+            results = {name: with_symbols(str(name)) for name in listed(results)}
         titles = {str(name): title for name, title in results.items()}
 
         def solve(**case: float) -> dict[str, Any]:
-            return self.cycle.solve(self.inputs | case).pick(*results)
+            return self._solved_with(case).pick(*results)
 
         moves = shifts(solve, {name: self.inputs[name] for name in self._varied(inputs)})
         return figures.bars(moves, titles)
@@ -300,50 +169,33 @@ class Best(Outcome):
     def __repr__(self) -> str:
         if self.status == "none":
             return f"Best({self.message})"
-        return f"Best({self.value:.7g} at {describe(self._decisions)}; {self.message})"
+        case = f"; in the case {_cases.in_words(*cases)}" if (cases := self.cases) else ""
+        return f"Best({self.value:.7g} at {describe(self._decisions)}; {self.message}{case})"
 
-    def _boundaries_met(self) -> Iterator[Any]:
-        for boundary in self._pricing.equations.boundaries:
-            value, tie = self._pricing.distance(boundary, self._values, RULES[1])
-            # The search stays one tie to the side of a jump.
-            if abs(value - value.round() if boundary.is_repeated else value) < 3 * tie:
-                yield boundary
+    def _solved_with(self, changes: Mapping[str, float]) -> "Best":
+        return Best(self.cycle, self.cycle._pricing(self.inputs | dict(changes)), self._point)
+
+    def _boundaries_met(self) -> Iterator[str]:
+        scope = self._pricing.scope(self._values, RULES[1])
+        for switch, kind, words in _cases.boundaries(self._pricing.equations):
+            value = scope.value(switch)
+            distance = value - np.round(value) if kind == "staircase" else value
+            if np.all(abs(distance) < 3 * TIE * scope.magnitude(switch)):
+                yield words
 
     def _varied(self, inputs: Iterable[Any] | None) -> list[str]:
         used = [name for name in self.inputs if name in self._pricing.equations.inputs]
         if inputs is None:
             return [name for name in used if self.inputs[name] != 0]
-        names = [str(name) for name in _listed(inputs)]
+        names = [str(name) for name in listed(inputs)]
         for name in names:
             if name not in used:
                 raise Refusal(f"{name} is not an input of the cycle: {', '.join(used)}")
         return names
 
-    def _row(self, columns: list[Any]) -> dict[str, Any]:
+    def _row(self, columns: list[Any], usual_cases: list[Any]) -> dict[str, Any]:
         row = self.pick(*columns) | {_drawings.objective_name(self.cycle): self.value}
-        return row | {"note": "" if self.status == "interior" else self.message}
-
-
-def _listed(names: Any) -> list[Any]:
-    return [names] if isinstance(names, str | sp.Expr) else list(names)
-
-
-def _flattened(policy: Mapping[str, Any], names: list[str]) -> tuple[dict[str, Array], Any]:
-    if set(policy) != set(names):
-        given = ", ".join(policy) or "nothing"
-        raise Refusal(
-            f"a policy needs a value for {', '.join(names)} and no other, but has {given}"
-        )
-    arrays = []
-    for name in names:
-        array = np.asarray(policy[name])
-        if array.dtype.kind not in "iuf" or not (array.size and np.isfinite(array).all()):
-            raise Refusal(
-                f"{name} must be a finite number or an array of them, not {policy[name]!r}"
-            )
-        arrays.append(array.astype(float))
-    try:
-        arrays = list(np.broadcast_arrays(*arrays))
-    except ValueError:
-        raise Refusal(f"the arrays for {' and '.join(names)} do not fit together") from None
-    return {name: x.ravel() for name, x in zip(names, arrays, strict=True)}, arrays[0].shape
+        notes = [] if self.status == "interior" else [self.message]
+        if changed_cases := [x for x in self.cases if x not in usual_cases]:
+            notes.append(f"in the case {_cases.in_words(*changed_cases)}")
+        return row | {"note": "; ".join(notes)}

@@ -1,201 +1,213 @@
-"""Find a cycle's best policy within its limits, and among those whose stages run forward.
+"""Find a cycle's best policy, confirm it, and say in words how the search ended."""
 
-The search sees each decision as a share of its range, so that the limits make a box. Inside the
-box, the optimum may lie on a wall that no descent can follow. So each wall that matters is searched
-too, with one decision fewer.
-"""
-
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
-from invlib._formulas.quadrature import RULES, Rule
-from invlib._formulas.roots import find_root
+from invlib._formulas.quadrature import RULES
 from invlib._inputs import Array
-from invlib._optimiser.search import Axis, Ending, Search
-from invlib.cycle._pricing import ACCURACY, Pricing, describe
-from invlib.cycle._walls import Shares, Wall, Walls
+from invlib._optimiser.problem import Ending
+from invlib._optimiser.sampling import Space
+from invlib._optimiser.search import lowest
+from invlib.cycle import _cases
+from invlib.cycle._box import ROUGH, Box
+from invlib.cycle._inputs import warn, warn_of_signs
+from invlib.cycle._pricing import ACCURACY, Checked, Pricing, describe
 from invlib.errors import ConvergenceError, Refusal
 
-_ROUGH = Rule(1 / 3, 4)
-# Points on each axis of the scan, by the number of decisions, and on each line through the best.
-_GRID_SIZES, _LINE = (161, 25, 13, 9), 71
-# Steps off a wall, in search of a well beside it.
-_ASIDE = np.outer([1, -1], [0.001, 0.015, 0.05, 0.15, 0.45, 3]).ravel()
-
-# Adds the shares of the decisions that a search does not vary.
-Completion = Callable[[Shares, Rule], Shares]
+# The quick form of the objective will do if it is this near the checked one.
+_FORMS_AGREE = 1e-10
+# A constraint binds if its sides are within this share of each other.
+_BINDS = 1e-8
+# How many policies are tried for a level that is used outside its stage, or for why none will do.
+_SPAN_CHECKS, _EXPLAINING = 32, 512
 
 
 class Found(NamedTuple):
-    """How the search ended, the `decisions` there, and in words the `limits` that it met."""
+    """The `decisions` at which a search ended, and their `numbers` if those could be confirmed.
 
-    ending: Ending
+    `trend` says where the objective keeps improving, and is empty at an optimum. `met` has the
+    limits and the constraints that bind. `point` is the place in the search's own variables.
+    """
+
     decisions: dict[str, float]
-    limits: list[str]
+    numbers: Checked | None
+    point: Array
+    second_order: bool = False
+    trend: str = ""
+    met: Sequence[str] = ()
+    shadow_prices: Sequence[float] = ()
 
 
-def best_policy(pricing: Pricing, sign: int) -> Found:
-    """Minimise `sign` times the objective."""
-    box = _Box(pricing, sign)
-    ending = box.lowest(box.axes, lambda shares, _: shares)
-    shares = {name: np.array([x]) for name, x in ending.point.items()}
-    decisions = box.decisions(shares)
+@np.errstate(all="ignore")
+def best_policy(pricing: Pricing, sign: int, near: Array | None = None) -> Found:
+    """Minimise `sign` times the objective. A point `near` the answer only saves time."""
+    equations = pricing.equations
+    box = Box(pricing, equations.goal if sign == 1 else -equations.goal, equations.constraints)
+    warn_of_signs(equations, {x: np.array(y[:2]) for x, y in box.ranges.items()}, "may be")
+    starts = [] if near is None else [near]
+    ending = _lowest(box, starts)
     if ending.value == np.inf:
-        box.explain_emptiness()
-    box.check_scan()
+        ending = _lowest(box, starts := [_feasible_point(box)])
+    _check_spans(box, ending)
+    numbers = _confirmed(box, ending, sign)
+    if numbers is None:
+        ending = _lowest(box, starts, is_careful=True)
+    decisions = box.decisions(ending.point[None])
     place = {name: float(x[0]) for name, x in decisions.items()}
-    if box.lowest_doubt < ending.value - ACCURACY * abs(ending.value):
+    _check_ending(box, ending, place)
+    if ending.is_pole:
+        return Found(place, None, ending.point, trend=f"toward a pole at {describe(decisions)}")
+    if ending.approaches:
+        trend = f"as {' and '.join(_limits(box, ending.approaches, 'approaches'))}"
+        return Found(place, None, ending.point, trend=trend)
+    met, prices = _binding(box, ending, decisions)
+    return Found(place, numbers, ending.point, ending.second_order, "", met, prices)
+
+
+def _lowest(box: Box, starts: list[Array], is_careful: bool = False) -> Ending:
+    """Search the box, and then each case that holds only at one exact value of a decision."""
+    equations, best = box.pricing.equations, lowest(box.problem(is_careful), starts)
+    for test in _cases.isolated(equations):
+        symbol, other = test.args if test.lhs.is_Symbol and equations.moves(test.lhs) else test.args[::-1]
+        name = str(symbol)
+        if name not in box.ranges or name in box.moving or equations.moves(other):
+            warn(
+                f"the search passes over the case where exactly {test.lhs} = {test.rhs}. If the "
+                "objective jumps there, state that case as a cycle of its own"
+            )
+            continue
+        value, whole_range = float(box.pricing.scope({}, RULES[1]).value(other)), box.ranges[name]
+        if whole_range.low <= value <= whole_range.high:
+            box.ranges[name] = whole_range._replace(low=value, high=value)
+            held = lowest(box.problem(is_careful))
+            box.ranges[name] = whole_range
+            if held.value < best.value + ACCURACY * abs(best.value) * bool(best.trend(list(box.ranges))):
+                best = held
+    return best
+
+
+def _confirmed(box: Box, ending: Ending, sign: int) -> Checked | None:
+    """The checked numbers of the policy, unless they differ from those that the search saw."""
+    if ending.value == np.inf or ending.barrier is not None:
+        return None
+    pricing, decisions = box.pricing, box.decisions(ending.point[None])
+    numbers = pricing.checked(decisions, strict=False)
+    if ending.is_pole:
+        return numbers
+    gap = abs(sign * numbers.value[0] - ending.value)
+    if not gap <= _FORMS_AGREE * abs(ending.value) + min(numbers.error[0], ACCURACY * abs(ending.value) or np.inf) + 1e-18 * (abs(ending.value) < 1e-15):
+        return None
+    if sides := [side for test in box.constraints for side in test.args]:
+        quick = pricing.estimate(decisions, RULES[0], [box.goal, *sides]).others
+        if not np.allclose(pricing.refined(sides, decisions)[0], quick, _FORMS_AGREE, 0):
+            return None
+    return numbers
+
+
+def _check_ending(box: Box, ending: Ending, place: dict[str, float]) -> None:
+    doubt, doubted = box.doubt
+    if doubted is not None and not doubt >= ending.value - ACCURACY * abs(ending.value):
+        there = box.decisions(doubted[None])
+        cause = "its integrals do not converge" if ending.value == np.inf else "it may be best"
         raise ConvergenceError(
-            f"could not compute the objective at {describe(box.doubted)}, where it may be best",
-            place={name: float(x[0]) for name, x in box.doubted.items()},
+            f"could not compute the objective at {describe(there)}, where {cause}",
+            place={name: float(x[0]) for name, x in there.items()},
         )
+    here = describe({name: [x] for name, x in place.items()})
+    if ending.value == np.inf:
+        raise ConvergenceError("could not compute the objective at any policy tried")
     if ending.barrier is not None:
         raise ConvergenceError(
-            f"could not compute the objective beyond {describe(decisions)}, and it still improves",
-            place=place,
+            f"could not compute the objective beyond {here}, and it still improves", place=place
         )
-    verb, words = "approaches" if ending.limits else "=", []
-    for name, share in (ending.limits or ending.bounds).items():
-        low, high = pricing.equations.limits[name]
-        words.append(f"{name} {verb} {_plain(high if share > box.axes[name].low else low)}")
-    if not ending.limits:
-        words += [f"{name} = {_plain(low)}" for name, low in box.held(decisions)]
-    return Found(ending, place, words)
+    if not (ending.is_settled or ending.approaches or ending.is_pole):
+        raise ConvergenceError(
+            f"could not compute the optimum: the search was still improving at {here}", place=place
+        )
 
 
-def _plain(limit: Any) -> str:
-    return f"{float(limit):g}" if limit.is_Number else str(limit)
+def _limits(box: Box, ends: dict[int, float], verb: str) -> list[str]:
+    words = []
+    for index, end in ends.items():
+        name, variable = list(box.ranges.items())[index]
+        limit = box.pricing.equations.limits[name][bool(end > variable.low)]
+        is_exact = not variable.is_whole and not limit.is_Number
+        shown = limit if is_exact or name in box.moving and not limit.is_Number else None
+        if variable.low == variable.high == end and name not in box.moving and not limit.is_Number:
+            shown = limit
+        number = float(limit) if name in box.moving and limit.is_Number else end
+        words.append(f"{name} {verb} {f'{number:g}' if shown is None else shown}")
+    return words
 
 
-class _Box:
-    def __init__(self, pricing: Pricing, sign: int) -> None:
-        self.pricing, self.sign, self.limits = pricing, sign, pricing.equations.limits
-        self.axes = {}
-        for name, (low, high) in self.limits.items():
-            first = -np.inf if low.is_infinite else 0
-            # In an endless range, the share is the distance from the finite end.
-            last = np.inf if high.is_infinite else 0 if low.is_infinite else 1
-            self.axes[name] = Axis.unscaled(first, last, _GRID_SIZES[len(self.limits) - 1], _LINE)
-        # The lowest value that was seen and could not be confirmed, and the policy that gave it.
-        self.lowest_doubt = np.inf
-        self.doubted: Shares = {}
-        # The policies of the first scan, and their estimates.
-        self.scan: Any = None
-
-    @np.errstate(all="ignore")
-    def decisions(self, shares: Shares) -> dict[str, Array]:
-        """The decisions that lie at these shares of their ranges. A reversed range gives NaN."""
-        found: dict[str, Array] = {}
-        for name, pair in self.limits.items():
-            low, high = map(self.pricing.scope(found, RULES[1]).value, pair)
-            share = shares[name]
-            if pair[0].is_infinite or pair[1].is_infinite:
-                found[name] = share + next((x for x in (low, high) if np.all(abs(x) < np.inf)), 0)
-            else:
-                found[name] = np.where(low <= high, low * (1 - share) + high * share, np.nan)
-        return found
-
-    def held(self, decisions: Shares) -> list[tuple[str, Any]]:
-        """Each decision whose limits are equal under one policy, with its lower limit."""
-        scope = self.pricing.scope(decisions, RULES[1])
-        limits = self.limits.items()
-        return [(x, low) for x, (low, high) in limits if scope.value(low) == scope.value(high)]
-
-    def values(self, shares: Shares, rule: Rule | None) -> Array:
-        """The objective by one rule, or with none to full accuracy. NaN stands for no policy."""
-        decisions = self.decisions(shares)
-        if rule is not None:
-            found = self.pricing.estimate(decisions, rule)
-            self.scan = self.scan or (decisions, found)
-            return self.sign * found.values
-        sure, unsure = self.pricing.confirmed(decisions)
-        doubts = np.nan_to_num(self.sign * unsure, nan=np.inf, posinf=np.inf)
-        if doubts.min() < self.lowest_doubt:
-            self.lowest_doubt = doubts.min()
-            self.doubted = {name: x[[doubts.argmin()]] for name, x in decisions.items()}
-        return self.sign * sure
-
-    @np.errstate(all="ignore")
-    def lowest(
-        self, axes: dict[str, Axis], complete: Completion, followed: tuple[Wall, ...] = ()
-    ) -> Ending:
-        """Search some `axes`, along the walls that are `followed`, and then each further wall."""
-
-        def objective(rule: Rule | None, *shares: Array) -> Array:
-            arrays = np.broadcast_arrays(*shares)
-            flat = {name: x.ravel() for name, x in zip(axes, arrays, strict=True)}
-            values = self.values(complete(flat, rule or RULES[0]), rule)
-            return values.reshape(arrays[0].shape)
-
-        def decisions(shares: Shares, rule: Rule) -> dict[str, Array]:
-            return self.decisions(complete(shares, rule))
-
-        def completed(ending: Ending) -> Ending:
-            shares = complete({name: np.array([x]) for name, x in ending.point.items()}, RULES[0])
-            return replace(ending, point={name: float(x[0]) for name, x in shares.items()})
-
-        if not axes:
-            value = np.nan_to_num(self.values(complete({}, RULES[0]), None)[0], nan=np.inf)
-            return completed(Ending(float(value), {}, second_order=True))
-        forms = (partial(objective, rule) for rule in (RULES[0], _ROUGH, None))
-        search = Search(axes, *forms)
-        best = completed(search.polished(search.run()))
-        walls = Walls(search, self.pricing, decisions, followed)
-        while walls.pending:
-            wall = walls.pending.popleft()
-            others = {name: axis for name, axis in axes.items() if name != wall.across}
-            on_wall = partial(_in_turn, wall.completed, complete)
-            found = self.lowest(others, on_wall, (*followed, wall))
-            error = ACCURACY * abs(found.value)
-            # A descent that stuck at a barrier or a jump may have stepped over, so it loses a tie.
-            is_stuck = best.barrier is not None or (wall.boundary and not best.second_order)
-            wins = found.value <= best.value + (error if is_stuck else 0)
-            if found.value == np.inf or not (wins or wall.may_jump):
-                continue
-            if found.value <= best.value + error:
-                walls.add_beside(wall)
-            best = found if wins else best
-            # The wall may only have been in the way of a well beside it.
-            point = np.array([_coordinate(axes[name], found.point[name]) for name in axes])
-            aside = point + np.outer(_ASIDE, np.array(list(axes)) == wall.across)
-            values = search.problem.function(aside)
-            if values.min() < found.value - error:
-                well = completed(search.resume(aside[values.argmin()]))
-                best = well if well.value < best.value - error else best
-        return best
-
-    @np.errstate(all="ignore")
-    def check_scan(self) -> None:
-        """A level that strays from its stage under any policy makes the comparison worthless."""
-        (decisions, scan), equations = self.scan, self.pricing.equations
-        if equations.stages and (cases := np.flatnonzero(np.isfinite(scan.values))).size:
-            chosen = {name: x[cases[:: 1 + len(cases) // 40]] for name, x in decisions.items()}
-            scope, zeros = self.pricing.scope(chosen, _ROUGH), 0 * next(iter(chosen.values()))
-            defined = {x: scope.value(equations.symbols[x]) + zeros for x in equations.definitions}
-            self.pricing.check_spans(chosen | defined, list(chosen), equations.stated(needed=True))
-
-    def explain_emptiness(self) -> None:
-        """Say why no policy has a value."""
-        decisions, (values, _, broken) = self.scan
-        for name, (low, high) in self.limits.items():
-            if np.isnan(decisions[name]).all():
-                raise Refusal(f"the limits of {name} leave no room, as {high} is below {low}")
-        has_range = ~np.isnan(list(decisions.values())).any(axis=0)
-        if broken[:, has_range].any(axis=0).all():
-            order = self.pricing.equations.orders[broken.sum(axis=1).argmax()]
-            raise Refusal(f"no policy within the limits can be run: {order.broken}")
-        cause = "its integrals do not converge" if np.isfinite(values).any() else "it has no value"
-        raise ConvergenceError(f"could not compute the objective at any policy tried: {cause}")
+def _binding(box: Box, ending: Ending, decisions: dict[str, Array]) -> tuple[list[str], list[float]]:
+    """The limits and constraints that bind, in words, and the shadow price of each constraint."""
+    met = [f"on the limit {x}" for x in _limits(box, ending.on_limits, "=")]
+    if not (tests := [*box.implied, *box.constraints]):
+        return met, []
+    assert ending.prices is not None
+    scope, prices = box.pricing.scope(decisions, RULES[1]), []
+    typed = [None] * len(box.implied) + box.pricing.equations.typed_constraints
+    for test, constraint, price in zip(tests, typed, ending.prices[-len(tests) :], strict=True):
+        room, size = scope.value(test.gts - test.lts), scope.magnitude(test.gts - test.lts)
+        binds = price > 0 or bool(np.all(room <= _BINDS * size))
+        if binds and constraint is None:
+            met.append(f"on the limit {_cases.in_words(sp.Eq(*test.args, evaluate=False))}")
+        elif binds:
+            met.append(f"on the constraint {_cases.in_words(constraint)}")
+        prices.append(float(price) if binds else 0.0)
+    return met, prices[len(box.implied) :]
 
 
-def _in_turn(first: Completion, second: Completion, shares: Shares, rule: Rule) -> Shares:
-    return second(first(shares, rule), rule)
+def _check_spans(box: Box, ending: Ending) -> None:
+    """A level that strays from its stage under any policy makes the comparison worthless."""
+    pricing, equations = box.pricing, box.pricing.equations
+    if not equations.may_stray:
+        return
+    space = Space(list(box.ranges.values()))
+    samples = space.everywhere(_SPAN_CHECKS), space.around(ending.point, _SPAN_CHECKS)
+    points = np.vstack([x.points for x in samples])
+    if len(points := points[box.problem().scan(points).merits < np.inf]):
+        chosen = box.decisions(points)
+        scope, zeros = pricing.scope(chosen, ROUGH), np.zeros(len(points))
+        defined = {x: scope.value(equations.symbols[x]) + zeros for x in equations.quantities}
+        pricing.check_spans(chosen | defined, list(chosen), equations.stated(needed=True))
 
 
-def _coordinate(axis: Axis, share: float) -> float:
-    reach = np.array(axis.domain)
-    return float(find_root(lambda x: axis.value(x) - share, *reach).clip(*reach))
+def _feasible_point(box: Box) -> Array:
+    """Meet the constraints one after another, or say why no policy has a value."""
+    pricing, typed = box.pricing, box.pricing.equations.typed_constraints
+    starts: list[Array] = []
+    for count, test in enumerate(box.constraints):
+        # Once a constraint holds there is no more to gain, so its search does not run away.
+        shortfall = sp.Max(test.lts - test.gts, 0, evaluate=False)
+        ending = lowest(Box(pricing, shortfall, box.constraints[:count]).problem(), starts)
+        if ending.value == np.inf:
+            break
+        starts = [ending.point]
+        so_far = Box(pricing, sp.S.Zero, box.constraints[: count + 1])
+        if so_far.problem().read(ending.point[None]).merits[0] == np.inf and ending.value > 0:
+            nearest = box.decisions(ending.point[None])
+            sides = (float(np.squeeze(pricing.scope(nearest, RULES[1]).value(x))) for x in test.args)
+            earlier = f", together with {_cases.in_words(*typed[:count])}" if count else ""
+            raise Refusal(
+                f"we found no policy within the limits that meets {_cases.in_words(typed[count])}"
+                f"{earlier}. The nearest, at {describe(nearest)}, makes its two sides "
+                + " and ".join(f"{x:.6g}" for x in sides)
+            )
+    if starts:
+        return starts[0]
+    points = Space(list(box.ranges.values())).everywhere(_EXPLAINING).points
+    found = pricing.estimate(box.decisions(points), RULES[0])
+    margins = box.problem().read(points).margins[len(found.room) :]
+    for test, row in zip(box.implied, margins, strict=False):
+        if (row < 0).all():
+            raise Refusal(f"the limits leave no room, as {test.gts} is below {test.lts}")
+    has_range = (margins[: len(box.implied)] >= 0).all(axis=0)
+    if found.broken[:, has_range].any(axis=0).all() and found.broken.any():
+        order = pricing.equations.orders[found.broken.sum(axis=1).argmax()]
+        raise Refusal(f"no policy within the limits can be run: {order.broken}")
+    raise ConvergenceError("could not compute the objective at any policy tried: it has no value")

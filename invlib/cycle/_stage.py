@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from invlib._display import say
-from invlib._formulas.structure import as_formula, powers, uses
+from invlib._formulas.structure import as_formula, parts_of, powers, remembered, uses
 from invlib._formulas.typeset import numbered
 from invlib.cycle._writing import stage_body
 from invlib.errors import Refusal
@@ -134,6 +134,7 @@ class Stage:
         return f"Stage({self.level}, slope={self.slope}, span={self.span}, known={self.known})"
 
 
+@remembered
 def form_of(slope: Any, level: Any) -> Form:
     stock = sp.Dummy(positive=True)
     terms = powers(slope.xreplace({level: stock}), stock)
@@ -145,6 +146,13 @@ def form_of(slope: Any, level: Any) -> Form:
     growth = terms.pop(1, sp.S.Zero)
     power, flow = next(iter(terms.items()), (sp.S.Zero, sp.S.Zero))
     return Form(growth, flow, power)
+
+
+def needs_stock(slope: Any, level: Any) -> bool:
+    """Whether `form_of` holds only while the level is not negative, as with Max(I, 0) or I**b."""
+    stock = sp.Dummy(real=True)
+    terms = powers(slope.xreplace({level: stock}), stock) if level in parts_of(slope) else {}
+    return terms is None or bool(terms.keys() - {0, 1})
 
 
 def _unused_symbols(formulas: Any) -> list[Any]:

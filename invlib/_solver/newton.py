@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from invlib._inputs import TINY, Array, Mask
-from invlib._optimiser.differences import (
+from invlib._solver.differences import (
     CLEAR,
     ROUNDING,
     SHORT,

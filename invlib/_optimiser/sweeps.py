@@ -1,0 +1,65 @@
+"""Improve many points at once, by searching the whole range of one variable after another."""
+
+import numpy as np
+
+from invlib._inputs import Array, Mask
+from invlib._optimiser.problem import TIE, Problem
+from invlib._optimiser.sampling import Space
+
+_SWEEPS, _ZOOMS, _ZOOM_POINTS = 3, 3, 8
+# A dip lies at least this share below some point on each side of it.
+_DEPTH = 1e-10
+
+
+def swept(problem: Problem, space: Space, points: Array, seeks_dips: Mask) -> tuple[Array, Mask]:
+    """Where the `points` are after the sweeps, and whether each met a dip in the last one.
+
+    A point moves to the lowest place on each line. If it `seeks_dips`, it moves only to a place
+    that has higher ground on both sides. That keeps it off a plateau, such as the prices at which
+    nothing sells, even while the plateau is lower than the point.
+    """
+    count, size = points.shape
+    rows, last_dip = np.arange(count), np.full(count, -np.inf)
+    length = int(max(map(len, space.ticks)) * min(problem.effort, 1)) + 2
+    turns = _SWEEPS * size if size > 1 else 1
+    for turn in range(turns if count else 0):
+        # The points begin with different variables.
+        variables = (rows + turn) % size
+        fresh = np.array([np.linspace(0, len(space.ticks[x]) - 1, length) for x in variables])
+        here = [space.place(x, point[x]) for x, point in zip(variables, points, strict=True)]
+        fresh, (places, heights) = np.column_stack([fresh, here]), np.empty((2, count, 0))
+        for _ in range(1 + _ZOOMS):
+            lines = np.repeat(points[:, None], fresh.shape[1], axis=1)
+            lines[rows, :, variables] = list(map(space.value, variables, fresh))
+            reading = problem.scan(lines.reshape(-1, size))
+            # An infeasible point is higher ground. One that cannot be computed says nothing.
+            found = np.where((reading.margins < 0).any(axis=0), np.inf, reading.values)
+            places = np.hstack([places, fresh])
+            order = rows[:, None], places.argsort(axis=1, kind="stable")
+            places, heights = places[order], np.hstack([heights, found.reshape(fresh.shape)])[order]
+            best, is_dip = _chosen(heights, seeks_dips)
+            beside = (best + np.array([[-1], [1]])).clip(0, places.shape[1] - 1)
+            fresh = np.linspace(*places[rows, beside], _ZOOM_POINTS + 2, axis=1)[:, 1:-1]
+        last_dip[is_dip] = turn
+        moves = np.isfinite(heights[rows, best]) & (is_dip | ~seeks_dips)
+        points = points.copy()
+        for row in np.flatnonzero(moves):
+            points[row, variables[row]] = space.value(variables[row], places[row, best[row]])
+    return points, last_dip >= turns - size
+
+
+def _chosen(heights: Array, seeks_dips: Mask) -> tuple[Array, Mask]:
+    """The position in each row of its lowest dip or point, and whether that is a dip.
+
+    Of equal points it takes the one at the edge of their plateau. A dip that the line has stepped
+    over lies there, as do the few prices at which a product pays.
+    """
+    left = np.fmax.accumulate(heights, axis=1)
+    right = np.fmax.accumulate(heights[:, ::-1], axis=1)[:, ::-1]
+    is_dip = heights + _DEPTH * np.abs(heights) < np.minimum(left, right)
+    has_dip = seeks_dips & is_dip.any(axis=1)
+    heights = np.where(np.isnan(heights) | (has_dip[:, None] & ~is_dip), np.inf, heights)
+    least = heights.min(axis=1, keepdims=True)
+    padded = np.pad(np.where(heights < np.inf, heights, least), [(0, 0), (1, 1)], mode="edge")
+    beside = np.maximum(padded[:, :-2], padded[:, 2:])
+    return np.where(heights <= least + TIE * np.abs(least), beside, -np.inf).argmax(axis=1), has_dip

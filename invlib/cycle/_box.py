@@ -1,0 +1,149 @@
+"""A cycle as a problem for the optimiser, whose variables lie in a box.
+
+A decision with fixed limits is its own variable. One whose limits move with earlier decisions is
+seen as a share of its range, or as its distance from its only finite limit.
+"""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from invlib._formulas.quadrature import RULES, Rule
+from invlib._formulas.structure import parts
+from invlib._inputs import Array
+from invlib._optimiser.problem import ROUNDING, Problem, Range, Reading
+from invlib.cycle import _cases
+from invlib.cycle._pricing import Pricing
+from invlib.errors import Refusal
+
+ROUGH = Rule(1 / 3, 4)
+# An inequality holds if it fails by less than this share of its sides, and a strict one needs it.
+_SLACK = 1e-13
+# A decision is expected to be within this many times the largest input, or its reciprocal.
+_BEYOND, _LEAST_REACH, _MOST_REACH = 10, 1e3, 1e18
+
+
+class Box:
+    """The `ranges` of the variables, and the objective, margins and switches at any of its points.
+
+    The margins are those of the orders, then of the limits that move, then of the `constraints`.
+    """
+
+    def __init__(self, pricing: Pricing, goal: Any, constraints: list[Any]) -> None:
+        self.pricing, self.goal, self.constraints = pricing, goal, constraints
+        equations = pricing.equations
+        self.boundaries = _cases.boundaries(equations)
+        #: The limits of each decision that is seen as a share or a distance.
+        self.moving: dict[str, tuple[Any, Any]] = {}
+        #: The inequalities that such limits imply and the box does not.
+        self.implied: list[Any] = []
+        self._reach = _reach(pricing)
+        self.ranges = {name: self._range(name, *pair) for name, pair in equations.limits.items()}
+        #: The lowest value that was seen and could not be confirmed, and the point that gave it.
+        self.doubt: tuple[float, Array | None] = np.inf, None
+
+    def problem(self, is_careful: bool = False) -> Problem:
+        """A careful problem checks each value, and adds its error so that none can attract."""
+        is_blind = _cases.has_hidden_boundaries(self.pricing.equations)
+        read = self._confirmed if is_careful else partial(self._estimated, RULES[0], False)
+        scan = partial(self._estimated, RULES[0] if is_careful else ROUGH, is_careful)
+        kinds = [x.kind for x in self.boundaries]
+        return Problem(list(self.ranges.values()), read, scan, kinds, is_blind)
+
+    def decisions(self, points: Array) -> dict[str, Array]:
+        found: dict[str, Array] = {}
+        for name, variable in zip(self.ranges, points.T, strict=True):
+            if name in self.moving:
+                low, high = map(self.pricing.scope(found, RULES[1]).value, self.moving[name])
+                if any(x.is_infinite for x in self.moving[name]):
+                    variable = variable + (high if self.moving[name][0].is_infinite else low)
+                else:
+                    variable = low * (1 - variable) + high * variable
+            found[name] = variable
+        return found
+
+    def _range(self, name: str, low: Any, high: Any) -> Range:
+        equations, reach = self.pricing.equations, self._reach
+        symbol, is_whole = equations.symbols[name], name in equations.whole
+        is_fixed = [not equations.moves(x) for x in (low, high)]
+        # Where a limit moves, this is its value for decisions of 1.
+        nominal = self.pricing.scope(dict.fromkeys(equations.limits, np.ones(1)), RULES[1])
+        first, last = (float(np.squeeze(nominal.value(x))) for x in (low, high))
+        if is_whole:
+            tests = sp.Le(low, symbol, evaluate=False), sp.Le(symbol, high, evaluate=False)
+            self.implied += [x for x, fixed in zip(tests, is_fixed, strict=True) if not fixed]
+            first = np.ceil(first - 1e-9) if is_fixed[0] else -np.inf
+            last = np.floor(last + 1e-9) if is_fixed[1] else np.inf
+            first = max(first, 1 if symbol.is_positive else 0 if symbol.is_nonnegative else first)
+        if is_whole or all(is_fixed):
+            if np.isnan([first, last]).any():
+                raise Refusal(f"a limit of {name} has no value: they are {low} and {high}")
+            if first > last or np.inf in (first, -last):
+                cause = f"{high} is below {low}"
+                if is_whole:
+                    cause = f"no whole number that it may be lies between {low} and {high}"
+                raise Refusal(f"the limits of {name} leave no room, as {cause}")
+            # At p = a/b, rounding could make a − bp negative, and a long cycle would profit by it.
+            is_worked_out = [x.args or str(x) in equations.definitions for x in (low, high)]
+            if first < last and not is_whole:
+                first += ROUNDING * abs(first) if is_worked_out[0] else 0
+                last -= ROUNDING * abs(last) if is_worked_out[1] else 0
+            return Range(first, last, is_whole, 1 / reach, reach)
+        self.moving[name] = low, high
+        if low.is_infinite or high.is_infinite:
+            ends = (-np.inf, 0) if low.is_infinite else (0, np.inf)
+            return Range(*ends, False, 1 / reach, reach)
+        if first == last and not equations.moves(high - low):
+            return Range(0, 0)
+        if low != 0 or equations.limits.get(str(high), (None,))[0] != 0:
+            self.implied.append(sp.Le(low, high, evaluate=False))
+        width = np.fmax(last - first, 1)
+        return Range(0, 1, False, 1 / (reach * width), reach / width)
+
+    def _formulas(self) -> list[Any]:
+        tests = [*self.implied, *self.constraints]
+        return [*(x.gts for x in tests), *(x.lts for x in tests), *(x.switch for x in self.boundaries)]
+
+    def _reading(self, values: Array, room: Array, others: Array) -> Reading:
+        if not len(others):
+            return Reading(values, room, others)
+        tests = [*self.implied, *self.constraints]
+        greater, lesser, switches = np.split(others, [len(tests), 2 * len(tests)])
+        signs = np.array([1 if "=" in x.rel_op else -1 for x in tests])[:, None]
+        slack = signs * (_SLACK * np.fmin(np.abs(greater), np.abs(lesser)) + 1e-300)
+        return Reading(values, np.vstack([room, greater - lesser + slack]), switches)
+
+    def _estimated(self, rule: Rule, adds_rounding: bool, points: Array) -> Reading:
+        decisions, formulas = self.decisions(points), [self.goal, *self._formulas()]
+        found = self.pricing.estimate(decisions, rule, formulas, adds_rounding, rule is ROUGH)
+        return self._reading(found.values, found.room, found.others)
+
+    def _confirmed(self, points: Array) -> Reading:
+        decisions, formulas = self.decisions(points), [self.goal, *self._formulas()]
+        found = self.pricing.estimate(decisions, RULES[1], formulas)
+        rough = self._reading(found.values, found.room, found.others)
+        values, others = found.values.copy(), found.others.copy()
+        if (cases := np.flatnonzero(np.isfinite(values))).size:
+            chosen = {name: x[cases] for name, x in decisions.items()}
+            rows, errors, is_right = self.pricing.refined(formulas, chosen)
+            values[cases] = np.where(is_right[0], rows[0] + errors[0], np.nan)
+            others[:, cases] = rows[1:]
+            is_doubtful = ~is_right[0] & (rough.merits[cases] < np.inf) & np.isfinite(rows[0])
+            doubts = np.where(is_doubtful, rows[0], np.inf)
+            if doubts.min() < self.doubt[0]:
+                self.doubt = doubts.min(), points[cases[doubts.argmin()]]
+        return self._reading(values, found.room, others)
+
+
+def _reach(pricing: Pricing) -> float:
+    """The largest size that a decision is expected to have. A change of units moves it too."""
+    inputs: Mapping[str, Any] = pricing.inputs
+    numbers = [float(x) for x in parts(sp.Number, *pricing.equations.formulas())]
+    sizes = np.abs([*numbers, *(inputs[name] for name in pricing.equations.inputs)])
+    powers = np.abs(np.log10(sizes[(sizes > 0) & (sizes < np.inf)]))
+    # Whole powers of ten keep the samples the same through a table of small changes.
+    reach = _BEYOND * 10 ** np.ceil(powers.max(initial=0))
+    return float(np.clip(reach, _LEAST_REACH, _MOST_REACH))

@@ -1,0 +1,74 @@
+"""Check the inputs of a cycle, and warn where they suggest another model than the one typed."""
+
+import sys
+import warnings
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from invlib._formulas.structure import parts, symbols_in
+from invlib.cycle._equations import Equations
+from invlib.errors import Refusal
+
+
+class ModelWarning(UserWarning):
+    """A cycle was solved as it was typed, but that may not be what was meant."""
+
+
+def checked(equations: Equations, inputs: Mapping[Any, Any]) -> dict[str, Any]:
+    if not hasattr(inputs, "items"):
+        raise Refusal(f"the inputs must map names to numbers, as in {{'A': 50}}, not {inputs!r}")
+    values, whole = {}, {x.name for x in equations.constants if x.is_integer}
+    for typed, value in inputs.items():
+        name = typed.name if isinstance(typed, sp.Symbol) else typed
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not is_number or not np.isfinite(float(value)):
+            raise Refusal(f"{name} must be a plain number, not {value!r}")
+        if name in equations.symbols:
+            role = "a decision" if name in equations.limits else "defined by the cycle"
+            raise Refusal(f"{name} is {role}, so it cannot be an input too")
+        if name in whole and abs(value - round(value)) > 1e-9:
+            raise Refusal(f"{name} is declared a whole number, so it cannot be {float(value):g}")
+        values[name] = np.float64(round(value) if name in whole else value)
+    if missing := [name for name in equations.inputs if name not in values]:
+        verb = "has" if len(missing) == 1 else "have"
+        raise Refusal(f"{', '.join(missing)} {verb} no value among the inputs")
+    return values
+
+
+def warn_of_unused(equations: Equations, inputs: Mapping[str, Any]) -> None:
+    """An input that nothing uses is often one that a substitution failed to bring in."""
+    if equations.series or not (spare := [x for x in inputs if x not in equations.inputs]):
+        return
+    for name in (x for x in spare if x in equations.indices):
+        warn(f"{name} is the variable of a sum or an integral, so its value as an input is not used")
+    if unused := [str(x) for x in spare if x not in equations.indices]:
+        inputs_are = "input" if len(unused) == 1 else "inputs"
+        warn(f"no equation of the cycle uses the {inputs_are} {', '.join(unused)}")
+
+
+def warn_of_signs(equations: Equations, values: Mapping[str, Any], verb: str = "is") -> None:
+    """SymPy simplifies a formula as it is typed, so Max(D + b*t, 0) may have lost its Max."""
+    aims = sp.Tuple(*equations.formulas())
+    used = symbols_in(aims) - {equations.goal}
+    for symbol in sorted(used & set(parts(sp.Symbol, aims)), key=str):
+        value = np.asarray(values.get(symbol.name, 0))
+        is_wrong = value < 0 if symbol.is_nonnegative else value > 0 if symbol.is_nonpositive else None
+        if is_wrong is not None and is_wrong.any():
+            sign = "positive" if symbol.is_nonnegative else "negative"
+            warn(
+                f"{symbol} {verb} {value[is_wrong].flat[0]:g}, but its symbol is declared {sign}. "
+                "SymPy may have dropped a Max, an Abs or a case on that belief; declare it with "
+                "real=True"
+            )
+
+
+def warn(message: str) -> None:
+    """Warn, and point at the reader's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("invlib."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ModelWarning, stacklevel=level)

@@ -1,0 +1,227 @@
+"""What a cycle gives under some policies."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+from matplotlib.figure import Figure
+from sympy.core.function import AppliedUndef
+
+from invlib._formulas import structure
+from invlib._formulas.quadrature import RULES
+from invlib._inputs import Array
+from invlib.cycle import _cases, _drawings
+from invlib.cycle._derivatives import derivatives
+from invlib.cycle._pricing import Checked, Pricing, describe, failure
+from invlib.errors import Refusal
+
+if TYPE_CHECKING:
+    from invlib.cycle._cycle import Cycle
+
+class Outcome(Mapping[str, Any]):
+    """A policy, or an array of them, and what follows from it. `Cycle.evaluate` makes one.
+
+    ``outcome["T"]`` is a decision or a defined name. The key may also be any SymPy expression in
+    the cycle's symbols, such as ``I(0)``.
+
+    Attributes
+    ----------
+    cycle : Cycle
+    inputs : dict
+    """
+
+    _MARK = "policy"
+
+    def __init__(
+        self,
+        cycle: "Cycle",
+        pricing: Pricing,
+        policy: Mapping[str, Any],
+        strict: bool,
+        numbers: Checked | None = None,
+    ) -> None:
+        self.cycle, self._pricing = cycle, pricing
+        self.inputs = {name: float(x) for name, x in pricing.inputs.items()}
+        self._decisions, self._shape = _flattened(policy, list(pricing.equations.limits))
+        for name in pricing.equations.whole:
+            if (fractions := self._decisions[name][self._decisions[name] % 1 != 0]).size:
+                raise Refusal(f"{name} is declared a whole number, so it cannot be {fractions[0]:g}")
+        defined, self._value, self._error = numbers or pricing.checked(self._decisions, strict)
+        self._values = self._decisions | defined
+
+    @property
+    def value(self) -> Any:
+        """The objective."""
+        return self._shaped(self._value)
+
+    @property
+    def error(self) -> Any:
+        """An estimate of the error in `value`, from a finer quadrature and from rounding."""
+        return self._shaped(self._error)
+
+    @property
+    def point(self) -> dict[str, Any]:
+        """The decisions, by name."""
+        return {name: self[name] for name in self._decisions}
+
+    @property
+    def cases(self) -> list[Any]:
+        """The conditions that hold under this policy, and that choose among the objective's cases.
+
+        They are SymPy inequalities, such as ``T >= M``, from each `Piecewise`, `Min` and `Max`.
+        One whose condition changes with the time, or within a sum, has no single case.
+        """
+        self._require_one_policy()
+        with np.errstate(all="ignore"):
+            scope = self._pricing.scope(self._values, RULES[1])
+            return _cases.holding(self._pricing.equations, lambda x: np.squeeze(scope.value(x)))
+
+    @property
+    def gradient(self) -> Array:
+        """The slope of the objective in each decision that is not a whole number, in their order."""
+        return self._derivatives[0]
+
+    @property
+    def hessian(self) -> Array:
+        """The matrix of second derivatives. On a limit they are one-sided.
+
+        Where the objective has a corner there are none, and this raises `ConvergenceError`.
+        """
+        return self._derivatives[1]
+
+    @property
+    def minors(self) -> list[float]:
+        """The Hessian's leading principal minors.
+
+        They are all positive at a strict minimum. At a maximum their signs go −, +, −, +.
+        """
+        sizes = range(1, len(self.hessian) + 1)
+        return [float(np.linalg.det(self.hessian[:n, :n])) for n in sizes]
+
+    def at(self, expression: Any, **others: Any) -> Any:
+        """The value of any `expression`, given values for `others`, as in ``at(I(t), t=0.1)``."""
+        formula = self._formula(expression, set(others))
+        # A name that depends on one of the others must be worked out again.
+        stale = set().union(*(self._pricing.equations.depending_on(sp.Symbol(x)) for x in others))
+        given = {name: self[name] for name in self._values if name not in stale} | others
+        shape = np.broadcast_shapes(*map(np.shape, given.values()))
+        flat = {name: np.broadcast_to(x, shape).astype(float).ravel() for name, x in given.items()}
+        cases = np.flatnonzero(~np.isnan(np.broadcast_to(self.value, shape)))
+        chosen, shown = {name: x[cases] for name, x in flat.items()}, [*self._decisions, *others]
+        values = np.full(shape, np.nan)
+        if cases.size:
+            self._pricing.check_spans(chosen, shown, {str(expression): formula})
+            (found,), _, (is_right,) = self._pricing.refined([formula], chosen)
+            if not is_right.all():
+                case = int(is_right.argmin())
+                raise failure(str(expression), {x: chosen[x] for x in shown}, case, found[case])
+            values.flat[cases] = found
+        return values if shape else float(values)
+
+    def pick(self, *names: Any) -> dict[str, Any]:
+        """Some decisions, defined names or expressions, as a row for a table."""
+        return {str(name): self[name] for name in names}
+
+    def plot_cycle(self) -> Figure:
+        """A drawing of the stock through one cycle, with each stage named."""
+        self._require_one_policy()
+        return _drawings.cycle(self)
+
+    def plot_convexity(self, axes: Mapping[Any, str] | Iterable[Any] = ()) -> Figure:
+        """The objective around this policy, which is marked, as a surface and as contours.
+
+        The `axes` are one or two decisions, or sums of them such as ``T - t1``, in a list or in a
+        dict that gives their titles. They default to the first two decisions, or to the smaller
+        and their difference if one limits the other. Any others are held. One axis gives a curve.
+        """
+        self._require_one_policy()
+        titles = axes if isinstance(axes, Mapping) else dict.fromkeys(listed(axes), "")
+        return _drawings.convexity(self, titles, self._MARK)
+
+    def __getitem__(self, name: Any) -> Any:
+        label = name.name if isinstance(name, sp.Symbol) else name
+        if label in self._values:
+            found = self._shaped(self._values[label])
+            is_whole = label in self._pricing.equations.whole
+            return (found.astype(int) if self._shape else int(found)) if is_whole else found
+        if label in self._pricing.equations.definitions:
+            return self.at(self._pricing.equations.symbols[label])
+        if isinstance(name, sp.Expr):
+            return self.at(name)
+        raise KeyError(f"{name} is not a decision or a defined name: {', '.join(self._values)}")
+
+    def __contains__(self, name: object) -> bool:
+        return getattr(name, "name", name) in self._values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        if self._shape:
+            return f"Outcome of {self._value.size} policies"
+        return f"Outcome({self.value:.7g} at {describe(self._decisions)})"
+
+    def _formula(self, expression: Any, others: set[str]) -> Any:
+        """The `expression`, once we know that the policy and some `others` give it a value."""
+        equations = self._pricing.equations
+        known = {*self._values, *self.inputs} - equations.indices
+        formula = equations.plain(structure.as_formula(expression, "the expression"))
+        structure.check_nesting(formula)
+        equations.check_derivatives(formula)
+        if twice := others & known:
+            raise Refusal(f"{min(twice)} already has a value under this policy")
+        if unbound := equations.unbound(formula) - others:
+            index = min(unbound)
+            raise Refusal(
+                f"{expression} differs for each {index}; give a value, as in "
+                f"at({expression}, {index}=...), or put it in a sum or an integral over {index}"
+            )
+        names = {x.name for x in structure.symbols_in(formula)}
+        if missing := names - known - others - equations.definitions.keys():
+            raise Refusal(f"{min(missing)} has no value, in {expression}")
+        for call in formula.atoms(AppliedUndef):
+            if call.func not in equations.stages:
+                raise Refusal(f"{call} is not the level of any stage")
+        return formula
+
+    def _shaped(self, values: Array) -> Any:
+        return values.reshape(self._shape).copy() if self._shape else float(values[0])
+
+    def _require_one_policy(self) -> None:
+        if self._shape or np.isnan(self.value):
+            raise Refusal("this needs a single policy that has a value")
+
+    @cached_property
+    def _derivatives(self) -> tuple[Array, Array]:
+        self._require_one_policy()
+        return derivatives(self._pricing, self.point)
+
+
+def listed(names: Any) -> list[Any]:
+    return [names] if isinstance(names, str | sp.Expr) else list(names)
+
+
+def _flattened(policy: Mapping[str, Any], names: list[str]) -> tuple[dict[str, Array], Any]:
+    if set(policy) != set(names):
+        given = ", ".join(policy) or "nothing"
+        raise Refusal(
+            f"a policy needs a value for {', '.join(names)} and no other, but has {given}"
+        )
+    arrays = []
+    for name in names:
+        array = np.asarray(policy[name])
+        if array.dtype.kind not in "iuf" or not (array.size and np.isfinite(array).all()):
+            raise Refusal(
+                f"{name} must be a finite number or an array of them, not {policy[name]!r}"
+            )
+        arrays.append(array.astype(float))
+    try:
+        arrays = list(np.broadcast_arrays(*arrays))
+    except ValueError:
+        raise Refusal(f"the arrays for {' and '.join(names)} do not fit together") from None
+    return {name: x.ravel() for name, x in zip(names, arrays, strict=True)}, arrays[0].shape
