@@ -14,6 +14,7 @@ _LENGTHS = np.append(1.0, 0.5 ** np.array([-4, -3, -2, -1, 1, 2, 3, 4, 6, 8, 11,
 # Lengths of steps: one that is taken on trust, one that may be the last, one that surely is, and
 # one that need not be taken.
 _TRUSTED, _SHORT, _ARRIVED, _FORESEEN = 0.7, 1e-4, 1e-7, 1e-10
+_WARY = 1e-3
 # A descent stays these shares of a scale inside a constraint, and inside the edge of a case, so
 # that rounding cannot choose the case. Where a piece is thinner, it makes do with less.
 _CLEARANCE, _EDGE_CLEARANCE, _THINNER = 1e-12, 1e-11, (1, 1e-2, 0)
@@ -144,6 +145,8 @@ def descend(
         chart, length = subproblem.chart, np.abs(step.move).max()
         gain, is_smooth = -float(model.gradients[0] @ step.move), not model.is_rough.any()
         is_bowl = step.is_convex and is_smooth and length < _TRUSTED
+        # Where a jump may lie anywhere, a long step could leave a dip before it has been searched.
+        is_bowl = is_bowl and not (piece.problem.is_blind and length > _WARY)
         if (is_bowl or is_hasty) and value - _OPTIMISM * abs(gain) > incumbent:
             return End(value, piece.whole(place), piece, model.scales, is_stationary=True)
         is_clear = (model.heights[subproblem.used] > 0.01 * np.abs(subproblem.normals).sum(1)).all()
@@ -168,7 +171,7 @@ def descend(
                 model = trial
                 continue
         places, merits = subproblem.try_lengths(step, _LENGTHS)
-        best = int(merits.argmin())
+        best = _first_dip(merits, model) if piece.problem.is_blind else int(merits.argmin())
         has_gained = merits[best] < value - model.noise
         is_slow = not has_gained or _LENGTHS[best] < 0.2
         if not (has_gained or not piece.firm.all()):
@@ -180,6 +183,14 @@ def descend(
             piece = piece.around(place)
         model = quadratic_at(piece, place, chart.scales_at(place))
     return End(float(model.heights[0]), piece.whole(model.place), piece, model.scales)
+
+
+def _first_dip(merits: Array, model: Quadratic) -> int:
+    """Which of the lengths is lowest, among those before the objective first rises."""
+    order = _LENGTHS.argsort()
+    heights = np.append(model.heights[0], merits[order])
+    rises = np.flatnonzero(np.diff(heights) > 100 * model.noise)
+    return int(order[merits[order][: max(rises[0], 1) if rises.size else None].argmin()])
 
 
 def shadow_prices(end: End) -> Array:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invlib._inputs import Array, Mask
+from invlib._inputs import TINY, Array, Mask
 from invlib._optimiser.piece import Piece
 from invlib._optimiser.problem import ROUNDING
 from invlib._optimiser.quadratic import least_distance
@@ -118,19 +118,26 @@ def _from_stencil(
         hessians = np.einsum("c,rcij->rij", _EXTRAPOLATED, hessians)[:, None]
     # Rounding a variable moves the objective too.
     noise = ROUNDING * (abs(heights[0]) + np.abs(gradients[0] * place / scales).sum() / step)
-    rough, faint = _errors(changes[0, :, :size], noise, slope_weight * step)
-    is_rough = ~(rough <= _ENOUGH).all(axis=0) | ~np.isfinite(hessians[0, 0]).all(axis=0)
-    is_faint = (faint > _ENOUGH).any(axis=0) & ~is_rough
+    uses = _stencil(size)[2]
+    # A diagonal may run along a flat valley, so it is measured against its two axes.
+    signals = _signals(changes[0, :, :size], slope_weight * step) @ uses.T
+    rough, faint = _errors(changes[0], signals, noise)
+    is_poor = ~(rough <= _ENOUGH).all(axis=0)
+    is_rough = is_poor[:size] if is_poor[:size].any() else is_poor @ uses > 0
+    is_faint = (faint[:, :size] > _ENOUGH).any(axis=0) & ~is_rough
     derivatives = gradients / step, hessians[:, 0] / step**2
     return Quadratic(place, scales, heights, *derivatives, step, noise, is_rough, is_faint)
 
 
-def _errors(changes: Array, noise: Array | float, slope_weight: float) -> tuple[Array, Array]:
+def _signals(changes: Array, slope_weight: float) -> Array:
+    return np.abs(changes[..., 1]) + slope_weight * np.abs(changes[..., 0]) + TINY
+
+
+def _errors(changes: Array, signal: Array, noise: Array | float) -> tuple[Array, Array]:
     """What higher derivatives, and what rounding, may add to the first two, as shares of them."""
-    first, second, third, fourth = np.moveaxis(np.abs(changes), -1, 0)
-    signal = second + slope_weight * first + 1e-300
+    third, fourth = np.abs(changes[..., 2]), np.abs(changes[..., 3])
     third, fourth = np.maximum(third - 16 * noise, 0), np.maximum(fourth - 64 * noise, 0)
-    return fourth / signal + (third / signal) ** 2, (30 * noise + 1e-300) / signal
+    return fourth / signal + (third / signal) ** 2, (30 * noise + TINY) / signal
 
 
 def _better_scales(piece: Piece, found: Quadratic, slope_weight: float) -> Array:
@@ -153,7 +160,8 @@ def _better_scales(piece: Piece, found: Quadratic, slope_weight: float) -> Array
     changes = (sides[..., [0, 1, 3, 4]] - sides[..., 2:3]) @ _WEIGHTS
     stretch = np.abs(place[chosen, None] / (STEP * ladders))[..., None]
     noise = ROUNDING * (np.abs(sides).max(axis=-1) + np.abs(changes[..., 0]) * stretch)
-    errors = np.fmax.reduce(sum(_errors(changes, noise, slope_weight * STEP)), axis=-1)
+    rough, faint = _errors(changes, _signals(changes, slope_weight * STEP), noise)
+    errors = np.fmax.reduce(rough + faint, axis=-1)
     for index, ladder, row in zip(chosen, ladders, np.fmin(errors, np.inf), strict=True):
         if row.min() < 0.1:
             scales[index] = ladder[(row <= max(_PLENTY, row.min())).argmax()]
@@ -161,8 +169,8 @@ def _better_scales(piece: Piece, found: Quadratic, slope_weight: float) -> Array
 
 
 @cache
-def _stencil(size: int) -> tuple[Array, Array]:
-    """The offsets along each axis and diagonal, and the map from their curvatures to a Hessian."""
+def _stencil(size: int) -> tuple[Array, Array, Array]:
+    """The offsets, the map from their curvatures to a Hessian, and their directions."""
     axes, (rows, columns) = np.eye(size), np.triu_indices(size, 1)
     directions = np.vstack([axes, axes[rows] + axes[columns]])
     offsets = (directions[:, None] * _MULTIPLES[:, None]).reshape(-1, size)
@@ -171,4 +179,4 @@ def _stencil(size: int) -> tuple[Array, Array]:
     for diagonal, (row, column) in enumerate(zip(rows, columns, strict=True), start=size):
         to_hessian[[diagonal, row, column], row, column] = 0.5, -0.5, -0.5
         to_hessian[:, column, row] = to_hessian[:, row, column]
-    return np.vstack([np.zeros(size), offsets]), to_hessian.reshape(len(directions), -1)
+    return np.vstack([np.zeros(size), offsets]), to_hessian.reshape(len(directions), -1), directions

@@ -1,6 +1,7 @@
 """Descend across corners and jumps, and from one whole number to the next."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -26,8 +27,8 @@ class Neighbours:
         self.problem, self.space = problem, space
         self.kinds = np.array(problem.switches, dtype=str)
         self.has_steps = bool(space.is_whole.any()) or "staircase" in problem.switches
-        # The values of the ends whose neighbouring steps have all been tried.
-        self._surrounded: list[float] = []
+        # The values of the ends through which a walk along steps has passed.
+        self._passed: list[float] = []
 
     def piece(self, point: Array) -> Piece:
         return Piece(self.problem, self.space, point, self.space.is_continuous)
@@ -56,6 +57,18 @@ class Neighbours:
             end = better
         return end
 
+    def relaxed(self, start: Array) -> Array:
+        """A better start, from a descent that lets the whole numbers be fractions for a while."""
+        space = self.space
+        if not space.is_whole.any():
+            return start
+        piece = Piece(self.problem, space, start, space.is_continuous | space.is_whole)
+        place = start[piece.free]
+        end = descend(piece.around(place, crosses_corners=True), piece.first_scales(place))
+        rounded = self.piece(np.where(space.is_whole, end.point.round(), end.point))
+        entry = enter(rounded, rounded.first_scales(end.point[rounded.free]))
+        return start if entry is None else rounded.whole(entry)
+
     def walk(self, end: End) -> End:
         """The best end among the nearby steps and whole numbers, on each side of each jump."""
         end = self._along_steps(end)
@@ -66,27 +79,30 @@ class Neighbours:
         return end
 
     def _along_steps(self, end: End) -> End:
-        """A move that gains is doubled, and doubled again, for as long as it gains."""
+        """A move that gains is doubled, and doubled again, for as long as it gains.
 
-        def stride_on(move: Callable[[End, int], Piece | None], stride: int) -> None:
-            nonlocal end
-            while (target := move(end, stride)) and (place := enter(target, end.scales)) is not None:
-                found = self.descend(target.whole(place), end.scales, end.value)
-                if not beats(found.value, end.value):
-                    return
-                end, stride = found, 2 * stride
-
+        A walk stops where it meets an earlier one, since it would only follow that.
+        """
+        earlier, stairs = list(self._passed), np.flatnonzero(self.kinds == "staircase")
         for _ in range(_MOST_ROUNDS):
-            if np.isclose(self._surrounded, end.value, _SAME, 0).any():
-                break
             before = end
-            for switch, stride in product(np.flatnonzero(self.kinds == "staircase"), _STRIDES):
-                stride_on(lambda end, stride, x=switch: self._step(end, x, stride), stride)
-            for move in self._whole_moves(end.point):
-                stride_on(lambda end, stride, x=move: self._shifted(end, stride * x), 1)
+            moves = [(partial(self._step, x), stride) for x, stride in product(stairs, _STRIDES)]
+            moves += [(partial(self._shifted, x), 1) for x in self._whole_moves(end.point)]
+            for move, stride in moves:
+                while not np.isclose(earlier, end.value, _SAME, 0).any():
+                    self._passed.append(end.value)
+                    if (found := self._better(end, move(end, stride))) is None:
+                        break
+                    end, stride = found, 2 * stride
             if not beats(end.value, before.value, _SAME):
-                self._surrounded.append(end.value)
+                break
         return end
+
+    def _better(self, end: End, target: Piece | None) -> End | None:
+        if target is None or (place := enter(target, end.scales)) is None:
+            return None
+        found = self.descend(target.whole(place), end.scales, end.value)
+        return found if beats(found.value, end.value) else None
 
     def _across(self, end: End, switches: Array) -> Iterator[Piece]:
         """The piece on the other side of each of the `switches`, where there is one."""
@@ -98,12 +114,12 @@ class Neighbours:
             if (place := enter(target, end.scales)) is not None:
                 yield target.around(place)
 
-    def _step(self, end: End, switch: int, stride: int) -> Piece:
+    def _step(self, switch: int, end: End, stride: int) -> Piece:
         step = np.floor(self.problem.read(end.point[None]).switches[switch, 0]) + stride
         return self.piece(end.point).with_edges([switch, switch], [step, step + 1], [1, -1])
 
-    def _shifted(self, end: End, move: Array) -> Piece | None:
-        point = (end.point + move).clip(self.space.low, self.space.high)
+    def _shifted(self, move: Array, end: End, stride: int) -> Piece | None:
+        point = (end.point + stride * move).clip(self.space.low, self.space.high)
         return self.piece(point) if (point != end.point).any() else None
 
     def _whole_moves(self, point: Array) -> list[Array]:

@@ -111,4 +111,4 @@ class Chart:
         """The scales to try after a move. They grow with a variable, and after a long move."""
         scales = np.where(self.is_log & (place != 0), np.abs(place * self.bends), self.scales)
         grown = np.where(self.is_log, np.minimum(4 * scales, np.abs(place)), 4 * scales)
-        return np.where((np.abs(self.moves_to(place)) > 1.5) & (place != 0), grown, scales)
+        return np.where((np.abs(self.moves_to(place)) > 1) & (place != 0), grown, scales)

@@ -10,8 +10,11 @@ from invlib._optimiser.problem import TIE, beats
 _POINTS_PER_VARIABLE, _MOST_GENERATIONS = 12, 300
 
 
-def polish(end: End) -> End:
-    """Improve on an end at a corner or a jump that no switch describes, without derivatives."""
+def polish(end: End, reach: float = 1) -> End:
+    """Improve on an end at a corner or a jump that no switch describes, without derivatives.
+
+    It begins with points that are up to `reach` scales away.
+    """
     if end.value == np.inf:
         return end
     piece = end.piece.with_edges([], [], [])
@@ -20,7 +23,7 @@ def polish(end: End) -> End:
     chart, random = Chart(piece, place, widest), np.random.default_rng(0)
     # The first points lie at every distance, since the width of the dip is unknown.
     count = _POINTS_PER_VARIABLE * min(len(place) + 1, 5)
-    moves = random.uniform(-1, 1, (count, len(place))) * np.geomspace(1, 1e-3, count)[:, None]
+    moves = random.uniform(-1, 1, (count, len(place))) * np.geomspace(reach, 1e-3, count)[:, None]
     moves[0] = 0
     found = differential_evolution(
         lambda moves: piece.merits(piece.rows(chart.places(moves.T))),

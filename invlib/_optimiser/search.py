@@ -29,9 +29,13 @@ _WIDE, _AROUND, _HARDER = 256, 128, 2048
 _MOST_CANDIDATES, _MOST_STARTS = 12, 5
 # A harder look sweeps from this many of the lowest points, and from this many of any height.
 _LOWEST_SWEPT, _OTHERS_SWEPT = 4, 12
+# If the best end may still lie on a plateau, a last look is this many times as large.
+_HARDEST = 4
 _PATH_POINTS, _MOST_ROUNDS, _MOST_ENTRIES = 8, 30, 6
 # A first sample is too thin for more variables than this.
 _FEW = 4
+# Points this near each other, as a share of their scales, are taken to be in one dip.
+_SAME_DIP = 0.02
 # A search has settled when a round gains less than this share. A smaller rise is no hill.
 _NEGLIGIBLE = 1e-9
 
@@ -67,7 +71,9 @@ class _Search:
         is_settled = self._is_clear() and self._look_around(candidates)
         if not (is_settled and self._is_clear()):
             self.is_hard = True
-            is_settled = self._look_around(np.vstack([self._look_harder(), candidates]))
+            is_settled = self._look_around(np.vstack([self._look_harder(1), candidates]))
+        if not starts and len(self.space.ranges) > 1 and self._may_be_a_plateau():
+            is_settled = self._look_around(self._look_harder(_HARDEST))
         if self.best is None:
             return Ending(np.inf, sample.points[0])
         for _ in self.problem.ranges:
@@ -89,6 +95,11 @@ class _Search:
         is_inside = ((space.low < point) & (point < space.high)) | (space.low == space.high)
         return bool(is_inside.all() and not space.is_whole.any() and len(point) <= _FEW)
 
+    def _may_be_a_plateau(self) -> bool:
+        if not (self.best and self.best.is_minimum):
+            return True
+        return bool(((self.best.point == self.space.high) & self.space.is_continuous).any())
+
     def _descend_from(self, start: Array, is_hasty: bool = False, walks: bool = False) -> bool:
         """Descend, and say whether that gave a new best end."""
         if (name := start.tobytes() + bytes([self.is_hard])) in self._started:
@@ -102,7 +113,7 @@ class _Search:
         )
         # With no switch to say where a jump is, an end that stuck at one may be far too high.
         if self.problem.is_blind and self.problem.effort >= 1 and not end.is_stationary:
-            end = polish(end)
+            end = polish(end, _SAME_DIP)
         if walks and end.is_minimum and beats(self.value, end.value, _NEGLIGIBLE):
             end = self.neighbours.walk(end)
         if is_better := beats(end.value, self.value):
@@ -168,9 +179,9 @@ class _Search:
             else:
                 return
 
-    def _look_harder(self) -> Array:
+    def _look_harder(self, effort: int) -> Array:
         """Descend from the most promising points of a large sample, and return its local minima."""
-        sample = self.space.everywhere(self._count(_HARDER))
+        sample = self.space.everywhere(self._count(effort * _HARDER))
         reading = self.problem.scan(sample.points)
         merits, size = reading.merits, len(self.space.ranges)
         minima = sample.points[sample.local_minima(merits)][:_MOST_CANDIDATES]
@@ -178,25 +189,26 @@ class _Search:
         # A plateau may hold all the lowest points, so most sweeps begin at any feasible point.
         share = min(self.problem.effort, 1, _FEW / size) if size > 1 else 0
         lowest = minima[: int(share * _LOWEST_SWEPT)]
-        others = [*entered, *sample.points[merits < np.inf]][: 1 + int(share * _OTHERS_SWEPT)]
+        others = [*entered, *sample.points[merits < np.inf]]
+        others = others[: 1 + int(effort * share * _OTHERS_SWEPT)]
         bases = np.array([*lowest, *others]).reshape(-1, size)
         seeks_dips = np.arange(len(bases)) >= len(lowest)
         ends, is_in_dip = swept(self.problem, self.space, bases, seeks_dips)
         for start in self._distinct(ends[is_in_dip]):
-            self._descend_from(start, walks=self.neighbours.has_steps)
+            self._descend_from(self.neighbours.relaxed(start), walks=self.neighbours.has_steps)
         for start in [*entered, *_lowest_in_each_case(self.problem, sample.points, reading)]:
             self._descend_from(start, is_hasty=True)
         return np.vstack([ends[~is_in_dip], minima])
 
     def _distinct(self, points: Array) -> list[Array]:
-        """The lowest few of some points, leaving out any that lies right beside a lower one."""
+        """Some points, lowest first, leaving out any that lies right beside a lower one."""
         found: list[Array] = []
         places = np.array([[self.space.place(*x) for x in enumerate(point)] for point in points])
         order = self.problem.scan(points).merits.argsort(kind="stable") if len(points) else []
         for count, index in enumerate(order):
             if (np.abs(places[order[:count]] - places[index]).max(axis=1) > 1).all():
                 found.append(points[index])
-        return found[: 2 * _MOST_STARTS]
+        return found
 
     def _entered(self, points: Array, reading: Reading) -> Iterator[Array | None]:
         """Feasible points, reached from some that are not. Few sample points may be feasible."""

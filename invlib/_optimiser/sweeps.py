@@ -24,7 +24,10 @@ def swept(problem: Problem, space: Space, points: Array, seeks_dips: Mask) -> tu
     turns = _SWEEPS * size if size > 1 else 1
     for turn in range(turns if count else 0):
         # The points begin with different variables.
-        variables = (rows + turn) % size
+        # Whole numbers wait for the last sweep, or they would follow a poor start far out.
+        is_last = turn >= turns - size or not space.is_continuous.any()
+        open_now = np.arange(size) if is_last else np.flatnonzero(space.is_continuous)
+        variables = open_now[(rows + turn) % len(open_now)]
         fresh = np.array([np.linspace(0, len(space.ticks[x]) - 1, length) for x in variables])
         here = [space.place(x, point[x]) for x, point in zip(variables, points, strict=True)]
         fresh, (places, heights) = np.column_stack([fresh, here]), np.empty((2, count, 0))

@@ -124,7 +124,7 @@ def _pole_or_barrier(problem: Problem, space: Space, end: End) -> Ending | None:
             if np.isnan(reading.values[1]) and not (reading.margins[:, 1] < 0).any():
                 return Ending(end.value, end.point, barrier=points[1])
             # Toward a pole each fall is as long as the last, or longer. Elsewhere they shrink.
-            first, second = -np.diff(reading.merits)
-            if second > first / 2 > _PLATEAU * abs(reading.merits[0]):
+            first, second, third = -np.diff([*reading.merits, end.value])
+            if third > second / 2 > first / 4 > _PLATEAU * abs(reading.merits[0]):
                 return Ending(end.value, end.point, is_pole=True)
     return None

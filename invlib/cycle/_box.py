@@ -48,8 +48,10 @@ class Box:
     def problem(self, is_careful: bool = False) -> Problem:
         """A careful problem checks each value, and adds its error so that none can attract."""
         is_blind = _cases.has_hidden_boundaries(self.pricing.equations)
-        read = self._confirmed if is_careful else partial(self._estimated, RULES[0], False)
-        scan = partial(self._estimated, RULES[0] if is_careful else ROUGH, is_careful)
+        read = self._confirmed if is_careful else partial(self._estimated, RULES[0], is_quick=True)
+        scan = partial(self._estimated, ROUGH, is_quick=True, is_scan=True)
+        if is_careful:
+            scan = partial(self._estimated, RULES[0], adds_rounding=True, is_scan=True)
         kinds = [x.kind for x in self.boundaries]
         return Problem(list(self.ranges.values()), read, scan, kinds, is_blind)
 
@@ -116,9 +118,9 @@ class Box:
         slack = signs * (_SLACK * np.fmin(np.abs(greater), np.abs(lesser)) + 1e-300)
         return Reading(values, np.vstack([room, greater - lesser + slack]), switches)
 
-    def _estimated(self, rule: Rule, adds_rounding: bool, points: Array) -> Reading:
+    def _estimated(self, rule: Rule, points: Array, **how: bool) -> Reading:
         decisions, formulas = self.decisions(points), [self.goal, *self._formulas()]
-        found = self.pricing.estimate(decisions, rule, formulas, adds_rounding, rule is ROUGH)
+        found = self.pricing.estimate(decisions, rule, formulas, **how)
         return self._reading(found.values, found.room, found.others)
 
     def _confirmed(self, points: Array) -> Reading:

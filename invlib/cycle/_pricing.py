@@ -68,13 +68,16 @@ class Pricing:
         decisions: Decisions,
         rule: Rule,
         formulas: Sequence[Any] = (),
+        *,
         adds_rounding: bool = False,
+        is_quick: bool = False,
         is_scan: bool = False,
     ) -> Estimate:
         """Price some policies by one rule, with no check of its error.
 
-        The first of the `formulas` is the objective, unless another is given. In a scan, only a few
-        of the policies whose stock decays too steeply for the rule are tried again.
+        The first of the `formulas` is the objective, unless another is given. A policy whose
+        stock decays too steeply for the rule is tried again in shorter panels: just once if the
+        estimate `is_quick`, and for only some of the policies in a scan.
         """
         is_stiff, orders = False, len(self.equations.orders)
         goal, *others = formulas or [self.equations.goal]
@@ -98,7 +101,7 @@ class Pricing:
 
         cases, first_order = np.arange(_count(decisions)), 1 + len(others)
         table = np.empty((first_order + 2 * orders, len(cases)))
-        for pieces in _PIECES:
+        for pieces in _PIECES[: 2 if is_quick else None]:
             scope = partial(self.scope, decisions, rule._replace(pieces=pieces * rule.pieces))
             table[:, cases] = in_batches(compute, scope, cases)
             broken = table[first_order + orders :] == 1
