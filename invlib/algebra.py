@@ -162,7 +162,7 @@ def _as_side(side: Any) -> Any:
     if isinstance(side, sp.MatrixBase):
         return typeset.as_matrix(side.tolist())
     if isinstance(side, str | sp.Basic):
-        return side
+        return side if isinstance(side, str) else structure.as_levels(side)
     numbers = np.asarray(side)
     if numbers.dtype.kind not in "iuf" or numbers.ndim > 2:
         raise Refusal(f"a side must be a formula, a number, a matrix or LaTeX, not {side!r}")

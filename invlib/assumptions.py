@@ -121,11 +121,11 @@ def _as_code(message: str) -> str:
 
 
 def _can_move(best: Any, expression: Any) -> bool:
-    steps = 1 + 0.02 * np.vstack([np.eye(len(best.point)), -np.eye(len(best.point))])
+    is_whole = np.array([bool(x.is_integer) for x in best.cycle.decide])
     point = np.array(list(best.point.values()))
-    nearby = np.where(point == 0, (steps - 1) * np.abs(point).max(), steps * point)
-    policies = dict(zip(best.point, nearby.T, strict=True))
-    values = best.cycle.evaluate(best.inputs, strict=False, **policies).at(expression)
+    sizes = np.where(is_whole, 1, 0.02 * np.where(point == 0, np.abs(point).max(), point))
+    nearby = point + np.vstack([np.diag(sizes), -np.diag(sizes)])
+    values = best._with_policies(dict(zip(best.point, nearby.T, strict=True))).at(expression)
     return bool((np.abs(values - best.at(expression)) > 1e-8 * np.abs(values)).any())
 
 

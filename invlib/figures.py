@@ -109,10 +109,25 @@ def contours(
 
     With none given, the labels are per cents from the bottom of a bowl or the top of a hill.
     """
-    style: Any = "%.7g"
     if levels is None:
-        z, levels = _from_best(np.asarray(z, dtype=float))
-        style = {level: f"{level:+g}%".replace("-", "−") for level in levels}
+        z = np.asarray(z, dtype=float)
+        contours_from(axes, x, y, z, np.nanmin(z) if _is_bowl(z) else np.nanmax(z))
+    else:
+        _shade(axes, x, y, z, levels, "%.7g")
+
+
+def contours_from(axes: Axes, x: ArrayLike, y: ArrayLike, z: Any, best: float) -> None:
+    """Shade a surface by up to four round per cents from its `best` value."""
+    gaps = 100 * (z - best) / abs(best)
+    round_numbers = np.outer(10.0 ** np.arange(-9, 9), [1, 2, 5]).ravel()
+    count = max(2, round_numbers.searchsorted(np.nanquantile(np.abs(gaps), 0.9)))
+    levels = np.sort(np.sign(np.nanmean(gaps)) * round_numbers[:count][-4:])
+    _shade(axes, x, y, gaps, levels, {level: f"{level:+g}%".replace("-", "−") for level in levels})
+
+
+def _shade(
+    axes: Axes, x: ArrayLike, y: ArrayLike, z: ArrayLike, levels: ArrayLike, style: Any
+) -> None:
     heights = np.asarray(levels, dtype=float)
     bands = mpl.colors.BoundaryNorm(heights, _SHADES.N, extend="both")
     # The best policies are the palest, on a hill as in a bowl.
@@ -133,15 +148,6 @@ def contours(
 def _is_bowl(z: Any) -> bool:
     rim = np.concatenate([z[0], z[-1], z[:, 0], z[:, -1]])
     return bool(np.nanmean(rim) > np.nanmean(z))
-
-
-def _from_best(z: Any) -> tuple[Any, Any]:
-    """A surface as per cents from its best value, and up to four round levels for it."""
-    best = np.nanmin(z) if _is_bowl(z) else np.nanmax(z)
-    gaps = 100 * (z - best) / abs(best)
-    round_numbers = np.outer(10.0 ** np.arange(-9, 9), [1, 2, 5]).ravel()
-    count = max(2, round_numbers.searchsorted(np.nanquantile(np.abs(gaps), 0.9)))
-    return gaps, np.sort(np.sign(np.nanmean(gaps)) * round_numbers[:count][-4:])
 
 
 def cycle(times: ArrayLike, stock: ArrayLike, stages: Mapping[str, tuple[float, str]]) -> Any:

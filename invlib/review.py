@@ -82,7 +82,10 @@ def review(
     given = {str(name): value for name, value in inputs.items() if value is not None}
     paper = Paper(named, table[list(matched)], given, matched)
     unchecked = [x for x in table.columns if x not in matched]
-    return Review(paper, formulas, unchecked, [str(x.message) for x in remarks])
+    with warnings.catch_warnings():
+        # A paper's list of inputs often has some that one table does not need.
+        warnings.filterwarnings("ignore", "no equation of the cycle uses")
+        return Review(paper, formulas, unchecked, [str(x.message) for x in remarks])
 
 
 class Review:

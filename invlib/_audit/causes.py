@@ -184,6 +184,13 @@ def _typo(paper: Paper, values: pd.DataFrame, row: int, column: int, least: floa
 
 def _slips(paper: Paper, cycle: Cycle, exact: pd.DataFrame) -> list[Cause]:
     """Ask the slip finder, which needs each column as a formula in the inputs and other columns."""
+    if cycle.subject_to or cycle._equations.whole or cycle._equations.reaching:
+        return [
+            Cause(
+                "The slip finder was not run: it takes no whole numbers or constraints, and no sum "
+                "or mean over the stages."
+            )
+        ]
     printed = paper.printed[[x for x in paper.columns if not x.endswith(PER_CENT)]]
     written = with_solutions(cycle)
     headings = {paper.columns[x]: x for x in printed if paper.columns[x].is_Symbol}
@@ -233,7 +240,7 @@ def _slips(paper: Paper, cycle: Cycle, exact: pd.DataFrame) -> list[Cause]:
 
 def _closed(cycle: Cycle, formula: Any) -> Any:
     """The formula in closed form. Its terms stay apart, so that a slip can be named."""
-    full = cycle.written_out(formula)
+    full = cycle._expanded(formula)
     # Rates with corners give more cases than the finder takes, and take seconds to list.
     if any(stage.slope.has(*PIECEWISE) for stage in cycle.stages):
         return full

@@ -143,12 +143,12 @@ def small_inputs(cycle: Cycle, inputs: Mapping[str, float]) -> list[Any]:
     """The inputs that a paper might expand in: those in a decay rate, an exponent or a divisor."""
     stated = [stage.slope for stage in cycle.stages]
     stated += [x for x in cycle.define.values() if isinstance(x, sp.Expr)]
-    formulas = sp.Tuple(*map(cycle.written_out, stated))
+    formulas = sp.Tuple(*map(cycle._expanded, stated))
     times = {stage.time for stage in cycle.stages} | set(cycle.decide)
     parts = [x.args[0] for x in formulas.atoms(sp.exp, sp.log)]
     parts += [x.base for x in formulas.atoms(sp.Pow) if x.base.is_Add and x.exp.is_negative]
     parts = [x for x in parts if x.free_symbols & times]
-    parts += [form_of(cycle.written_out(x.slope), x.level).growth for x in cycle.stages]
+    parts += [form_of(cycle._expanded(x.slope), x.level).growth for x in cycle.stages]
     # What stands only in a condition, such as the start of decay, is not small.
     values = sp.Tuple(*parts).replace(sp.Piecewise, lambda *pairs: sum(x for x, _ in pairs))
     shapes = sp.Tuple(*(x.exp for x in formulas.atoms(sp.Pow) if not x.base.is_Number))
@@ -239,7 +239,7 @@ class _Test:
         """
         if reading.order < 0 or terms.theirs != 0 or terms.shared == 0:
             return False
-        formula = self.cycle.written_out(self.formula)
+        formula = self.cycle._expanded(self.formula)
         own = terms.ours.free_symbols - terms.shared.free_symbols
         if not any(uses(formula, x) and terms.ours.subs(x, 0) == 0 for x in own):
             return False
@@ -249,7 +249,7 @@ class _Test:
         return bool(np.all(np.abs(self.outcome.at(halved / ratio, **self.times)) < 0.9))
 
     def _readings(self, small: list[Any]) -> Iterator[_Reading]:
-        formula = self.cycle.written_out(self.formula)
+        formula = self.cycle._expanded(self.formula)
         lacking = [x for x in small if not uses(formula, x)]
         for absent in [[], lacking] if lacking else [[]]:
             zeros = dict.fromkeys(map(str, absent), 0.0)
@@ -300,7 +300,7 @@ class _Test:
         return min(order, max(self._degree(small), 1)), first_power(ours, 1)
 
     def _degree(self, small: list[Any]) -> Any:
-        scaled = self.cycle.written_out(self.formula).xreplace({x: _EPSILON * x for x in small})
+        scaled = self.cycle._expanded(self.formula).xreplace({x: _EPSILON * x for x in small})
         with suppress(sp.PolynomialError):
             return sp.Poly(scaled, _EPSILON).degree()
         return math.inf

@@ -16,7 +16,7 @@ from scipy.optimize import root
 from invlib._audit.headings import PER_CENT
 from invlib._audit.printed import as_decimal
 from invlib._audit.slip_report import in_words
-from invlib.cycle import Best, Cycle, Outcome
+from invlib.cycle import Best, Cycle, Outcome, _cases
 from invlib.errors import ConvergenceError, Refusal
 from invlib.sensitivity import changed, find_name
 
@@ -169,7 +169,7 @@ def printed_policy(paper: Paper, best: Best) -> dict[str, Any] | None:
     if not missing:
         return policy
     clues = _clues(cycle, known)
-    if len(clues) < len(missing):
+    if len(clues) < len(missing) or any(x.is_integer and x not in known for x in cycle.decide):
         return None
     scale = np.array([best[name] or 1 for name in missing])
 
@@ -202,7 +202,10 @@ class _Row:
                 self.obstacle = "cannot be run"
             except ConvergenceError:
                 self.obstacle = "could not be priced"
-        if not self.wrong or abs(self.loss) < _ARITHMETIC * abs(best.value):
+        self.broken = self._broken_constraints() if self.wrong and self.outcome else []
+        if self.broken:
+            self.loss = np.nan
+        elif not self.wrong or abs(self.loss) < _ARITHMETIC * abs(best.value):
             self.loss = float(np.fmax(self.loss, 0))
 
     def verdict(self) -> tuple[str, str]:
@@ -211,8 +214,12 @@ class _Row:
             if ((self.units <= _COARSE * self.numbers.abs()) & self.numbers.notna()).any():
                 return "holds", ""
             return "undecided", "it agrees with the optimum, but has too few digits to confirm it"
-        if self.loss < 0:
+        if self.broken:
+            return "fails", f"its policy breaks the constraint {_cases.in_words(*self.broken)}"
+        if self.loss < 0 and self._is_beyond_limits():
             return "undecided", "its policy beats our optimum, so widen the limits in `decide`"
+        if self.loss < 0 and not self._has_right_policy():
+            return "undecided", "its policy, as it is rounded, beats our optimum"
         gaps = (self.numbers - self.exact).abs()
         doubt = _OUR_ERROR * self.exact.abs()
         if ((gaps <= self.units + doubt) & (self.units < 10 * doubt))[wrong].all():
@@ -236,13 +243,22 @@ class _Row:
             return "optimal"
         if self.outcome is None:
             return self.obstacle
+        if self.broken:
+            return "not feasible"
+        if self.loss < 0:
+            return "beyond our limits" if self._is_beyond_limits() else "nearly optimal"
+        # Where a constraint binds or a whole number differs, a slope of zero is no test.
+        is_free = np.array([not x.is_integer for x in self.paper.cycle.decide])
+        place, best = (np.array(list(x.point.values())) for x in (self.outcome, self.best))
+        if "constraint" in self.best.message or (place != best)[~is_free].any():
+            return "not optimal"
+        place, best, units = place[is_free], best[is_free], self._decision_units()[is_free]
         try:
             hessian = self.sign * self.outcome.hessian
             step = -np.linalg.solve(hessian, self.sign * self.outcome.gradient)
         except (ConvergenceError, np.linalg.LinAlgError):
             return "not optimal"
-        place, best = (np.array(list(x.point.values())) for x in (self.outcome, self.best))
-        if (np.abs(step) > self._decision_units() + _CONVERGED * np.abs(place)).any():
+        if (np.abs(step) > units + _CONVERGED * np.abs(place)).any():
             return "not stationary"
         curvatures = np.linalg.eigvalsh(hessian)
         if curvatures.min() > 0:
@@ -251,6 +267,32 @@ class _Row:
         if curvatures.max() > 0:
             return "a saddle point"
         return "a maximum of cost" if self.sign == 1 else "a minimum of profit"
+
+    def _is_beyond_limits(self) -> bool:
+        outcome = self.outcome
+        assert outcome is not None
+        return any(
+            (not low.is_infinite and outcome[name] < outcome.at(low))
+            or (not high.is_infinite and outcome[name] > outcome.at(high))
+            for name, (low, high) in self.paper.cycle._equations.limits.items()
+        )
+
+    def _broken_constraints(self) -> list[Any]:
+        """Those that the printed policy breaks, however its last digits were rounded."""
+        assert self.outcome is not None
+        cycle, point = self.paper.cycle, self.outcome.point
+        if not (constraints := cycle._equations.typed_constraints):
+            return []
+        units = self._decision_units() * [not x.is_integer for x in cycle.decide]
+        moves = np.vstack([np.diag(units), -np.diag(units)]) + list(point.values())
+        nearby = self.outcome._with_policies(dict(zip(point, moves.T, strict=True)))
+        broken = []
+        for test in constraints:
+            margin = self.outcome.at(test.gts - test.lts)
+            gains = np.fmax(*np.split(nearby.at(test.gts - test.lts) - margin, 2))
+            if margin + np.maximum(gains, 0).sum() < -_OUR_ERROR * abs(self.outcome.at(test.gts)):
+                broken.append(test)
+        return broken
 
     def _decision_units(self) -> Any:
         """The last digit of each decision. One that is not printed is as coarse as the row."""

@@ -53,7 +53,8 @@ class Scope:
         self.parent: Scope | None = None
         self.interval: Interval | None = None
         self.variable: Any = None
-        shape = np.broadcast_shapes(*{np.shape(x) for x in values.values()}) if values else ()
+        shapes = {getattr(x, "shape", ()) for x in values.values()} - {()}
+        shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
         self.ndim, self.size = len(shape), math.prod(shape)
         self.room: float = np.inf
         self.most_terms: float = np.inf
@@ -68,7 +69,8 @@ class Scope:
 
     def value(self, node: Any) -> Any:
         if node.is_Symbol:
-            return self._named(node)
+            found = self.values.get(node if node.is_Dummy else node.name)
+            return self._named(node) if found is None else found
         if (found := self.known.get(node)) is None:
             found = self.known[node] = self._compute(node)
         return found
@@ -155,6 +157,8 @@ class Scope:
             return _constant(node)
         if kind is sp.log and len(node.args) == 1:
             return np.log(self._near_zero(node.args[0]))
+        if kind is structure.Unsolved:
+            return self.value(node.args[0])
         if kind is sp.Piecewise:
             return self._selected(node, self.value)
         if isinstance(node, Relational):
@@ -218,7 +222,10 @@ class Scope:
                 pieces.append(find(piece))
             if holds.all():
                 break
-        return np.select(tests, pieces, np.nan)[()] if tests else np.nan * holds
+        found = np.nan * holds if not tests else np.nan
+        for holds, values in zip(tests[::-1], pieces[::-1], strict=True):
+            found = np.where(holds, values, found)
+        return found[()]
 
     def _near_zero(self, node: Any) -> Any:
         """A value such as t − μ, which keeps its digits at the nodes right beside μ."""
@@ -266,7 +273,17 @@ class Interval:
     ) -> None:
         self.outer, self.start, self.end = outer, start, end
         self.known: dict[Any, Any] = {}
-        first, last = (outer.value(x) + np.zeros([1] * outer.ndim) for x in (start, end))
+        first, last = outer.value(start), outer.value(end)
+        ends = np.empty((2, *np.broadcast(first, last, np.empty([1] * outer.ndim)).shape))
+        ends[0], ends[1] = first, last
+        edges = self._cut(ends, variable, corners) if corners else ends
+        if outer.size * (len(edges) - 1) * node_count(outer.rule) > outer.top.room:
+            raise _TooLarge
+        self.grid = Grid(edges, outer.rule)
+
+    def _cut(self, ends: Array, variable: Any, corners: Iterable[Any]) -> Array:
+        """The two `ends`, and between them each corner that lies inside for any case."""
+        (first, last), outer = ends, self.outer
         cuts = []
         for corner in corners:
             if isinstance(corner, Switch):
@@ -274,14 +291,12 @@ class Interval:
             else:
                 cuts.append(outer.value(corner))
         low, high = np.minimum(first, last), np.maximum(first, last)
-        cuts = [np.fmin(np.fmax(x, low), high) for x in cuts if np.any((low < x) & (x < high))]
+        cuts = [np.fmin(np.fmax(x, low), high) for x in cuts if ((low < x) & (x < high)).any()]
         edges = np.array(np.broadcast_arrays(first, *cuts, last))
         if len(cuts) > 1:
             direction = np.where(first <= last, 1, -1)
             edges = direction * np.sort(direction * edges, axis=0)
-        if outer.size * (len(edges) - 1) * node_count(outer.rule) > outer.top.room:
-            raise _TooLarge
-        self.grid = Grid(edges, outer.rule)
+        return edges
 
     def scope(self, variable: Any) -> Scope:
         if variable not in self.known:
@@ -319,7 +334,9 @@ def _plain_corners(formula: Any, variable: Any) -> frozenset[Any]:
 def _constant(node: Any) -> Any:
     if node.is_Boolean:
         return np.bool_(bool(node))
-    number = complex(node)
+    if node.is_Rational:
+        return np.float64(node.p / node.q)
+    number = float(node) if node.is_Float else complex(node)
     return np.complex128(number) if node is sp.I else np.float64(number.real)
 
 

@@ -5,6 +5,7 @@ The nodes crowd toward both ends so quickly that a pole there, as in Weibull dec
 SciPy's `tanhsinh` has no running integral, so it would need a new integral at every node.
 """
 
+import math
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -25,6 +26,8 @@ class Rule(NamedTuple):
     pieces: int = 1
 
 
+#: Good enough to say where to look, and no more.
+ROUGH = Rule(1 / 3, 4)
 #: Each rule checks the one before. It reaches further too, or both would miss the same tail.
 RULES = [
     Rule(1 / 7, 4.8),
@@ -43,53 +46,54 @@ class Grid:
     """
 
     def __init__(self, edges: Array, rule: Rule) -> None:
-        shares, self._weights = _nodes(rule.step, rule.reach)
-        shares = shares.reshape(-1, *[1] * (edges.ndim - 1))
+        shares, self._weights, self._totals = _nodes(rule.step, rule.reach)
+        self._shares = shares = shares.reshape(-1, *[1] * (edges.ndim - 1))
         if rule.pieces > 1:
             cuts = np.linspace(edges[:-1], edges[1:], rule.pieces, endpoint=False, axis=1)
             edges = np.concatenate([cuts.reshape(-1, *edges.shape[1:]), edges[-1:]])
         starts, ends = edges[:-1, None], edges[1:, None]
-        self.widths, self._at_end = ends - starts, np.abs(shares) < _AT_END
+        self.widths = ends - starts
         self.anchors, self.offsets = np.where(shares > 0, starts, ends), self.widths * shares
         self.times = self.anchors + self.offsets
 
     def total(self, values: Any) -> Any:
         """The integral of some `values` at the nodes, from the first edge to the last."""
-        return self._sums(self._weights[-1:], values).sum(axis=(0, 1))
+        sums = self._sums(slice(-1, None), values)
+        return sums[0, 0] if len(sums) == 1 else sums.sum(axis=(0, 1))
 
     def running(self, values: Any) -> tuple[Array, Array]:
         """Within each panel, the integral up to each node, and up to the panel's end."""
-        sums = self._sums(self._weights, values)
+        sums = self._sums(slice(None), values)
         return sums[:, :-1], sums[:, -1:]
 
-    def _sums(self, weights: Array, values: Any) -> Array:
+    def _sums(self, rows: slice, values: Any) -> Array:
         scaled = values * self.widths
-        if scaled.shape[1] == 1:
-            return np.where(self.widths == 0, 0, scaled) * _column(weights.sum(axis=1), scaled)
-        if not np.isfinite(scaled).all():
-            is_negligible = self._at_end | (self.widths == 0)
-            scaled = np.where(is_negligible & ~np.isfinite(scaled), 0, scaled)
+        # A sum is not finite if any of its terms is not.
+        if not math.isfinite(scaled.sum()):
+            is_at_end = np.abs(self._shares) < _AT_END if scaled.shape[1] > 1 else False
+            scaled = np.where((is_at_end | (self.widths == 0)) & ~np.isfinite(scaled), 0, scaled)
         panels, nodes, *others = scaled.shape
-        sums: Array = weights @ scaled.reshape(panels, nodes, -1)
-        return sums.reshape(panels, len(weights), *others)
+        sums: Array = (self._totals if nodes == 1 else self._weights)[rows]
+        sums = sums @ scaled.reshape(panels, nodes, -1)
+        return sums.reshape(panels, -1, *others)
 
 
 def node_count(rule: Rule) -> int:
     return rule.pieces * len(_nodes(rule.step, rule.reach)[0])
 
 
-def _column(values: Array, like: Array) -> Array:
-    return values.reshape(-1, *[1] * (like.ndim - 2))
-
-
 @cache
-def _nodes(step: float, reach: float) -> tuple[Array, Array]:
+def _nodes(step: float, reach: float) -> tuple[Array, Array, Array]:
     """Each node's signed distance from the nearer end of (0, 1), and a matrix of weights.
 
-    A row of the matrix integrates up to one node, and its last row up to 1.
+    A row of the matrix integrates up to one node, and its last row up to 1. Last comes the
+    sum of each row, which is all that a constant needs.
     """
     places = np.arange(-int(reach / step), int(reach / step) + 1)
     nearness = special.expit(-np.pi * np.sinh(step * np.abs(places)))
     weights = step * np.pi * np.cosh(step * places) * nearness * (1 - nearness)
-    passed = 0.5 + special.sici(np.pi * (places[:, None] - places))[0] / np.pi
-    return np.where(places > 0, -nearness, nearness), np.vstack([passed * weights, weights])
+    # The share of a node's weight that has been passed depends only on how far behind it lies.
+    lags = np.arange(2 * places[0], 2 * places[-1] + 1)
+    passed = (0.5 + special.sici(np.pi * lags)[0] / np.pi)[places[:, None] - places - lags[0]]
+    matrix = np.vstack([passed * weights, weights])
+    return np.where(places > 0, -nearness, nearness), matrix, matrix.sum(axis=1, keepdims=True)

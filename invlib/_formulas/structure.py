@@ -26,6 +26,32 @@ class Least(sp.Expr):  # type: ignore[misc]
     is_commutative = True
 
 
+class Unsolved(sp.Function):  # type: ignore[misc]
+    """`Unsolved(I(0), T, theta)` is a level with no formula, beside all that it depends on.
+
+    It is drawn and evaluated as the level. But SymPy can no longer take it for a constant.
+    """
+
+    is_commutative = True
+
+    @classmethod
+    def eval(cls, level: Any, *_: Any) -> Any:
+        return None if level.has(AppliedUndef) else level
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        if argindex == 1:
+            return sp.S.One
+        raise Refusal(
+            f"{self} depends on {self.args[argindex - 1]}, but has no formula to differentiate. "
+            "Give it one with `with_formulas`, or use the `gradient` of a policy"
+        )
+
+    def _sympystr(self, printer: Any, **options: Any) -> str:
+        return str(printer._print(self.args[0], **options))
+
+    _latex = _sympystr
+
+
 #: The kinds of node that have a formula, and then a variable of their own with its limits.
 BINDERS = sp.Integral, sp.Sum, sp.Product, Least
 
@@ -42,9 +68,16 @@ def as_formula(typed: Any, what: str) -> Any:
     if not is_formula:
         kind = "a Python function" if callable(typed) else repr(typed)
         raise Refusal(f"{what} must be a number or a SymPy expression, not {kind}")
-    if (formula := sp.S(typed)).has(sp.zoo) or formula is sp.nan:
+    if sp.zoo in parts_of(formula := sp.S(typed)) or formula is sp.nan:
         raise Refusal(f"{what} has no value: it is {formula}")
-    return formula
+    return as_levels(formula)
+
+
+def as_levels(formula: Any) -> Any:
+    """The formula with each `Unsolved` as its plain level."""
+    if not any(isinstance(x, Unsolved) for x in parts_of(formula)):
+        return formula
+    return formula.replace(Unsolved, lambda level, *_: level)
 
 
 @remembered
@@ -79,7 +112,9 @@ def outermost(binder: Any) -> tuple[Any, Any, Any, Any]:
     """What a sum or an integral adds up, its last variable, and that variable's limits."""
     formula, *inner, (variable, *ends) = binder.args
     if len(ends) != 2 or any(end.has(sp.oo, -sp.oo) for end in ends):
-        raise Refusal(f"the {type(binder).__name__.lower()} over {variable} needs two finite limits")
+        raise Refusal(
+            f"the {type(binder).__name__.lower()} over {variable} needs two finite limits"
+        )
     if inner:  # SymPy's own constructor would rearrange the formula.
         formula = sp.Basic.__new__(type(binder), formula, *inner)
     return formula, variable, ends[0], ends[1]
@@ -96,14 +131,16 @@ def is_same(first: Any, second: Any) -> bool:
 
 @remembered
 def uses(node: Any, variable: Any) -> bool:
+    if not variable.is_Symbol:
+        return variable in parts_of(node)
     return any(is_same(symbol, variable) for symbol in symbols_in(node))
 
 
 def powers(node: Any, variable: Any) -> dict[Any, Any] | None:
-    """The coefficient of each power of `variable`, or None if the formula is no sum of powers."""
+    """The coefficient of each power of a symbol or a level, or None if that cannot be read off."""
     if not uses(node, variable):
         return {sp.S.Zero: node}
-    if node.is_Symbol:
+    if node.is_Symbol or node == variable:
         return {sp.S.One: sp.S.One}
     if isinstance(node, sp.Piecewise) and not any(uses(x.cond, variable) for x in node.args):
         inner = [x.expr for x in node.args]
@@ -159,7 +196,7 @@ def switches(node: Any, of_call: Callable[[Any], Iterable[Any]]) -> set[Any]:
 
     `of_call` gives those of a named function, such as a level of stock.
     """
-    if not node.args:
+    if not _may_switch(node):
         return set()
     if isinstance(node, sp.Integral):
         found = switches(node.function, of_call)
@@ -178,6 +215,12 @@ def switches(node: Any, of_call: Callable[[Any], Iterable[Any]]) -> set[Any]:
     elif isinstance(node, AppliedUndef):
         found.update(of_call(node))
     return found
+
+
+@remembered
+def _may_switch(node: Any) -> bool:
+    is_kind = isinstance(node, (*JUMPS, sp.Min, sp.Max, sp.Abs, AppliedUndef))
+    return is_kind or any(map(_may_switch, node.args))
 
 
 def jump_of(node: Any) -> Any:

@@ -1,20 +1,37 @@
 """Any input of a model as a decision."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from invlib._inputs import Array
 from invlib._models.schedule import Schedule
+from invlib._optimiser.problem import (
+    Bounds,
+    Ending,
+    Problem,
+    Range,
+    Reading,
+    beats,
+    check_bounds,
+    describe,
+)
+from invlib._optimiser.sampling import Space, along
+from invlib._optimiser.search import lowest
 from invlib._solver.best import Outcome, find_best
 from invlib._solver.joint import Stated, search_jointly
-from invlib._solver.search import Axis, Bounds, Search, check_bounds, describe
+from invlib._solver.search import Axis
 from invlib.errors import ConvergenceError, NoOptimumError
 from invlib.model import Model
 
 _GRID_SIZES = (57, 15, 7)
+# Each value costs the solving of a model, so the samples are this share of their usual size.
+_EFFORT = 0.25
+_PROBED_SIZES = 1e-6, 1.0, 1e6
 
 
 def choose(
@@ -61,7 +78,8 @@ def choose(
         n: Axis.unscaled(*pair, _GRID_SIZES[len(bounds) - 1], _GRID_SIZES[0])
         for n, pair in bounds.items()
     }
-    overheads: list[float] = []
+    lows, highs = np.array(list(bounds.values()), dtype=float).T
+    usual_overhead = 0.0
 
     def state(*values: float) -> Stated | Schedule:
         choices = dict(zip(bounds, map(np.float64, values), strict=True))
@@ -74,9 +92,14 @@ def choose(
             return built
         if not isinstance(built, Model):
             raise TypeError(f"build must return a Model or a Schedule, not {built!r}")
-        # Only the change in the overhead matters, and a large constant would cost digits.
-        overheads[:] = overheads or [built.costs.overhead]
-        return Stated(built._run, built._limits(*held), built.costs.overhead - overheads[0])
+        return Stated(built._run, built._limits(*held), built.costs.overhead - usual_overhead)
+
+    # Only the change in the overhead matters, and a large constant would cost digits.
+    overheads = []
+    for size in _PROBED_SIZES:
+        with suppress(ArithmeticError, ValueError):
+            overheads.append(getattr(state(*np.clip(size, lows, highs)), "overhead", 0.0))
+    usual_overhead = min(overheads, key=abs, default=0.0)
 
     @cache
     def attempt(*values: float) -> tuple[float, Outcome | Schedule | Exception]:
@@ -90,24 +113,35 @@ def choose(
         except (ArithmeticError, ValueError) as error:
             return np.inf, error
 
-    ending = search_jointly(state, axes)
-    # Solving the model at each choice is ten times slower, but can tell why there is no optimum.
-    if not (ending and np.isclose(attempt(*ending.point.values())[0], ending.value, 1e-10, 0)):
-        ending = Search(axes, np.vectorize(lambda *x: attempt(*x)[0], otypes=[float])).run()
-    place, outcome = ending.point, attempt(*ending.point.values())[1]
+    def read(points: Array) -> Reading:
+        values = np.array([attempt(*point)[0] for point in points.tolist()])
+        return Reading.of(np.where(np.isfinite(values), values, np.nan))
+
+    ranges = [Range(low, high) for low, high in zip(lows, highs, strict=True)]
+    problem = Problem(ranges, read, read, is_blind=True, effort=_EFFORT)
+    # A joint search is ten times faster than solving a model for each choice, so it goes first.
+    quick = search_jointly(state, axes)
+    starts = [np.array(list(quick.point.values()))] if quick else []
+    if quick and _is_trusted(problem, starts[0], quick.value):
+        on_limits = {int(x): float(lows[x]) for x in np.flatnonzero(starts[0] == lows)}
+        ending = Ending(quick.value, starts[0], second_order=True, on_limits=on_limits)
+    else:
+        ending = lowest(problem, starts)
+    place = dict(zip(bounds, map(float, ending.point), strict=True))
+    outcome = attempt(*place.values())[1]
     if isinstance(outcome, Exception):
         outcome.args = (f"at {describe(place)}: {outcome}",)
         if isinstance(outcome, NoOptimumError | ConvergenceError):
             outcome.place |= place
         raise outcome
-    if not ending.is_optimum:
-        cause = attempt(*ending.barrier.values())[1] if ending.barrier else None
+    if trend := ending.trend(list(bounds)):
+        cause = None if ending.barrier is None else attempt(*ending.barrier)[1]
         if isinstance(cause, ArithmeticError):
             raise ConvergenceError(
                 f"could not compute past {describe(place)}: {cause}", place=place
             )
         refused = isinstance(cause, Exception)
-        how, reason = (f"up to where {cause}", "range_ends") if refused else (ending.trend, "limit")
+        how, reason = (f"up to where {cause}", "range_ends") if refused else (trend, "limit")
         raise NoOptimumError(
             f"no optimum: the aim keeps improving {how}", reason=reason, place=place
         )
@@ -116,6 +150,22 @@ def choose(
     return replace(
         outcome.solution(),
         choices=place,
-        status="bound" if ending.bounds else outcome.status,
+        status="bound" if ending.on_limits else outcome.status,
         second_order=ending.second_order and outcome.second_order,
     )
+
+
+def _is_trusted(problem: Problem, point: Array, value: float) -> bool:
+    """Whether the minimum of a joint search stands. Its grid can step over a narrow dip.
+
+    It then ends on an upper limit, where nothing sells, or on a lower one with better choices
+    beside it.
+    """
+    space = Space(problem.ranges)
+    if (point >= space.high).any() or not np.isclose(
+        problem.read(point[None]).values, value, 1e-10, 0
+    ):
+        return False
+    resting = map(int, np.flatnonzero(point == space.low))
+    lines = (along(point, x, space.line(x, point[x], _EFFORT)) for x in resting)
+    return not any(beats(problem.read(line).merits.min(), value, 1e-10) for line in lines)

@@ -49,7 +49,9 @@ class _Subproblem:
     def __init__(self, piece: Piece, model: Quadratic) -> None:
         self.piece, self.model, size = piece, model, len(model.place)
         self.chart = Chart(piece, model.place, model.scales)
-        self.hessians = model.hessians + (model.gradients * self.chart.bends)[..., None] * np.eye(size)
+        self.hessians = model.hessians + (model.gradients * self.chart.bends)[..., None] * np.eye(
+            size
+        )
         has_values = np.isfinite(self.hessians).all(axis=(1, 2))
         self.has_model = bool(has_values[0])
         self.used = 1 + np.flatnonzero(piece.binding(len(has_values) - 1) & has_values[1:])
@@ -94,7 +96,9 @@ class _Subproblem:
             # A logarithm never reaches zero, so try that too for a variable that is heading there.
             is_falling = chart.is_log & (chart.bends * step.move < -0.4)
             if is_falling.any() and len(lengths) > 1:
-                places[-1] = np.where(is_falling, 0, places[0]).clip(self.piece.low, self.piece.high)
+                places[-1] = np.where(is_falling, 0, places[0]).clip(
+                    self.piece.low, self.piece.high
+                )
             return places, self.piece.merits(self.piece.rows(places))
         active, aims = self.used[is_active], self.aims[is_active, None]
         normals = self.model.gradients[active]
@@ -112,7 +116,9 @@ class _Subproblem:
                 break
             # The last corrections overshoot, to end on the side that is feasible.
             misses += 0.3 * np.abs(misses) * (correction >= _MOST_CORRECTIONS - 3)
-            slopes = normals + np.einsum("rij,tj->tri", self.hessians[active], moves.clip(-0.5, 0.5))
+            slopes = normals + np.einsum(
+                "rij,tj->tri", self.hessians[active], moves.clip(-0.5, 0.5)
+            )
             inverses = np.linalg.pinv(slopes * is_loose / sizes, rcond=1e-7)
             moves = moves + np.einsum("tir,rt->ti", inverses, (misses / sizes).clip(-9, 9))
             places = chart.places(moves)

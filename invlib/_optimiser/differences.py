@@ -93,7 +93,9 @@ def _inward(margins: Array, heights: Array, room: Array) -> Array | None:
     beside = margins[:, 1:].reshape(len(margins), -1, 4)[:, :size, 1:3] - margins[:, :1, None]
     behind, ahead = -beside[..., 0], beside[..., 1]
     # One side may have no value.
-    slopes = np.nan_to_num((np.fmin(behind, ahead) + np.fmax(behind, ahead)) / 2, posinf=0, neginf=0)
+    slopes = np.nan_to_num(
+        (np.fmin(behind, ahead) + np.fmax(behind, ahead)) / 2, posinf=0, neginf=0
+    )
     normals = np.vstack([slopes, np.eye(size), -np.eye(size)])
     needs = np.append(_ROOM * np.linalg.norm(slopes, axis=1) - heights, 2 - room.ravel())
     found = least_distance(np.vstack([normals, 3 * normals]), np.append(needs, needs))

@@ -9,6 +9,8 @@ from invlib._inputs import Array, Mask
 from invlib._optimiser.problem import Problem
 from invlib._optimiser.sampling import Space
 
+_LARGE_SHARE = 0.05
+
 
 class Piece:
     """The objective as a function of the continuous variables, beside all that bounds the piece.
@@ -20,7 +22,9 @@ class Piece:
     def __init__(self, problem: Problem, space: Space, point: Array, free: Mask) -> None:
         self.problem, self.space, self.point, self.free = problem, space, point, free
         self.low, self.high = space.low[free], space.high[free]
-        self.spans_zero = (self.low < 0) & (self.high > 0)
+        #: The size from which a variable is better seen as it is than through its logarithm.
+        self.linear_from = np.where(space.is_share[free], _LARGE_SHARE, np.inf)
+        self.linear_from[(self.low < 0) & (self.high > 0)] = 0
         self.kinds = np.array(problem.switches, dtype=str)
         # An edge's margin is its side times the distance of its switch from its level.
         self.switch_of = np.empty(0, dtype=int)
@@ -61,7 +65,7 @@ class Piece:
     def rows(self, places: Array) -> Array:
         values, margins, switches = self.problem.read(self.whole(places))
         if not self.levels.size:
-            return np.vstack([values, margins])
+            return np.concatenate([values[None], margins])
         distances = switches[self.switch_of] - self.levels[:, None]
         # Of a corner that may be crossed, the inside is wherever the first place is.
         sides = np.where(self.firm, self.sides, np.where(distances[:, 0] > 0, 1, -1))
@@ -91,7 +95,7 @@ class Chart:
 
     def __init__(self, piece: Piece, place: Array, scales: Array) -> None:
         self.piece, self.place, self.scales = piece, place, scales
-        self.is_log = ~piece.spans_zero & (np.abs(place) >= 0.999 * scales)
+        self.is_log = (0.999 * scales <= np.abs(place)) & (np.abs(place) < piece.linear_from)
         self.bends = np.where(self.is_log, scales / place, 0)
         self.low, self.high = self.moves_to(np.array([piece.low, piece.high]))
 

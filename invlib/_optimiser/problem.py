@@ -21,13 +21,17 @@ _HORIZON = 1e15
 
 
 class Range(NamedTuple):
-    """A variable's limits, and the `smallest` and `largest` sizes that are expected of it."""
+    """A variable's limits, and the `smallest` and `largest` sizes that are expected of it.
+
+    One that `is_share` is a share of something, so its upper limit is never far out.
+    """
 
     low: float
     high: float
     is_whole: bool = False
     smallest: float = 1e-9
     largest: float = 1e9
+    is_share: bool = False
 
     @property
     def ends(self) -> tuple[float, float]:

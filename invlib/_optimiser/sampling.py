@@ -49,6 +49,7 @@ class Space:
         self.largest = np.array([x.largest for x in ranges])
         self.is_whole = np.array([x.is_whole for x in ranges]) & (self.low < self.high)
         self.is_continuous = ~self.is_whole & (self.low < self.high)
+        self.is_share = np.array([x.is_share for x in ranges])
         self.ticks = [_ticks(x) for x in ranges]
 
     def everywhere(self, count: int) -> Sample:
@@ -82,11 +83,11 @@ class Space:
         return values.round() if self.is_whole[index] else values
 
     def between(self, starts: Array, end: Array, count: int) -> Array:
-        """For each start, `count` points on the way to the `end`, evenly spaced in size."""
-        shares, first = np.linspace(0, 1, count, endpoint=False)[:, None], starts[:, None]
-        points = np.where(
-            first * end > 0, first * (end / first) ** shares, first + (end - first) * shares
-        )
+        """From each start, two paths of `count` points toward the `end`: even in size, and straight."""
+        shares, first = np.arange(count)[:, None] / count, starts[:, None]
+        straight = first + (end - first) * shares
+        curved = np.where(first * end > 0, first * (end / first) ** shares, straight)
+        points = np.stack([curved, straight], axis=1)
         return np.where(self.is_whole, points.round(), points).clip(self.low, self.high)
 
     def _points(self, places: Array) -> Array:

@@ -23,8 +23,8 @@ from invlib._optimiser.sampling import Space, along
 from invlib._optimiser.sweeps import swept
 from invlib._optimiser.verdict import onto_limits, verdict
 
-# Points in the first sample, in one around the best end, and in the sample of a harder look.
-_WIDE, _AROUND, _HARDER = 256, 128, 2048
+# Points in a first sample, and in the sample of a harder look.
+_WIDE, _HARDER = 256, 2048
 # How many of a sample's local minima are examined, and how many lead to a descent.
 _MOST_CANDIDATES, _MOST_STARTS = 12, 5
 # A harder look sweeps from this many of the lowest points, and from this many of any height.
@@ -65,7 +65,7 @@ class _Search:
         candidates = sample.points[sample.local_minima(merits)][:_MOST_CANDIDATES]
         for start in starts:
             self._descend_from(start.clip(self.space.low, self.space.high))
-        if self.best is None and len(candidates):
+        if self.best is None and len(candidates) and self._may_be_clear():
             self._descend_from(candidates[0])
             candidates = candidates[1:]
         is_settled = self._is_clear() and self._look_around(candidates)
@@ -88,17 +88,23 @@ class _Search:
     def _count(self, usual: int) -> int:
         return max(16, int(usual * self.problem.effort * min(len(self.space.ranges), 2) / 2))
 
+    def _may_be_clear(self) -> bool:
+        """Whether a first sample and a descent can be enough for a problem of this kind."""
+        space = self.space
+        return not (self.problem.is_blind or space.is_whole.any() or len(space.ranges) > _FEW)
+
     def _is_clear(self) -> bool:
-        if not (self.best and self.best.is_minimum) or self.problem.is_blind:
+        if not (self.best and self.best.is_minimum and self._may_be_clear()):
             return False
         point, space = self.best.point, self.space
-        is_inside = ((space.low < point) & (point < space.high)) | (space.low == space.high)
-        return bool(is_inside.all() and not space.is_whole.any() and len(point) <= _FEW)
+        is_inside = (space.low < point) & (point < space.high)
+        return bool(is_inside[space.is_continuous].all())
 
     def _may_be_a_plateau(self) -> bool:
         if not (self.best and self.best.is_minimum):
             return True
-        return bool(((self.best.point == self.space.high) & self.space.is_continuous).any())
+        is_far = self.space.is_continuous & ~self.space.is_share
+        return bool((self.best.point == self.space.high)[is_far].any())
 
     def _descend_from(self, start: Array, is_hasty: bool = False, walks: bool = False) -> bool:
         """Descend, and say whether that gave a new best end."""
@@ -142,7 +148,7 @@ class _Search:
         """The local minima of a sample around the best end, and of the lines through it."""
         assert self.best is not None
         point, space, factor = self.best.point, self.space, 4 if self.is_hard else 1
-        sample = space.around(point, self._count(factor * _AROUND))
+        sample = space.around(point, self._count(factor * _WIDE))
         density = factor * min(self.problem.effort, 1)
         lines = [along(point, i, space.line(i, x, density)) for i, x in enumerate(point)]
         merits = self.problem.scan(np.vstack([sample.points, *lines])).merits
@@ -167,11 +173,12 @@ class _Search:
                 continue
             paths = self.space.between(candidates, self.best.point, _PATH_POINTS)
             merits = self.problem.scan(paths.reshape(-1, paths.shape[-1])).merits
-            merits = merits.reshape(len(paths), -1)
-            heights = np.column_stack([merits, np.full(len(merits), self.value)])
-            is_apart = (np.diff(heights) > _NEGLIGIBLE * abs(self.value)).any(axis=1)
-            order = merits[:, 0].argsort(kind="stable")
-            candidates = candidates[order[(is_apart & (merits[:, 0] < np.inf))[order]]]
+            heights = np.full((*paths.shape[:2], _PATH_POINTS + 1), self.value)
+            heights[..., :-1] = merits.reshape(paths.shape[:-1])
+            has_hill = (np.diff(heights) > _NEGLIGIBLE * abs(self.value)).any(axis=-1)
+            is_apart = has_hill.all(axis=1) & (heights[:, 0, 0] < np.inf)
+            order = heights[:, 0, 0].argsort(kind="stable")
+            candidates = candidates[order[is_apart[order]]]
             for tried, start in enumerate(candidates[: _MOST_STARTS * (2 if self.is_hard else 1)]):
                 if self._descend_from(start, is_hasty=True):
                     candidates = candidates[tried + 1 :]
@@ -214,7 +221,9 @@ class _Search:
         """Feasible points, reached from some that are not. Few sample points may be feasible."""
         shortfalls = np.maximum(-reading.margins, 0)
         is_promising = reading.values < self.value if self.best else True
-        chosen = np.flatnonzero(shortfalls.any(axis=0) & np.isfinite(shortfalls).all(0) & is_promising)
+        chosen = np.flatnonzero(
+            shortfalls.any(axis=0) & np.isfinite(shortfalls).all(0) & is_promising
+        )
         if not chosen.size:
             return
         typical = np.median(np.abs(reading.margins[:, chosen]), axis=1, keepdims=True)

@@ -65,13 +65,18 @@ def _drifts(problem: Problem, space: Space, end: End) -> dict[int, float]:
     for index in map(int, np.flatnonzero(space.low < space.high)):
         x, variable = end.point[index], space.ranges[index]
         limits = np.array([variable.low, variable.high])
-        halfway = np.where(np.isfinite(limits), (x + limits) / 2, x + np.sign(limits) * (abs(x) or 1))
+        halfway = np.where(
+            np.isfinite(limits), (x + limits) / 2, x + np.sign(limits) * (abs(x) or 1)
+        )
         values = np.append(halfway.round() if variable.is_whole else halfway, space.ticks[index])
         reading = problem.read(along(end.point, index, values))
         # Further out, a value that cannot be computed says nothing either way.
         is_fine = (reading.merits <= _ceiling(end.value)) | np.isnan(reading.values)
         is_fine[:2] = reading.merits[:2] <= _ceiling(end.value)
-        is_open = [is_fine[0] and is_fine[values < x].all(), is_fine[1] and is_fine[values > x].all()]
+        is_open = [
+            is_fine[0] and is_fine[values < x].all(),
+            is_fine[1] and is_fine[values > x].all(),
+        ]
         if sum(is_open) == 1:
             found[index] = float(limits[is_open][0])
     return found

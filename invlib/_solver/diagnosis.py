@@ -5,11 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from invlib._inputs import Array, call_on_arrays
+from invlib._optimiser.problem import describe
 from invlib._solver.accounts import Accounts, Decisions, demand_scale
 from invlib._solver.axes import Limits, time_scale
 from invlib._solver.cycles import Cycle
 from invlib._solver.quadrature import ORDERS, Grid
-from invlib._solver.search import Axis, Ending, describe
+from invlib._solver.search import Axis, Ending
 from invlib._solver.stretches import Curve, present_span
 from invlib.errors import ConvergenceError, NoOptimumError
 from invlib.pricing import Pricing

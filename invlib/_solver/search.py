@@ -1,4 +1,7 @@
-"""Search a box for the lowest point of a function, and report how the search ended."""
+"""The search of a ready-made model, which knows its own scales and can lay a grid on them.
+
+It shares no code with the search of a `Cycle`, so each is an independent check on the other.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -6,12 +9,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from invlib._inputs import Array, Mask, check_number
+from invlib._inputs import Array, Mask
+from invlib._optimiser.problem import describe
 from invlib._solver.differences import ROUNDING, Iterate
 from invlib._solver.newton import Problem, descend, polish_nonsmooth
 from invlib.errors import ConvergenceError
 
-Bounds: TypeAlias = Mapping[str, tuple[float, float]]
 Point: TypeAlias = dict[str, float]
 # Takes one array for each variable, and they broadcast together.
 Objective: TypeAlias = Callable[..., Array]
@@ -110,24 +113,11 @@ class Ending:
         return f"as {approaches}" if approaches else "up to where it is no longer finite"
 
 
-def check_bounds(bounds: Bounds, most: int) -> None:
-    if not isinstance(bounds, Mapping) or not 1 <= len(bounds) <= most:
-        raise ValueError(f"bounds must map 1 to {most} names to (lowest, highest) pairs")
-    for name, pair in bounds.items():
-        if np.shape(pair) != (2,):
-            raise ValueError(f"the bounds of {name} must be (lowest, highest), not {pair!r}")
-        check_number(f"the lower bound of {name}", pair[0], minimum=-np.inf, finite=False)
-        check_number(
-            f"the upper bound of {name}", pair[1], minimum=pair[0], strict=True, finite=False
-        )
-
-
 class Search:
     """Scan a grid, descend from its local minima, and scan along each axis for a lower one.
 
     The scan may use a `rough` form of the objective. The last of any `finer` forms is trusted: it
     checks the end of each descent, and while the two differ the next finer form takes over.
-    `ends` keeps the end of every descent.
     """
 
     def __init__(
@@ -140,7 +130,6 @@ class Search:
     ) -> None:
         self.names, self.axes = list(axes), list(axes.values())
         self.objective, self.rough, self.finer = objective, rough or objective, list(finer)
-        self.ends: list[Iterate] = []
         domain = np.array([axis.domain for axis in self.axes]).T
         self.problem = Problem(
             self._function, domain, np.sort(list(self.axes[0].breakpoints)), thorough
@@ -156,12 +145,6 @@ class Search:
         self.best = self._scan_lines(self._try_local_minima(points, values, nowhere))
         if self.best.value == np.inf:
             return Ending(np.inf, self._named(middle), barrier=self._named(middle))
-        return self._classify(self.best)
-
-    @np.errstate(all="ignore")
-    def resume(self, start: Array) -> Ending:
-        """Descend from one more point."""
-        self.best = self._better(self.best, start)
         return self._classify(self.best)
 
     @np.errstate(all="ignore")
@@ -190,7 +173,6 @@ class Search:
     def _better(self, best: Iterate, start: Array) -> Iterate:
         """The end of a descent from `start`, if that beats `best`."""
         iterate = descend(self.problem, start, best.value)
-        self.ends.append(iterate)
         for index, axis in enumerate(self.axes):
             if axis.restarts and not (iterate.is_minimum or iterate.is_corner):
                 restarts = self._along(
@@ -315,7 +297,3 @@ class Search:
             return Ending(value, self._named(point), barrier=self._named(beyond))
         second_order = not free.any() or iterate.is_minimum
         return Ending(value, self._named(point), second_order, bounds=held)
-
-
-def describe(point: Point) -> str:
-    return ", ".join(f"{name} = {value:g}" for name, value in point.items())

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from invlib._formulas.quadrature import RULES, Rule
+from invlib._formulas.quadrature import ROUGH, RULES, Rule
 from invlib._formulas.structure import parts
 from invlib._inputs import Array
 from invlib._optimiser.problem import ROUNDING, Problem, Range, Reading
@@ -19,7 +19,6 @@ from invlib.cycle import _cases
 from invlib.cycle._pricing import Pricing
 from invlib.errors import Refusal
 
-ROUGH = Rule(1 / 3, 4)
 # An inequality holds if it fails by less than this share of its sides, and a strict one needs it.
 _SLACK = 1e-13
 # A decision is expected to be within this many times the largest input, or its reciprocal.
@@ -103,11 +102,15 @@ class Box:
         if low != 0 or equations.limits.get(str(high), (None,))[0] != 0:
             self.implied.append(sp.Le(low, high, evaluate=False))
         width = np.fmax(last - first, 1)
-        return Range(0, 1, False, 1 / (reach * width), reach / width)
+        return Range(0, 1, False, 1 / (reach * width), reach / width, is_share=width <= reach)
 
     def _formulas(self) -> list[Any]:
         tests = [*self.implied, *self.constraints]
-        return [*(x.gts for x in tests), *(x.lts for x in tests), *(x.switch for x in self.boundaries)]
+        return [
+            *(x.gts for x in tests),
+            *(x.lts for x in tests),
+            *(x.switch for x in self.boundaries),
+        ]
 
     def _reading(self, values: Array, room: Array, others: Array) -> Reading:
         if not len(others):

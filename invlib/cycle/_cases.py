@@ -21,7 +21,15 @@ class Boundary(NamedTuple):
 
     switch: Any
     kind: Switch
-    words: str
+
+    def __str__(self) -> str:
+        if isinstance(self.switch, Least):
+            switch, variable, term, _ = structure.outermost(self.switch)
+            return f"{Boundary(switch, self.kind)} for {variable} = {term}"
+        if self.kind == "staircase":
+            return f"{self.switch} is a whole number"
+        left = sp.Add(*(x for x in sp.Add.make_args(self.switch) if x.as_coeff_Mul()[0] > 0))
+        return f"{left} = {left - self.switch}"
 
 
 @structure.remembered
@@ -38,12 +46,8 @@ def boundaries(equations: Equations) -> list[Boundary]:
     for switch in switches:
         if not equations.moves(switch) - equations.whole:
             continue
-        if switch in steps:
-            boundary = Boundary(steps[switch], "staircase", f"{steps[switch]} is a whole number")
-        else:
-            left = sp.Add(*(x for x in sp.Add.make_args(switch) if x.as_coeff_Mul()[0] > 0))
-            words = f"{left} = {left - switch}"
-            boundary = Boundary(switch, "jump" if switch in jumps else "corner", words)
+        kind: Switch = "staircase" if switch in steps else "jump" if switch in jumps else "corner"
+        boundary = Boundary(steps.get(switch, switch), kind)
         found += [x for x in _in_each_term(equations, boundary) if equations.is_constant(x.switch)]
     return found
 
@@ -89,7 +93,9 @@ def holding(equations: Equations, value: Callable[[Any], Any]) -> list[Any]:
 
     visit(equations.goal)
     is_backward = [equations.moves(x.rhs) and not equations.moves(x.lhs) for x in found]
-    return list(dict.fromkeys(x.reversed if y else x for x, y in zip(found, is_backward, strict=True)))
+    return list(
+        dict.fromkeys(x.reversed if y else x for x, y in zip(found, is_backward, strict=True))
+    )
 
 
 def in_words(*tests: Any) -> str:
@@ -117,8 +123,8 @@ def _reasons(test: Any, value: Callable[[Any], Any]) -> Iterator[Any]:
 
 def _tests(equations: Equations, kinds: Any) -> list[Any]:
     """The nodes of some kinds in what the search needs. An equation or constraint is not one."""
-    aims = sp.Tuple(equations.goal, *equations.constraints)
-    stated = [*aims, *equations.dependence.behind(aims)]
+    aims = equations.goal, *equations.constraints
+    stated = [*aims, *equations.dependence.behind(*aims)]
     return parts(kinds, *(y for x in stated for y in (x.args if x.is_Relational else [x])))
 
 
@@ -132,4 +138,4 @@ def _in_each_term(equations: Equations, boundary: Boundary) -> Iterator[Boundary
         if unbound == {key(variable)} and is_short:
             for term in range(first, last + 1):
                 switch = Least(boundary.switch, sp.Tuple(variable, term, term))
-                yield Boundary(switch, boundary.kind, f"{boundary.words} for {variable} = {term}")
+                yield Boundary(switch, boundary.kind)

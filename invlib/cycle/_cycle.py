@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from invlib._display import Text
-from invlib._formulas.structure import as_formula, key
+from invlib._formulas.structure import Unsolved, as_formula, as_levels, key
 from invlib.algebra import code
 from invlib.cycle import _writing
 from invlib.cycle._equations import Equations
@@ -91,7 +91,9 @@ class Cycle:
             if not isinstance(given, Mapping):
                 raise Refusal(f"{name} must be a dict with symbols for keys, not {given!r}")
             object.__setattr__(self, name, MappingProxyType(dict(given)))
-        equations = Equations(self.stages, self.define, self.objective, self.decide, self.levels, self.subject_to)
+        equations = Equations(
+            self.stages, self.define, self.objective, self.decide, self.levels, self.subject_to
+        )
         object.__setattr__(self, "_equations", equations)
 
     @property
@@ -113,7 +115,8 @@ class Cycle:
         """The outcome of any `policy`, given as a number or an array for each decision.
 
         The policy may lie outside the limits in `decide`, and may break a constraint. One that runs
-        a stage backward, or that cannot be computed, is an error. If `strict` is false it gives NaN instead.
+        a stage backward, or that cannot be computed, is an error. If `strict` is false it gives NaN
+        instead.
         """
         return Outcome(self, self._pricing(inputs, warns=True), policy, strict)
 
@@ -129,9 +132,18 @@ class Cycle:
     def written_out(self, expression: Any) -> Any:
         """The `expression` with its defined names replaced, and the levels that have a formula.
 
-        A name that only an equation gives stays as it is. The result is ready for `algebra.worked`.
+        The result is ready for `algebra.worked`. A name that only an equation gives stays as it is,
+        so a derivative of the result holds that name fixed. A level with no formula stays too, and
+        a derivative through it is refused.
         """
-        return self._replaced(expression, self._formulas())
+        equations, formula = self._equations, self._expanded(expression)
+        symbols = {key(x): x for x in (*equations.constants, *equations.symbols.values())}
+
+        def marked(level: Any) -> Any:
+            behind = equations.dependence.hidden(level.func(0)) & symbols.keys()
+            return Unsolved(level, *(symbols[x] for x in sorted(behind)))
+
+        return formula.replace(lambda x: x.func in equations.stages, marked)
 
     def code(self, name: str, inputs: Mapping[str, float]) -> Text:
         """The objective as a plain Python function to copy, as `algebra.code` writes one.
@@ -163,6 +175,9 @@ class Cycle:
             return [stages, cycle.define, cycle.levels, aims]
 
         return equations(self) == equations(other) and set(self.decide) == set(other.decide)
+
+    def _expanded(self, expression: Any) -> Any:
+        return self._replaced(as_levels(sp.S(expression)), self._formulas())
 
     def _formulas(self) -> dict[Any, Any]:
         return {x: sp.S(y) for x, y in self.define.items() if not isinstance(y, tuple | list)}

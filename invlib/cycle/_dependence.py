@@ -29,9 +29,9 @@ class Dependence:
                 pending += mentions(*self.sources.get(name, ()))
         return found
 
-    def behind(self, formula: Any) -> Iterator[Any]:
-        """The formulas that give the names and the levels in a formula."""
-        for name in sorted(self.reach(formula), key=str):
+    def behind(self, *formulas: Any) -> Iterator[Any]:
+        """The formulas that give the names and the levels in some others."""
+        for name in self.reach(*formulas):
             yield from self.sources.get(name, ())
 
     def free(self, formula: Any) -> frozenset[Any]:
@@ -87,7 +87,9 @@ class Dependence:
                 for variable, *ends in node.args[1:]:
                     found = (found - {key(variable)}).union(*map(self._symbols, ends))
             else:
-                found = self._behind.get(node.func, frozenset()).union(*map(self._symbols, node.args))
+                found = self._behind.get(node.func, frozenset()).union(
+                    *map(self._symbols, node.args)
+                )
             self._free[node] = found
         return self._free[node]
 

@@ -44,5 +44,7 @@ def derivatives(pricing: Pricing, policy: dict[str, float]) -> tuple[Array, Arra
             "the objective may have a corner there",
             place=policy,
         )
-    hessian = np.where(np.abs(found.hessians[0]) < found.noise / found.step**2, 0, found.hessians[0])
+    hessian = np.where(
+        np.abs(found.hessians[0]) < found.noise / found.step**2, 0, found.hessians[0]
+    )
     return found.gradients[0] / found.scales, hessian / np.outer(found.scales, found.scales)

@@ -81,6 +81,11 @@ class Equations:
         self.goal, *self.constraints = map(self.plain, [objective, *self.constraints])
         if self.rates or self.series:
             self.dependence = self._dependence()
+        # By name, since SymPy is slow to hash a function.
+        self.levels = {
+            f.__name__: (x, self.forms[f], self.series.get(f)) for f, x in self.stages.items()
+        }
+        self._switches: dict[Any, set[Any]] = {}
         self._reaches: dict[Any, bool] = {}
         self._corners: dict[Any, frozenset[Any]] = {}
         self._settled: dict[str, list[Any]] = {}
@@ -124,6 +129,15 @@ class Equations:
         """The stages whose slopes have been read as if their levels could not be negative."""
         stages = (x for f, x in self.stages.items() if f not in self.series)
         return [x for x in stages if needs_stock(self.plain(x.slope), x.level)]
+
+    @cached_property
+    def declared_signs(self) -> dict[str, int]:
+        """The sign that SymPy takes each symbol to have, for those that a formula uses."""
+        used = set().union(
+            *(symbols_in(x) for x in self.formulas() if x is not self.goal or x.args)
+        )
+        signed = (x for x in used if x.is_nonnegative or x.is_nonpositive)
+        return {x.name: 1 if x.is_nonnegative else -1 for x in signed}
 
     @cached_property
     def may_stray(self) -> bool:
@@ -186,17 +200,23 @@ class Equations:
 
     def switches_of(self, call: Any) -> set[Any]:
         """What changes sign where a level, called at some time, has a corner."""
-        formula = self.series.get(call.func, sp.Tuple(*self.forms[call.func]))
-        found = structure.switches(formula, self.switches_of)
-        return {x.xreplace({self.time: call.args[0]}) for x in found if uses(x, self.time)}
+        if call not in self._switches:
+            _, form, series = self.levels[call.name]
+            formulas = form if series is None else [series]
+            found = (
+                x for formula in formulas for x in structure.switches(formula, self.switches_of)
+            )
+            at_time = {self.time: call.args[0]}
+            self._switches[call] = {x.xreplace(at_time) for x in found if uses(x, self.time)}
+        return self._switches[call]
 
     def switches_in(self, *formulas: Any) -> list[Any]:
         """The switches of some formulas, and of the formulas behind their names and levels."""
-        together = sp.Tuple(*formulas)
-        stated = [*formulas, *self.dependence.behind(together)]
+        stated = [*formulas, *self.dependence.behind(*formulas)]
         # An equation for a root, or a constraint, is no test between two cases.
         sides = (structure.difference(x) if x.is_Relational else x for x in stated)
-        return sorted(structure.switches(sp.Tuple(*sides), self.switches_of), key=str)
+        found = set().union(*(structure.switches(x, self.switches_of) for x in sides))
+        return sorted(found, key=sp.default_sort_key) if len(found) > 1 else list(found)
 
     def check_derivatives(self, *formulas: Any) -> None:
         """SymPy takes a name or a level for a constant, whatever it depends on."""
@@ -233,8 +253,8 @@ class Equations:
             if level in self.series:
                 sources[level] = [self.series[level]]
             else:
-                own = sp.Tuple(*form_of(plain(stage.slope), stage.level))
-                sources[level] = [own, *stage.known, *stage.known.values()]
+                own = form_of(plain(stage.slope), stage.level)
+                sources[level] = [*own, *stage.known, *stage.known.values()]
         for name, rule in self.definitions.items():
             sources[name] = list(rule[:3]) if isinstance(rule, Root) else [rule]
         return Dependence(sources, self.time if self.stages else None)
@@ -338,7 +358,9 @@ class Equations:
             start, end = stage.span
             called = f"the stage {repr(stage.name) if stage.name else f'of {stage.level}'}"
             broken = f"{called} runs backward, as {end} is before {start}"
-            yield from self._in_every_term(level, Order(start, end, f"{called} has no length", broken))
+            yield from self._in_every_term(
+                level, Order(start, end, f"{called} has no length", broken)
+            )
 
     def _in_every_term(self, name: Any, order: Order) -> Iterable[Order]:
         """Where a sum or an integral reaches an order, that must hold in each of its terms."""
@@ -363,4 +385,6 @@ def _least(formula: Any, binder: Any) -> Any:
         return Least(formula, sp.Tuple(variable, first, last))
     step = sp.Dummy()
     value = first + (last - first) * step / _CHECKED_STEPS
-    return Least(Least(formula, sp.Tuple(variable, value, value)), sp.Tuple(step, 0, _CHECKED_STEPS))
+    return Least(
+        Least(formula, sp.Tuple(variable, value, value)), sp.Tuple(step, 0, _CHECKED_STEPS)
+    )

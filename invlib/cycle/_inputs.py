@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from invlib._formulas.structure import parts, symbols_in
 from invlib.cycle._equations import Equations
 from invlib.errors import Refusal
 
@@ -44,7 +43,9 @@ def warn_of_unused(equations: Equations, inputs: Mapping[str, Any]) -> None:
     if equations.series or not (spare := [x for x in inputs if x not in equations.inputs]):
         return
     for name in (x for x in spare if x in equations.indices):
-        warn(f"{name} is the variable of a sum or an integral, so its value as an input is not used")
+        warn(
+            f"{name} is the variable of a sum or an integral, so its value as an input is not used"
+        )
     if unused := [str(x) for x in spare if x not in equations.indices]:
         inputs_are = "input" if len(unused) == 1 else "inputs"
         warn(f"no equation of the cycle uses the {inputs_are} {', '.join(unused)}")
@@ -52,17 +53,14 @@ def warn_of_unused(equations: Equations, inputs: Mapping[str, Any]) -> None:
 
 def warn_of_signs(equations: Equations, values: Mapping[str, Any], verb: str = "is") -> None:
     """SymPy simplifies a formula as it is typed, so Max(D + b*t, 0) may have lost its Max."""
-    aims = sp.Tuple(*equations.formulas())
-    used = symbols_in(aims) - {equations.goal}
-    for symbol in sorted(used & set(parts(sp.Symbol, aims)), key=str):
-        value = np.asarray(values.get(symbol.name, 0))
-        is_wrong = value < 0 if symbol.is_nonnegative else value > 0 if symbol.is_nonpositive else None
-        if is_wrong is not None and is_wrong.any():
-            sign = "positive" if symbol.is_nonnegative else "negative"
+    for name, typed in values.items():
+        if (sign := equations.declared_signs.get(name)) is None:
+            continue
+        if (wrong := np.extract(sign * np.asarray(typed) < 0, typed)).size:
             warn(
-                f"{symbol} {verb} {value[is_wrong].flat[0]:g}, but its symbol is declared {sign}. "
-                "SymPy may have dropped a Max, an Abs or a case on that belief; declare it with "
-                "real=True"
+                f"{name} {verb} {wrong[0]:g}, but its symbol is declared "
+                f"{'positive' if sign == 1 else 'negative'}. SymPy may have dropped a Max, an Abs "
+                "or a case on that belief; declare it with real=True"
             )
 
 

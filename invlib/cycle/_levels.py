@@ -7,8 +7,8 @@ import numpy as np
 import sympy as sp
 
 from invlib._formulas.evaluate import Interval, Scope
-from invlib._formulas.quadrature import Rule
-from invlib._formulas.roots import find_root
+from invlib._formulas.quadrature import ROUGH, Rule, node_count
+from invlib._formulas.roots import find_root, smooth_root
 from invlib._formulas.structure import difference, is_same
 from invlib.cycle._equations import Equations
 from invlib.cycle._stage import Stage
@@ -21,6 +21,8 @@ TIE = 1e-9
 _STEEP, _STEEPER = 1, 5
 # A sum whose length is a decision has no value past this many terms.
 _MOST_TERMS = 2000
+# With no more nodes than this, an evaluation costs little more than it does with one.
+_FEW_NODES = 2000
 # Where in its range a first root is looked for.
 _SHARES = np.union1d(np.linspace(0, 1, 200), np.geomspace(1e-6, 1, 100))
 
@@ -43,6 +45,7 @@ class Policies(Scope):
         self.is_stiff = False
         self.most_terms = _MOST_TERMS
         self._largest: dict[Any, Any] = {}
+        self._levels: dict[str, Any] = {}
         self._first = self
 
     def reaches(self, formula: Any, variable: Any) -> bool:
@@ -75,7 +78,10 @@ class Policies(Scope):
         if rule is not None and not isinstance(rule, Root):
             return self.magnitude(rule)
         # A root or a level that should be zero is only as near to it as its neighbours allow.
-        return np.fmax(super().magnitude(node), self._largest.get(getattr(node, "name", None), 0))
+        own, name = super().magnitude(node), getattr(node, "name", None)
+        if name in self._levels:
+            return np.fmax(own, np.abs(self._levels[name]).max(axis=(0, 1)))
+        return np.fmax(own, self._largest[name]) if name in self._largest else own
 
     def margins(self) -> Any:
         """For each order, how much room there is. It is negative where the order is broken."""
@@ -88,12 +94,15 @@ class Policies(Scope):
         return TIE * self._rows(sizes)
 
     def _rows(self, values: Iterable[Any]) -> Any:
-        return np.array([x + np.zeros(self.size) for x in values]).reshape(-1, self.size)
+        rows = np.empty((len(self.equations.orders), self.size))
+        for at, row in enumerate(values):
+            rows[at] = row
+        return rows
 
     def call(self, node: Any, scope: Scope) -> Any:
-        stage, (time,) = self.equations.stages[node.func], node.args
+        (stage, _, formula), (time,) = self.equations.levels[node.name], node.args
         interval = scope.interval if scope.interval and is_same(time, scope.variable) else None
-        if (formula := self.equations.series.get(node.func)) is not None:
+        if formula is not None:
             if interval:
                 level = interval.scope(stage.time).value(formula)
             else:
@@ -118,7 +127,7 @@ class Policies(Scope):
         interval = scope.between(*ends, stage.time, stage.level)
         inside, last = self._run(stage, interval, self.value(level), runs_back)
         if scope is self:
-            self._largest[stage.level.name] = np.abs(inside).max(axis=(0, 1))
+            self._levels[stage.level.name] = inside
         return last
 
     def _along(self, stage: Stage, interval: Interval) -> Any:
@@ -142,9 +151,9 @@ class Policies(Scope):
         """
         if (stage, back) in interval.known:
             return interval.known[stage, back]  # type: ignore[no-any-return]
-        form, grid = self.equations.forms[stage.level.func], interval.grid
+        form, grid = self.equations.levels[stage.level.name][1], interval.grid
         growth, flow, power = map(interval.scope(stage.time).value, form)
-        if form.power != 0:
+        if has_power := form.power is not sp.S.Zero:
             # The equation is linear in I^(1 − power), and a power of 1 only adds to the growth.
             rest = np.where(power == 1, 1, 1 - power)
             growth = rest * (growth + np.where(power == 1, flow, 0))
@@ -155,23 +164,25 @@ class Policies(Scope):
             within, whole = grid.running(rate)
             return (within - whole, -whole) if back else (within, whole)
 
-        factor, whole_factor, fall = np.ones((3, len(grid.times), 1))
-        if form.growth != 0 or form.power != 0:
+        count = len(grid.times)
+        if form.growth is sp.S.Zero and not has_power:
+            factor = whole_factor = np.ones((count, 1))
+            added, whole_added = integrals(flow)
+        else:
             exponent, whole = integrals(growth)
             factor, whole_factor = np.exp(exponent), np.exp(whole)
-            flow = flow / factor
-            fall = np.where(np.any(flow != 0, axis=1, keepdims=True), -whole * self.rule.step, 0)
-        added, whole_added = integrals(flow)
-        if (fall > _STEEP).any():
-            self._first.is_stiff = True
-            added = np.where(fall > _STEEP, np.nan, added)
-            whole_added = np.where(fall > _STEEPER, np.nan, whole_added)
-        panels, levels = range(len(added)), {}
-        for panel in reversed(panels) if back else panels:
+            added, whole_added = integrals(flow := flow / factor)
+            if ((fall := -self.rule.step * whole) > _STEEP).any():
+                fall = np.where(np.any(flow != 0, axis=1, keepdims=True), fall, 0)
+                self._first.is_stiff |= bool((fall > _STEEP).any())
+                added = np.where(fall > _STEEP, np.nan, added)
+                whole_added = np.where(fall > _STEEPER, np.nan, whole_added)
+        levels = [0] * count
+        for panel in reversed(range(count)) if back else range(count):
             levels[panel] = factor[panel] * (level + added[panel])
             level = whole_factor[panel, 0] * (level + whole_added[panel, 0])
-        at_nodes = np.array(np.broadcast_arrays(*(levels[panel] for panel in panels)))
-        if form.power != 0:
+        at_nodes = levels[0][None] if count == 1 else np.array(np.broadcast_arrays(*levels))
+        if has_power:
             at_nodes, level = (np.maximum(x, 0) ** (1 / rest) for x in (at_nodes, level))
         interval.known[stage, back] = at_nodes, level
         return at_nodes, level
@@ -201,11 +212,15 @@ class Policies(Scope):
         def place(share: Any) -> Any:
             return low + share / (1 - share) if rule.high is sp.oo else share
 
-        def gap_at(share: Any) -> Any:
+        def trial_at(share: Any) -> Policies:
             trial = Policies(self.equations, self.values | {name: place(share)}, self.rule)
-            trial.ndim, trial.size, trial.room = self.ndim, self.size, self.room
+            trial.ndim, trial.size = max(trial.ndim, self.ndim), max(trial.size, self.size)
+            trial.room = self.room
             trial.known.update(settled)
-            found = trial.value(gap)
+            return trial
+
+        def gap_at(share: Any) -> Any:
+            found = (trial := trial_at(share)).value(gap)
             if not trial.is_stiff:
                 return found
             # Give these up at once, since they will be tried again in shorter panels.
@@ -216,9 +231,13 @@ class Policies(Scope):
         if rule.high is sp.oo:
             share = find_root(gap_at, np.float64(0), np.float64(1))
             return np.where(is_lost, np.nan, np.where(share > 1, -np.inf, place(share)))
-        root = find_root(gap_at, low, high)
-        root = np.where(is_lost, np.nan, root)
         self._largest[name] = np.abs(low) + np.abs(high)
+        if self.ndim == 1 and self.size * node_count(self.rule) <= _FEW_NODES:
+            ends = low + np.zeros(self.size), high + np.zeros(self.size)
+            if (root := smooth_root(lambda x: trial_at(x).value(gap), *ends)) is not None:
+                return root
+        root = find_root(gap_at, low, high, is_rough=self.rule == ROUGH)
+        root = np.where(is_lost, np.nan, root)
         # A root that misses its range by rounding alone belongs at that end.
         nearest = np.minimum(np.maximum(root, low), high)
         return np.where(np.abs(root - nearest) <= 1e-13 * self._largest[name], nearest, root)

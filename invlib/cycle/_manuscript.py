@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -108,6 +109,13 @@ def _example(best: "Best") -> Iterator[str]:
         yield f"It gives {listed(defined)}."
     if best.status != "interior":
         yield f"This optimum is not interior: {as_text(best.message)}."
+    if cases := best.cases:
+        yield f"It falls in the case {' and '.join(f'${latex(x)}$' for x in cases)}."
+    with suppress(ConvergenceError):
+        if prices := [f"${as_number(x)}$" for x in best.shadow_prices]:
+            yield f"The shadow prices of the constraints, in their order, are {', '.join(prices)}."
+    if not (continuous := [latex(x) for x in best.cycle.decide if not x.is_integer]):
+        return
     try:
         hessian = typeset.as_matrix(best.hessian.tolist())
     except ConvergenceError:
@@ -115,18 +123,26 @@ def _example(best: "Best") -> Iterator[str]:
         return
     yield "\n".join(
         [
-            f"The Hessian in $({', '.join(latex(x) for x in best.cycle.decide)})$ is",
+            f"The Hessian in $({', '.join(continuous)})$ is",
             rf"\begin{{equation}}\label{{eq:hessian}}{hessian},",
             r"\end{equation}",
             f"and its leading minors are {', '.join(f'${as_number(x)}$' for x in best.minors)}.",
         ]
     )
+    if "constraint" in best.message:
+        result = "holds" if best.second_order else "is not confirmed"
+        yield (
+            "Since a constraint binds, the second-order condition is on the Lagrangian, in the "
+            f"directions along that constraint. It {result}."
+        )
 
 
 def _table(table: pd.DataFrame) -> str:
     def cell(value: Any) -> str:
+        if pd.isna(value):
+            return ""
         if isinstance(value, float):
-            return "" if pd.isna(value) else f"${as_number(value, '#.6g')}$"
+            return f"${as_number(value, '#.6g')}$"
         return as_text(str(value))
 
     def label(text: str) -> str:

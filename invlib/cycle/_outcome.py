@@ -12,13 +12,14 @@ from sympy.core.function import AppliedUndef
 from invlib._formulas import structure
 from invlib._formulas.quadrature import RULES
 from invlib._inputs import Array
-from invlib.cycle import _cases, _drawings
+from invlib.cycle import _cases, _convexity, _drawings
 from invlib.cycle._derivatives import derivatives
 from invlib.cycle._pricing import Checked, Pricing, describe, failure
 from invlib.errors import Refusal
 
 if TYPE_CHECKING:
     from invlib.cycle._cycle import Cycle
+
 
 class Outcome(Mapping[str, Any]):
     """A policy, or an array of them, and what follows from it. `Cycle.evaluate` makes one.
@@ -47,7 +48,9 @@ class Outcome(Mapping[str, Any]):
         self._decisions, self._shape = _flattened(policy, list(pricing.equations.limits))
         for name in pricing.equations.whole:
             if (fractions := self._decisions[name][self._decisions[name] % 1 != 0]).size:
-                raise Refusal(f"{name} is declared a whole number, so it cannot be {fractions[0]:g}")
+                raise Refusal(
+                    f"{name} is declared a whole number, so it cannot be {fractions[0]:g}"
+                )
         defined, self._value, self._error = numbers or pricing.checked(self._decisions, strict)
         self._values = self._decisions | defined
 
@@ -134,11 +137,13 @@ class Outcome(Mapping[str, Any]):
 
         The `axes` are one or two decisions, or sums of them such as ``T - t1``, in a list or in a
         dict that gives their titles. They default to the first two decisions, or to the smaller
-        and their difference if one limits the other. Any others are held. One axis gives a curve.
+        and their difference if one limits the other. Any others are held. One axis gives a curve,
+        and a whole number beside it gives a curve for each of its values. Policies that break a
+        limit or a constraint are grey, or dotted.
         """
         self._require_one_policy()
         titles = axes if isinstance(axes, Mapping) else dict.fromkeys(listed(axes), "")
-        return _drawings.convexity(self, titles, self._MARK)
+        return _convexity.convexity(self, titles, self._MARK)
 
     def __getitem__(self, name: Any) -> Any:
         label = name.name if isinstance(name, sp.Symbol) else name
@@ -188,6 +193,9 @@ class Outcome(Mapping[str, Any]):
             if call.func not in equations.stages:
                 raise Refusal(f"{call} is not the level of any stage")
         return formula
+
+    def _with_policies(self, policies: Mapping[str, Any]) -> "Outcome":
+        return Outcome(self.cycle, self._pricing, policies, strict=False)
 
     def _shaped(self, values: Array) -> Any:
         return values.reshape(self._shape).copy() if self._shape else float(values[0])

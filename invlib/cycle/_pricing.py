@@ -22,7 +22,7 @@ ACCURACY = 1e-8
 # Where stock decays steeply, a rule is tried again with its intervals in this many pieces.
 _PIECES = 1, 5, 25, 125
 # A scan spends about one part in this many on trying again.
-_RETRIED = 2
+_RETRIED = 8
 # Enough to tell a number from no number.
 _COARSE = Rule(1 / 2, 3)
 
@@ -109,7 +109,7 @@ class Pricing:
                 break
             cases = cases[np.isnan(table[0, cases]) & ~broken[:, cases].any(axis=0)]
             if is_scan:
-                cases = cases[: len(table[0]) // (_RETRIED * 5 * pieces)]
+                cases = cases[: len(table[0]) // (_RETRIED * 5 * pieces) + 1]
             if not cases.size:
                 break
         values = np.where(np.isfinite(table[0]), table[0], np.nan)
@@ -131,11 +131,16 @@ class Pricing:
         return found
 
     @np.errstate(all="ignore")
-    def checked(self, decisions: Decisions, strict: bool) -> Checked:
-        """The numbers of some policies. A fault raises if `strict`, and otherwise gives NaN."""
+    def checked(self, decisions: Decisions, strict: bool, can_run: bool = False) -> Checked:
+        """The numbers of some policies. A fault raises if `strict`, and otherwise gives NaN.
+
+        If it is known that every policy `can_run`, the order of their times is not tested again.
+        """
         equations, count = self.equations, _count(decisions)
         names = equations.quantities
-        broken = self.estimate(decisions, RULES[0], [sp.S.Zero]).broken
+        broken = np.zeros((0, count), dtype=bool)
+        if not can_run:
+            broken = self.estimate(decisions, RULES[0], [sp.S.Zero]).broken
         if strict and broken.any():
             row, case = np.argwhere(broken)[0]
             raise Refusal(f"at {describe(decisions, case)}, {equations.orders[row].broken}")

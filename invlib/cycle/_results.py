@@ -26,6 +26,7 @@ from invlib.tables import with_symbols
 if TYPE_CHECKING:
     from invlib.cycle._cycle import Cycle
 
+
 class Best(Outcome):
     """The best policy of a cycle. `Cycle.solve` makes one.
 
@@ -177,11 +178,12 @@ class Best(Outcome):
 
     def _boundaries_met(self) -> Iterator[str]:
         scope = self._pricing.scope(self._values, RULES[1])
-        for switch, kind, words in _cases.boundaries(self._pricing.equations):
+        for boundary in _cases.boundaries(self._pricing.equations):
+            switch, kind = boundary
             value = scope.value(switch)
             distance = value - np.round(value) if kind == "staircase" else value
             if np.all(abs(distance) < 3 * TIE * scope.magnitude(switch)):
-                yield words
+                yield str(boundary)
 
     def _varied(self, inputs: Iterable[Any] | None) -> list[str]:
         used = [name for name in self.inputs if name in self._pricing.equations.inputs]

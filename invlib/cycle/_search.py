@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from invlib._formulas.quadrature import RULES
+from invlib._formulas.quadrature import ROUGH, RULES
 from invlib._inputs import Array
 from invlib._optimiser.problem import Ending
 from invlib._optimiser.sampling import Space
 from invlib._optimiser.search import lowest
 from invlib.cycle import _cases
-from invlib.cycle._box import ROUGH, Box
+from invlib.cycle._box import Box
 from invlib.cycle._inputs import warn, warn_of_signs
 from invlib.cycle._pricing import ACCURACY, Checked, Pricing, describe
 from invlib.errors import ConvergenceError, Refusal
@@ -71,7 +71,9 @@ def _lowest(box: Box, starts: list[Array], is_careful: bool = False) -> Ending:
     """Search the box, and then each case that holds only at one exact value of a decision."""
     equations, best = box.pricing.equations, lowest(box.problem(is_careful), starts)
     for test in _cases.isolated(equations):
-        symbol, other = test.args if test.lhs.is_Symbol and equations.moves(test.lhs) else test.args[::-1]
+        symbol, other = (
+            test.args if test.lhs.is_Symbol and equations.moves(test.lhs) else test.args[::-1]
+        )
         name = str(symbol)
         if name not in box.ranges or name in box.moving or equations.moves(other):
             warn(
@@ -84,7 +86,9 @@ def _lowest(box: Box, starts: list[Array], is_careful: bool = False) -> Ending:
             box.ranges[name] = whole_range._replace(low=value, high=value)
             held = lowest(box.problem(is_careful))
             box.ranges[name] = whole_range
-            if held.value < best.value + ACCURACY * abs(best.value) * bool(best.trend(list(box.ranges))):
+            if held.value < best.value + ACCURACY * abs(best.value) * bool(
+                best.trend(list(box.ranges))
+            ):
                 best = held
     return best
 
@@ -94,11 +98,13 @@ def _confirmed(box: Box, ending: Ending, sign: int) -> Checked | None:
     if ending.value == np.inf or ending.barrier is not None:
         return None
     pricing, decisions = box.pricing, box.decisions(ending.point[None])
-    numbers = pricing.checked(decisions, strict=False)
+    numbers = pricing.checked(decisions, strict=False, can_run=True)
     if ending.is_pole:
         return numbers
     gap = abs(sign * numbers.value[0] - ending.value)
-    if not gap <= _FORMS_AGREE * abs(ending.value) + min(numbers.error[0], ACCURACY * abs(ending.value) or np.inf) + 1e-18 * (abs(ending.value) < 1e-15):
+    if not gap <= _FORMS_AGREE * abs(ending.value) + min(
+        numbers.error[0], ACCURACY * abs(ending.value) or np.inf
+    ) + 1e-18 * (abs(ending.value) < 1e-15):
         return None
     if sides := [side for test in box.constraints for side in test.args]:
         quick = pricing.estimate(decisions, RULES[0], [box.goal, *sides]).others
@@ -143,7 +149,9 @@ def _limits(box: Box, ends: dict[int, float], verb: str) -> list[str]:
     return words
 
 
-def _binding(box: Box, ending: Ending, decisions: dict[str, Array]) -> tuple[list[str], list[float]]:
+def _binding(
+    box: Box, ending: Ending, decisions: dict[str, Array]
+) -> tuple[list[str], list[float]]:
     """The limits and constraints that bind, in words, and the shadow price of each constraint."""
     met = [f"on the limit {x}" for x in _limits(box, ending.on_limits, "=")]
     if not (tests := [*box.implied, *box.constraints]):
@@ -191,7 +199,9 @@ def _feasible_point(box: Box) -> Array:
         so_far = Box(pricing, sp.S.Zero, box.constraints[: count + 1])
         if so_far.problem().read(ending.point[None]).merits[0] == np.inf and ending.value > 0:
             nearest = box.decisions(ending.point[None])
-            sides = (float(np.squeeze(pricing.scope(nearest, RULES[1]).value(x))) for x in test.args)
+            sides = (
+                float(np.squeeze(pricing.scope(nearest, RULES[1]).value(x))) for x in test.args
+            )
             earlier = f", together with {_cases.in_words(*typed[:count])}" if count else ""
             raise Refusal(
                 f"we found no policy within the limits that meets {_cases.in_words(typed[count])}"

@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from invlib._display import say
-from invlib._formulas.structure import as_formula, parts_of, powers, remembered, uses
+from invlib._formulas.structure import as_formula, powers, remembered, uses
 from invlib._formulas.typeset import numbered
 from invlib.cycle._writing import stage_body
 from invlib.errors import Refusal
@@ -136,8 +136,10 @@ class Stage:
 
 @remembered
 def form_of(slope: Any, level: Any) -> Form:
-    stock = sp.Dummy(positive=True)
-    terms = powers(slope.xreplace({level: stock}), stock)
+    terms = powers(slope, level)
+    if needs_stock(slope, level):
+        stock = sp.Dummy(positive=True)
+        terms = powers(slope.xreplace({level: stock}), stock)
     if terms is None or len(terms.keys() - {1}) > 1 or any(uses(x, level.args[0]) for x in terms):
         raise Refusal(
             f"the equation for {level} must be linear in it, or of the form "
@@ -148,10 +150,10 @@ def form_of(slope: Any, level: Any) -> Form:
     return Form(growth, flow, power)
 
 
+@remembered
 def needs_stock(slope: Any, level: Any) -> bool:
     """Whether `form_of` holds only while the level is not negative, as with Max(I, 0) or I**b."""
-    stock = sp.Dummy(real=True)
-    terms = powers(slope.xreplace({level: stock}), stock) if level in parts_of(slope) else {}
+    terms = powers(slope, level)
     return terms is None or bool(terms.keys() - {0, 1})
 
 

@@ -27,7 +27,7 @@ def by_level(stages: Sequence[Stage]) -> dict[Any, Stage]:
     for stage in stages:
         if not isinstance(stage, Stage):
             raise Refusal(f"the stages must be a list of Stage, but it holds {stage!r}")
-        if stage.level.func in found:
+        if stage.level.name in (x.level.name for x in found.values()):
             raise Refusal(f"two stages have the level {stage.level}; give each its own name")
         if stage.time.name != stages[0].time.name:
             raise Refusal(f"{stage.level} and {stages[0].level} must use one symbol for time")
@@ -75,9 +75,8 @@ def constraint_of(typed: Any, number: int) -> Any:
     if typed is True or typed is sp.true:
         return sp.Le(0, 1, evaluate=False)
     if hasattr(typed, "gts"):
-        for side in typed.args:
-            as_formula(side, f"constraint {number}")
-        return typed
+        sides = (as_formula(x, f"constraint {number}") for x in typed.args)
+        return typed.func(*sides, evaluate=False)
     if typed is sp.false:
         raise Refusal(f"constraint {number} can never hold, given its symbols' assumptions")
     if typed is False or isinstance(typed, sp.Eq):

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from invlib.cycle._cycle import Cycle
     from invlib.cycle._stage import Stage
 
+_SIGNS = {"<": "<", "<=": r"\le", ">": ">", ">=": r"\ge"}
+_RANGES_IN_A_LINE = 4
+
 
 class Line(NamedTuple):
     """An equation: the `body` of an aligned display, and the `name` of what it gives."""
@@ -35,14 +38,24 @@ def stated(cycle: "Cycle") -> dict[str, list[Line]]:
         for level, formula in cycle.levels.items()
     ]
     definitions = [Line(x.name, _definition(x, rule)) for x, rule in cycle.define.items()]
-    limits = ", \\quad ".join(_between(x, *pair) for x, pair in cycle.decide.items())
+    ranges = [
+        _between(x, *pair) + (r" \text{ (a whole number)}" if x.is_integer else "")
+        for x, pair in cycle.decide.items()
+    ]
+    rows = (ranges[at : at + _RANGES_IN_A_LINE] for at in range(0, len(ranges), _RANGES_IN_A_LINE))
+    limits = ", \\\\\n&\\qquad ".join(", \\quad ".join(row) for row in rows)
     aim = "minimise" if cycle.maximise is None else "maximise"
     goal = typeset.lines([rf"\text{{{aim}}}", cycle.objective], [r"\quad"])
+    constraints = [
+        Line("constraint", typeset.lines(x.args, [_SIGNS[x.rel_op]]))
+        for x in cycle._equations.typed_constraints
+    ]
     groups = {
         "The stock follows one differential equation in each stage.": stages,
         "These formulas stand in for its solutions.": series,
         "The other quantities are defined as follows.": definitions,
         "The problem is to": [Line("objective", followed(goal, limits))],
+        "subject to": constraints,
     }
     return {sentence: lines for sentence, lines in groups.items() if lines}
 
