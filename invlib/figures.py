@@ -117,12 +117,16 @@ def contours(
 
 
 def contours_from(axes: Axes, x: ArrayLike, y: ArrayLike, z: Any, best: float) -> None:
-    """Shade a surface by up to four round per cents from its `best` value."""
-    gaps = 100 * (z - best) / abs(best)
+    """Shade a surface by up to four round per cents from its `best` value.
+
+    Where `z` is a masked array, the masked part is shaded but has no lines.
+    """
+    gaps = 100 * (np.asarray(z) - best) / abs(best)
+    shown = np.ma.array(gaps, mask=np.ma.getmask(z))
     round_numbers = np.outer(10.0 ** np.arange(-9, 9), [1, 2, 5]).ravel()
-    count = max(2, round_numbers.searchsorted(np.nanquantile(np.abs(gaps), 0.9)))
+    count = max(2, round_numbers.searchsorted(np.nanquantile(np.abs(shown.compressed()), 0.9)))
     levels = np.sort(np.sign(np.nanmean(gaps)) * round_numbers[:count][-4:])
-    _shade(axes, x, y, gaps, levels, {level: f"{level:+g}%".replace("-", "−") for level in levels})
+    _shade(axes, x, y, shown, levels, {level: f"{level:+g}%".replace("-", "−") for level in levels})
 
 
 def _shade(
@@ -132,7 +136,7 @@ def _shade(
     bands = mpl.colors.BoundaryNorm(heights, _SHADES.N, extend="both")
     # The best policies are the palest, on a hill as in a bowl.
     shades = _SHADES.reversed() if isinstance(style, dict) and heights[0] < 0 else _SHADES
-    axes.contourf(x, y, z, levels=heights, cmap=shades, norm=bands, extend="both")
+    axes.contourf(x, y, np.asarray(z), levels=heights, cmap=shades, norm=bands, extend="both")
     lines = axes.contour(x, y, z, levels=heights, colors="#44525A", linewidths=0.6)
     # Labels cut the lines where fonts decide, so the check rests on the shaded bands.
     lines.set_gid("decoration")
@@ -141,7 +145,7 @@ def _shade(
         places = zip(label.get_position(), (axes.get_xlim(), axes.get_ylim()), strict=True)
         shares = [(at - low) / (high - low) for at, (low, high) in places]
         x_share, y_share = np.clip(shares, 0.04, 0.96)
-        label.set(gid="decoration", clip_on=False, in_layout=False)
+        label.set(gid="decoration", clip_on=False, in_layout=False, zorder=7)
         label.set(position=(x_share, y_share), transform=axes.transAxes)
 
 

@@ -28,7 +28,7 @@ _TESTS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_e
 _TESTS |= {"==": np.equal, "!=": np.not_equal}
 _REDUCED: dict[Any, Any] = {sp.Sum: np.add, sp.Product: np.multiply, Least: np.fmin}
 # The most numbers in one array: for a batch of cases, and for one case that cannot be divided.
-_BATCH, _ALONE = 200_000, 2_000_000
+_BATCH, _ALONE = 60_000, 2_000_000
 # Two rules agree within these shares of the result, and of the terms that were added to give it.
 _AGREE, _NOISE = 1e-10, 1e-13
 # The limits of a sum must differ by a whole number, to within this.
@@ -222,7 +222,7 @@ class Scope:
                 pieces.append(find(piece))
             if holds.all():
                 break
-        found = np.nan * holds if not tests else np.nan
+        found: Any = np.nan if tests else np.nan * holds
         for holds, values in zip(tests[::-1], pieces[::-1], strict=True):
             found = np.where(holds, values, found)
         return found[()]
@@ -243,7 +243,7 @@ class Scope:
     def _integral(self, node: Any) -> Any:
         integrand, variable, *ends = outermost(node)
         if self._is_hidden(node):
-            grid = self.between(*ends, variable, integrand).grid
+            grid = self.between(ends[0], ends[1], variable, integrand).grid
             return grid.total(self.at(integrand, variable, grid.times))
         for sign, (start, end) in (1, ends), (-1, ends[::-1]):
             outer = self.interval if self.interval and is_same(end, self.variable) else None

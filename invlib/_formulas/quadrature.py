@@ -73,8 +73,8 @@ class Grid:
             is_at_end = np.abs(self._shares) < _AT_END if scaled.shape[1] > 1 else False
             scaled = np.where((is_at_end | (self.widths == 0)) & ~np.isfinite(scaled), 0, scaled)
         panels, nodes, *others = scaled.shape
-        sums: Array = (self._totals if nodes == 1 else self._weights)[rows]
-        sums = sums @ scaled.reshape(panels, nodes, -1)
+        weights = self._totals if nodes == 1 else self._weights
+        sums: Array = weights[rows] @ scaled.reshape(panels, nodes, -1)
         return sums.reshape(panels, -1, *others)
 
 

@@ -52,7 +52,7 @@ class _Subproblem:
         self.hessians = model.hessians + (model.gradients * self.chart.bends)[..., None] * np.eye(
             size
         )
-        has_values = np.isfinite(self.hessians).all(axis=(1, 2))
+        has_values = np.all(np.isfinite(self.hessians), axis=(1, 2), keepdims=True).ravel()
         self.has_model = bool(has_values[0])
         self.used = 1 + np.flatnonzero(piece.binding(len(has_values) - 1) & has_values[1:])
         self.normals = model.gradients[self.used]
@@ -87,7 +87,7 @@ class _Subproblem:
     def try_lengths(self, step: Step, lengths: Array) -> tuple[Array, Array]:
         """The places that some multiples of a step reach, and their merits.
 
-        A straight step leaves a curved edge, so each is led back to the edges that it should follow.
+        A straight step leaves a curved edge, so each is led back to the edges that bind.
         """
         chart, moves = self.chart, lengths[:, None] * step.move
         is_active = step.multipliers[: len(self.used)] > 0

@@ -79,7 +79,7 @@ def _fitted(piece: Piece, place: Array, scales: Array, slope_weight: float) -> Q
         is_crossed[edges] = rows[1:, 1:][edges] < 0
         if not (is_crossed.any() and np.isfinite(rows[0, 0])):
             return _from_stencil(place, scales, slope_weight, *tried)
-        is_guarded = is_crossed.any(axis=1)
+        is_guarded = np.count_nonzero(is_crossed, axis=1) > 0
         is_guarded[edges] = True
         shift = _inward(tried[0][1:, 0][is_guarded], rows[1:, 0][is_guarded], room)
         if shift is None or attempt % 2:
@@ -124,7 +124,7 @@ def _from_stencil(
     # A diagonal may run along a flat valley, so it is measured against its two axes.
     signals = _signals(changes[0, :, :size], slope_weight * step) @ uses.T
     rough, faint = _errors(changes[0], signals, noise)
-    is_poor = ~(rough <= _ENOUGH).all(axis=0)
+    is_poor = ~(rough.max(axis=0) <= _ENOUGH)
     is_rough = is_poor[:size] if is_poor[:size].any() else is_poor @ uses > 0
     is_faint = (faint[:, :size] > _ENOUGH).any(axis=0) & ~is_rough
     derivatives = gradients / step, hessians[:, 0] / step**2
@@ -179,6 +179,6 @@ def _stencil(size: int) -> tuple[Array, Array, Array]:
     to_hessian = np.zeros((len(directions), size, size))
     to_hessian[range(size), range(size), range(size)] = 1
     for diagonal, (row, column) in enumerate(zip(rows, columns, strict=True), start=size):
-        to_hessian[[diagonal, row, column], row, column] = 0.5, -0.5, -0.5
+        to_hessian[np.array([diagonal, row, column]), row, column] = 0.5, -0.5, -0.5
         to_hessian[:, column, row] = to_hessian[:, row, column]
     return np.vstack([np.zeros(size), offsets]), to_hessian.reshape(len(directions), -1), directions

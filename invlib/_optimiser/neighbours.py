@@ -1,12 +1,12 @@
 """Descend across corners and jumps, and from one whole number to the next."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
 
 import numpy as np
 
-from invlib._inputs import Array
+from invlib._inputs import Array, Positions
 from invlib._optimiser.descent import End, descend
 from invlib._optimiser.entry import enter
 from invlib._optimiser.piece import Piece
@@ -86,7 +86,10 @@ class Neighbours:
         earlier, stairs = list(self._passed), np.flatnonzero(self.kinds == "staircase")
         for _ in range(_MOST_ROUNDS):
             before = end
-            moves = [(partial(self._step, x), stride) for x, stride in product(stairs, _STRIDES)]
+            moves: list[tuple[Callable[[End, int], Piece | None], int]]
+            moves = [
+                (partial(self._step, int(x)), stride) for x, stride in product(stairs, _STRIDES)
+            ]
             moves += [(partial(self._shifted, x), 1) for x in self._whole_moves(end.point)]
             for move, stride in moves:
                 while not np.isclose(earlier, end.value, _SAME, 0).any():
@@ -104,7 +107,7 @@ class Neighbours:
         found = self.descend(target.whole(place), end.scales, end.value)
         return found if beats(found.value, end.value) else None
 
-    def _across(self, end: End, switches: Array) -> Iterator[Piece]:
+    def _across(self, end: End, switches: Positions) -> Iterator[Piece]:
         """The piece on the other side of each of the `switches`, where there is one."""
         if switches.size:
             values = self.problem.read(end.point[None]).switches[:, 0]

@@ -9,14 +9,14 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from invlib._inputs import Array
+from invlib._inputs import Array, Positions
 from invlib._optimiser.problem import Range
 
-_TICKS_PER_DECADE, _EVEN_TICKS = 4, 25
+# A range that is narrow enough also gets evenly spaced ticks.
+_TICKS_PER_DECADE, _EVEN_TICKS, _FEW_WHOLE = 4, 25, 100
 # A few ticks lie far outside the expected sizes, at these multiples of them.
 _TAIL = np.array([1e1, 1e2, 1e3, 1e5, 1e8])
 # More lie at these shares of a limit away from it.
@@ -31,9 +31,9 @@ class Sample(NamedTuple):
     """Some `points`, and in a row for each the positions of its nearest `neighbours`."""
 
     points: Array
-    neighbours: NDArray[np.intp]
+    neighbours: Positions
 
-    def local_minima(self, merits: Array) -> NDArray[np.intp]:
+    def local_minima(self, merits: Array) -> Positions:
         """The positions of the points that no neighbour beats, lowest first."""
         found = np.flatnonzero((merits <= merits[self.neighbours].min(axis=1)) & (merits < np.inf))
         return found[merits[found].argsort(kind="stable")]
@@ -83,7 +83,7 @@ class Space:
         return values.round() if self.is_whole[index] else values
 
     def between(self, starts: Array, end: Array, count: int) -> Array:
-        """From each start, two paths of `count` points toward the `end`: even in size, and straight."""
+        """From each start, two paths of `count` points to the `end`: geometric, and straight."""
         shares, first = np.arange(count)[:, None] / count, starts[:, None]
         straight = first + (end - first) * shares
         curved = np.where(first * end > 0, first * (end / first) ** shares, straight)
@@ -105,12 +105,14 @@ def along(point: Array, index: int, values: Array) -> Array:
 def _ticks(variable: Range) -> Array:
     low, high = variable.low, variable.high
     limits = np.array([x for x in (low, high) if np.isfinite(x)])
+    is_narrow = high - low <= (
+        _FEW_WHOLE if variable.is_whole else max(variable.largest, 1e3 * low, -1e3 * high)
+    )
+    even = np.linspace(low, high, _EVEN_TICKS) if is_narrow else np.empty(0)
     if variable.is_whole:
-        even = np.linspace(low, high, _EVEN_TICKS) if high - low < 100 else []
-        found = np.add.outer([0, *limits], [0, *_WHOLE_SIZES, *-_WHOLE_SIZES])
-        if len(limits) == 2 and high - low >= 100:
-            found = found[: 2 if abs(low) < abs(high) else None]
-        ticks = np.append(found, [*even, *limits]).round()
+        nearest_zero = np.clip(0, low, high)
+        counted = nearest_zero + np.concatenate([-_WHOLE_SIZES, [0], _WHOLE_SIZES])
+        ticks = np.concatenate([counted, even, limits]).round()
     else:
         smallest = min(variable.smallest, 1e-3 * (high - low) or np.inf)
         largest = max(variable.largest, 1e3 * low, -1e3 * high)
@@ -119,13 +121,12 @@ def _ticks(variable: Range) -> Array:
         sizes = np.concatenate([smallest / _TAIL, sizes, largest * _TAIL])
         modest = limits[np.abs(limits) <= largest]
         beside = np.outer(modest, np.append(1 - _BESIDE_A_LIMIT, 1 + _BESIDE_A_LIMIT))
-        even = np.linspace(low, high, _EVEN_TICKS) if high - low <= largest else []
         ticks = np.concatenate([-sizes, [0], sizes, beside.ravel(), even, limits])
     return np.unique(ticks[(low <= ticks) & (ticks <= high)])
 
 
 @cache
-def _design(size: int, count: int) -> tuple[Array, NDArray[np.intp]]:
+def _design(size: int, count: int) -> tuple[Array, Positions]:
     """Sobol points in the unit cube, beginning with its middle, and their neighbours."""
     # Importing scipy.stats takes longer than most searches, so only a search does it.
     from scipy.stats import qmc

@@ -175,8 +175,9 @@ class _Search:
             merits = self.problem.scan(paths.reshape(-1, paths.shape[-1])).merits
             heights = np.full((*paths.shape[:2], _PATH_POINTS + 1), self.value)
             heights[..., :-1] = merits.reshape(paths.shape[:-1])
-            has_hill = (np.diff(heights) > _NEGLIGIBLE * abs(self.value)).any(axis=-1)
-            is_apart = has_hill.all(axis=1) & (heights[:, 0, 0] < np.inf)
+            # A candidate is in the same basin if either path to the best end only falls.
+            rises = np.fmax.reduce(np.diff(heights), axis=-1).min(axis=1)
+            is_apart = (rises > _NEGLIGIBLE * abs(self.value)) & (heights[:, 0, 0] < np.inf)
             order = heights[:, 0, 0].argsort(kind="stable")
             candidates = candidates[order[is_apart[order]]]
             for tried, start in enumerate(candidates[: _MOST_STARTS * (2 if self.is_hard else 1)]):
@@ -210,8 +211,10 @@ class _Search:
     def _distinct(self, points: Array) -> list[Array]:
         """Some points, lowest first, leaving out any that lies right beside a lower one."""
         found: list[Array] = []
+        if not len(points):
+            return found
         places = np.array([[self.space.place(*x) for x in enumerate(point)] for point in points])
-        order = self.problem.scan(points).merits.argsort(kind="stable") if len(points) else []
+        order = self.problem.scan(points).merits.argsort(kind="stable")
         for count, index in enumerate(order):
             if (np.abs(places[order[:count]] - places[index]).max(axis=1) > 1).all():
                 found.append(points[index])

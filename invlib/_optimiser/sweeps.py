@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from invlib._inputs import Array, Mask
+from invlib._inputs import Array, Mask, Positions
 from invlib._optimiser.problem import TIE, Problem
 from invlib._optimiser.sampling import Space
 
@@ -41,8 +41,10 @@ def swept(problem: Problem, space: Space, points: Array, seeks_dips: Mask) -> tu
             order = rows[:, None], places.argsort(axis=1, kind="stable")
             places, heights = places[order], np.hstack([heights, found.reshape(fresh.shape)])[order]
             best, is_dip = _chosen(heights, seeks_dips)
-            beside = (best + np.array([[-1], [1]])).clip(0, places.shape[1] - 1)
-            fresh = np.linspace(*places[rows, beside], _ZOOM_POINTS + 2, axis=1)[:, 1:-1]
+            before, after = places[
+                rows, (best + np.array([[-1], [1]])).clip(0, places.shape[1] - 1)
+            ]
+            fresh = np.linspace(before, after, _ZOOM_POINTS + 2, axis=1)[:, 1:-1]
         last_dip[is_dip] = turn
         moves = np.isfinite(heights[rows, best]) & (is_dip | ~seeks_dips)
         points = points.copy()
@@ -51,7 +53,7 @@ def swept(problem: Problem, space: Space, points: Array, seeks_dips: Mask) -> tu
     return points, last_dip >= turns - size
 
 
-def _chosen(heights: Array, seeks_dips: Mask) -> tuple[Array, Mask]:
+def _chosen(heights: Array, seeks_dips: Mask) -> tuple[Positions, Mask]:
     """The position in each row of its lowest dip or point, and whether that is a dip.
 
     Of equal points it takes the one at the edge of their plateau. A dip that the line has stepped

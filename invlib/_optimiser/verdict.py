@@ -50,7 +50,9 @@ def verdict(problem: Problem, space: Space, end: End) -> Ending:
             for index, limit in drifts.items()
             if index not in on_limits and not _is_attained(problem, space, end, index, limit)
         }
-        if approaches := approaches or _runaways(space, end, on_limits):
+        # A share of something that grows without end vanishes, and that is no news.
+        approaches = {x: limit for x, limit in approaches.items() if np.isinf(limit)} or approaches
+        if approaches := approaches or _runaways(space, end):
             return Ending(end.value, point, approaches=approaches)
     return Ending(end.value, point, end.is_minimum, on_limits, prices=shadow_prices(end))
 
@@ -60,7 +62,7 @@ def _ceiling(value: float) -> float:
 
 
 def _drifts(problem: Problem, space: Space, end: End) -> dict[int, float]:
-    """Each variable that can go all the way to just one of its limits at no loss, with that limit."""
+    """Each variable that can go all the way to just one of its limits at no loss, and which."""
     found = {}
     for index in map(int, np.flatnonzero(space.low < space.high)):
         x, variable = end.point[index], space.ranges[index]
@@ -82,18 +84,18 @@ def _drifts(problem: Problem, space: Space, end: End) -> dict[int, float]:
     return found
 
 
-def _runaways(space: Space, end: End, on_limits: dict[int, float]) -> dict[int, float]:
+def _runaways(space: Space, end: End) -> dict[int, float]:
     """Variables that have left together, so that none can move further on its own."""
-    found = {}
+    far, vanished = {}, {}
     for index, (x, variable) in enumerate(zip(end.point, space.ranges, strict=True)):
         limit = variable.high if x > 0 else variable.low
-        if abs(x) > _RUNAWAY * variable.largest and np.isinf(limit):
-            if not end.is_minimum or x in variable.ends:
-                found[index] = limit
-        elif abs(x) < variable.smallest / _RUNAWAY**2 and 0 in (variable.low, variable.high):
-            if not end.is_minimum and index not in on_limits:
-                found[index] = 0.0
-    return found
+        is_far = abs(x) > _RUNAWAY * variable.largest and np.isinf(limit)
+        if is_far and (x in variable.ends or not end.is_minimum):
+            far[index] = limit
+        has_vanished = 0 < abs(x) < variable.smallest / _RUNAWAY**2 and 0 in variable[:2]
+        if has_vanished and not end.is_minimum:
+            vanished[index] = 0.0
+    return far or vanished
 
 
 def _is_attained(problem: Problem, space: Space, end: End, index: int, limit: float) -> bool:
@@ -108,7 +110,7 @@ def _is_attained(problem: Problem, space: Space, end: End, index: int, limit: fl
             is_falling = (merits < end.value - TIE * size).any()
             if is_falling or not above.size or above[-1] + 1 == len(values):
                 return False
-            values = np.linspace(*values[above[-1] : above[-1] + 2], 17)
+            values = np.linspace(values[above[-1]], values[above[-1] + 1], 17)
             values = values.round() if space.is_whole[index] else values
         edges.append(values[-1])
     # A formula that underflows ends as sharply, but it is all but zero some way before.

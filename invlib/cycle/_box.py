@@ -95,8 +95,8 @@ class Box:
             return Range(first, last, is_whole, 1 / reach, reach)
         self.moving[name] = low, high
         if low.is_infinite or high.is_infinite:
-            ends = (-np.inf, 0) if low.is_infinite else (0, np.inf)
-            return Range(*ends, False, 1 / reach, reach)
+            first, last = (-np.inf, 0) if low.is_infinite else (0, np.inf)
+            return Range(first, last, False, 1 / reach, reach)
         if first == last and not equations.moves(high - low):
             return Range(0, 0)
         if low != 0 or equations.limits.get(str(high), (None,))[0] != 0:

@@ -70,7 +70,8 @@ def isolated(equations: Equations) -> list[Any]:
 
 def holding(equations: Equations, value: Callable[[Any], Any]) -> list[Any]:
     """The conditions that choose each case of the objective, given the `value` of any formula."""
-    found, seen = [], set()
+    found: list[Any] = []
+    seen = set()
 
     def visit(node: Any) -> None:
         if node in seen:

@@ -31,6 +31,8 @@ _WHOLE_REACH, _CURVES_BESIDE = 5, 2
 _CONTOURS = 0.1, 0.3, 0.6, 0.9
 # A policy may break a limit or a constraint by this share of its sides, through rounding.
 _ROUNDING = 1e-9
+# A constraint with more letters than this goes by its number.
+_LONGEST_RULE = 20
 _RULED_OUT = "#DDDDDD"
 _EDGE_COLOURS = ["#D55E00", "#CC79A7", "#009E73", "#444444"]
 _CURVE_COLOURS = ["#56B4E9", "#009E73", "#E69F00", "#CC79A7"]
@@ -96,7 +98,7 @@ class _Slice:
         return np.asarray(_REACH * sizes)
 
     def _rules(self) -> list[Any]:
-        """The constraints and the limits. A decision that is held may be drawn as if it were free."""
+        """The constraints and the limits, but for those that hold a decision fixed."""
         equations = self.outcome._pricing.equations
         rules = list(equations.typed_constraints)
         for name, (low, high) in equations.limits.items():
@@ -116,7 +118,9 @@ class _Slice:
             margin = greater - lesser + _ROUNDING * (np.abs(greater) + np.abs(lesser))
             room = margin[1:].reshape(self.values.shape)
             if margin[0] >= 0 and (room[np.isfinite(self.values)] < 0).any():
-                found[with_symbols(in_words(rule))] = room
+                words = with_symbols(in_words(rule))
+                is_long = len(words) > _LONGEST_RULE and rule in pricing.equations.typed_constraints
+                found[f"constraint {rules.index(rule) + 1}" if is_long else words] = room
         return found
 
 
@@ -172,6 +176,7 @@ def _map(axes: Axes, view: _Slice) -> bool:
     is_cost = view.outcome.cycle.maximise is None
     best = allowed.min() if is_cost else allowed.max()
     values = np.maximum(view.values, best) if is_cost else np.minimum(view.values, best)
+    values = np.ma.array(values, mask=~view.is_allowed)
     # Per cents mean nothing where the objective passes through zero.
     in_per_cents = not allowed.min() <= 0 <= allowed.max()
     if in_per_cents:

@@ -31,7 +31,7 @@ def derivatives(pricing: Pricing, policy: dict[str, float]) -> tuple[Array, Arra
 
     box, ranges = Box(pricing, equations.goal, []), []
     for (name, variable), x in zip(box.ranges.items(), point, strict=True):
-        # Past a limit the objective may have no value. A policy outside its limits has none to mind.
+        # Past a limit the objective may have no value, unless the policy itself lies past it.
         is_within = name not in box.moving and variable.low <= x <= variable.high
         if not is_within or variable.low == variable.high:
             variable = variable._replace(low=-np.inf, high=np.inf, largest=max(variable.largest, 1))
@@ -39,9 +39,9 @@ def derivatives(pricing: Pricing, policy: dict[str, float]) -> tuple[Array, Arra
     piece = Piece(Problem(ranges, read, read), Space(ranges), point, free)
     found = quadratic_at(piece, point[free], piece.first_scales(point[free]), _SLOPE_WEIGHT)
     if found.is_rough.any():
+        where = describe({name: [x] for name, x in policy.items()})
         raise ConvergenceError(
-            f"could not compute the derivatives at {describe({x: [y] for x, y in policy.items()})}: "
-            "the objective may have a corner there",
+            f"could not compute the derivatives at {where}: the objective may have a corner there",
             place=policy,
         )
     hessian = np.where(

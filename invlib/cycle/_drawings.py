@@ -35,7 +35,7 @@ def cycle(outcome: "Outcome") -> Figure:
         raise Refusal("a cycle with no stages has no stock to draw")
     figure, axes = figures.new(height=3 + 0.2 * ((len(stages) + 1) // 2))
     axes.axhline(0, color=figures.COLOURS["guide"], linewidth=0.8)
-    ends = {}
+    ends: dict[Any, float] = {}
     for at, stage in enumerate(stages):
         colour = _STAGE_COLOURS[at % len(_STAGE_COLOURS)]
         name = ": ".join(filter(None, [label(stage.level), stage.name.replace("$", r"\$")]))

@@ -238,7 +238,7 @@ class Equations:
                 yield line[1] if line else Switch(switch)
 
     def _sealed(self, formula: Any) -> Any:
-        """A level's formula integrates over time alone, even if an input has its variable's name."""
+        """A level's formula integrates over time, even if an input has its variable's name."""
         for integral in parts(sp.Integral, formula):
             for variable in integral.variables:
                 if key(variable) in self.dependence.hidden(integral):

@@ -177,7 +177,7 @@ class Policies(Scope):
                 self._first.is_stiff |= bool((fall > _STEEP).any())
                 added = np.where(fall > _STEEP, np.nan, added)
                 whole_added = np.where(fall > _STEEPER, np.nan, whole_added)
-        levels = [0] * count
+        levels: list[Any] = [None] * count
         for panel in reversed(range(count)) if back else range(count):
             levels[panel] = factor[panel] * (level + added[panel])
             level = whole_factor[panel, 0] * (level + whole_added[panel, 0])

@@ -83,7 +83,7 @@ class Outcome(Mapping[str, Any]):
 
     @property
     def gradient(self) -> Array:
-        """The slope of the objective in each decision that is not a whole number, in their order."""
+        """The slope in each decision that is not a whole number, in the order of `decide`."""
         return self._derivatives[0]
 
     @property

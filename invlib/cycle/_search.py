@@ -1,6 +1,7 @@
 """Find a cycle's best policy, confirm it, and say in words how the search ended."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -69,28 +70,31 @@ def best_policy(pricing: Pricing, sign: int, near: Array | None = None) -> Found
 
 def _lowest(box: Box, starts: list[Array], is_careful: bool = False) -> Ending:
     """Search the box, and then each case that holds only at one exact value of a decision."""
-    equations, best = box.pricing.equations, lowest(box.problem(is_careful), starts)
+    best = lowest(box.problem(is_careful), starts)
+    for name, value in _isolated_values(box):
+        problem = box.problem(is_careful)
+        ranges = box.ranges | {name: box.ranges[name]._replace(low=value, high=value)}
+        held = lowest(replace(problem, ranges=list(ranges.values())))
+        # Where the first search only approached this value, a tie goes to the value itself.
+        tie = ACCURACY * abs(best.value) if best.approaches else 0
+        if held.value < best.value + tie:
+            best = held
+    return best
+
+
+def _isolated_values(box: Box) -> Iterator[tuple[str, float]]:
+    equations = box.pricing.equations
     for test in _cases.isolated(equations):
-        symbol, other = (
-            test.args if test.lhs.is_Symbol and equations.moves(test.lhs) else test.args[::-1]
-        )
-        name = str(symbol)
-        if name not in box.ranges or name in box.moving or equations.moves(other):
+        symbol, other = test.args if equations.moves(test.lhs) else test.args[::-1]
+        if (name := str(symbol)) in box.ranges.keys() - box.moving and not equations.moves(other):
+            value = float(box.pricing.scope({}, RULES[1]).value(other))
+            if box.ranges[name].low <= value <= box.ranges[name].high:
+                yield name, value
+        else:
             warn(
                 f"the search passes over the case where exactly {test.lhs} = {test.rhs}. If the "
                 "objective jumps there, state that case as a cycle of its own"
             )
-            continue
-        value, whole_range = float(box.pricing.scope({}, RULES[1]).value(other)), box.ranges[name]
-        if whole_range.low <= value <= whole_range.high:
-            box.ranges[name] = whole_range._replace(low=value, high=value)
-            held = lowest(box.problem(is_careful))
-            box.ranges[name] = whole_range
-            if held.value < best.value + ACCURACY * abs(best.value) * bool(
-                best.trend(list(box.ranges))
-            ):
-                best = held
-    return best
 
 
 def _confirmed(box: Box, ending: Ending, sign: int) -> Checked | None:
@@ -99,12 +103,10 @@ def _confirmed(box: Box, ending: Ending, sign: int) -> Checked | None:
         return None
     pricing, decisions = box.pricing, box.decisions(ending.point[None])
     numbers = pricing.checked(decisions, strict=False, can_run=True)
-    if ending.is_pole:
-        return numbers
-    gap = abs(sign * numbers.value[0] - ending.value)
-    if not gap <= _FORMS_AGREE * abs(ending.value) + min(
-        numbers.error[0], ACCURACY * abs(ending.value) or np.inf
-    ) + 1e-18 * (abs(ending.value) < 1e-15):
+    (value,), (error,) = sign * numbers.value, numbers.error
+    # Beside a pole no two forms agree, but the checked one must at least have kept its digits.
+    allowed = np.inf if ending.is_pole else _FORMS_AGREE * abs(value) + 4 * error
+    if not abs(value - ending.value) <= allowed:
         return None
     if sides := [side for test in box.constraints for side in test.args]:
         quick = pricing.estimate(decisions, RULES[0], [box.goal, *sides]).others
@@ -136,16 +138,16 @@ def _check_ending(box: Box, ending: Ending, place: dict[str, float]) -> None:
 
 
 def _limits(box: Box, ends: dict[int, float], verb: str) -> list[str]:
+    """Each decision beside the limit that its variable has reached, as that limit was typed."""
     words = []
     for index, end in ends.items():
         name, variable = list(box.ranges.items())[index]
+        if name not in box.moving and variable.low < end < variable.high:
+            continue  # It was held there only to try one case.
         limit = box.pricing.equations.limits[name][bool(end > variable.low)]
-        is_exact = not variable.is_whole and not limit.is_Number
-        shown = limit if is_exact or name in box.moving and not limit.is_Number else None
-        if variable.low == variable.high == end and name not in box.moving and not limit.is_Number:
-            shown = limit
-        number = float(limit) if name in box.moving and limit.is_Number else end
-        words.append(f"{name} {verb} {f'{number:g}' if shown is None else shown}")
+        if variable.is_whole or limit.is_Number:
+            limit = f"{end if variable.is_whole else float(limit):g}"
+        words.append(f"{name} {verb} {limit}")
     return words
 
 

@@ -21,6 +21,12 @@ def cycle(stages=(SELLING,), **changes):
 
 
 COUNT = sp.Symbol("n", integer=True)
+
+
+def counted(low, high):
+    return cycle(minimise=COST + COUNT, decide={T: (0, 5), COUNT: (low, high)})
+
+
 LIFTED = over(t * sp.Integral(sp.Piecewise((0, u < m), (t, True)), (u, t, T)), 0, T)
 MISTAKES = {
     "h, theta have no value": lambda: cycle().solve({"A": 1, "D": 1}),
@@ -49,7 +55,9 @@ MISTAKES = {
     "the objective uses the time t outside": lambda: cycle(minimise=COST + t),
     "either minimise= or maximise=": lambda: cycle(maximise=COST),
     "limits of t1 use T": lambda: cycle(minimise=COST + t1, decide={t1: (0, T), T: (0, 5)}),
-    "1 to 4 decisions": lambda: cycle(decide=dict.fromkeys([T, t1, k, m, W], (0, 1))),
+    "1 to 12 decisions, but it has 13": lambda: cycle(
+        decide=dict.fromkeys(sp.symbols("x:13"), (0, 1))
+    ),
     "does not depend on the decision k": lambda: cycle(decide={T: (0, 5), k: (0, 1)}),
     "limits of T leave no room": lambda: cycle(decide={T: (5, 1)}).solve(SHOP),
     "key of decide must be a SymPy symbol": lambda: cycle(decide={"T": (0, 5)}),
@@ -57,9 +65,23 @@ MISTAKES = {
     "equation for Q does not depend on Q": lambda: cycle(define={Q: (sp.Eq(theta, T), 0, 1)}),
     "must be known at one time": lambda: Stage(I1(t), -D, (0, T), {0: Q, T: 0}),
     r"write known=\{T: 0\}": lambda: Stage(I1(t), -D, (0, T), {I1(T): 0}),
-    "the decision n is a whole number": lambda: cycle(
-        minimise=COST + COUNT, decide={T: (0, 5), COUNT: (1, 9)}
+    "n is declared a whole number, so it cannot be 2.5": lambda: counted(1, 9).evaluate(
+        SHOP, T=1, n=2.5
     ),
+    "n is declared a whole number, so it cannot be 4.4": lambda: cycle(minimise=COST * COUNT).solve(
+        SHOP | {"n": 4.4}
+    ),
+    "no whole number that it may be lies between": lambda: counted(1.2, 1.8).solve(SHOP),
+    r"subject_to must be a list": lambda: cycle(subject_to=I1(0) <= W),
+    "constraint 1 must be an inequality": lambda: cycle(subject_to=[sp.Eq(I1(0), W)]),
+    "constraint 2 must be an inequality": lambda: cycle(subject_to=[T <= W, T == W]),
+    "constraint 1 must be one inequality": lambda: cycle(subject_to=[(T <= W) & (T >= m)]),
+    "constraint 1 can never hold": lambda: cycle(subject_to=[T <= -1]),
+    "constraint 1 uses the time t": lambda: cycle(subject_to=[I1(t) <= W]),
+    r"constraint 1 uses I_1\(t\) outside": lambda: cycle(subject_to=[I1(2 * T) <= 9]).solve(SHOP),
+    "the sum over n needs two finite limits": lambda: cycle(
+        minimise=COST + sp.Sum(T / 2**COUNT, (COUNT, 0, sp.oo))
+    ).solve(SHOP),
     "pass its `solution`": lambda: worked(SELLING),
     "level must be a function of time": lambda: Stage(Q, -D, (0, T), {T: 0}),
     "moved a condition on u": lambda: cycle(minimise=COST + LIFTED),
