@@ -15,12 +15,13 @@ from invlib._optimiser.problem import ROUNDING
 from invlib._optimiser.quadratic import least_distance
 
 #: The usual step, as a share of a variable's scale.
-STEP = 1e-3
+STEP = 7e-4
 # From values one and two steps to each side: the first four derivatives, in units of the step.
 _MULTIPLES = np.array([-2, -1, 1, 2])
 _WEIGHTS = np.array([[1, -8, 8, -1], [-1, 16, 16, -1], [-6, 12, -12, 6], [12, -48, -48, 12]]).T / 12
-# From Hessians one, two and three shifts inward: the Hessian here, and its mean over the first.
-_EXTRAPOLATED, _MEAN = np.array([3, -3, 1]), np.array([23, -16, 5]) / 12
+# From Hessians some shifts inward: the Hessian here, and its mean over the first shift.
+_SHIFTS = np.array([1, 2, 3, 4])
+_EXTRAPOLATED, _MEAN = np.array([4, -6, 4, -1]), np.array([55, -59, 37, -9]) / 24
 # A step will do if its errors are under the first share. A new one should reach the second.
 _ENOUGH, _PLENTY = 2e-3, 1e-4
 # In steps: the room that the differences need beside an edge, and the longest shift.
@@ -51,7 +52,7 @@ def quadratic_at(piece: Piece, place: Array, scales: Array, slope_weight: float 
 
     A step is judged by the curvature that it shows, plus `slope_weight` times the slope.
     """
-    widest = (piece.high - piece.low) / (10 * STEP)
+    widest = (piece.high - piece.low) / (12 * STEP)
     found = _fitted(piece, place, np.minimum(scales, widest), slope_weight)
     if (found.is_rough | found.is_faint).any() and np.isfinite(found.heights[0]):
         better = np.minimum(_better_scales(piece, found, slope_weight), widest)
@@ -68,7 +69,7 @@ def _fitted(piece: Piece, place: Array, scales: Array, slope_weight: float) -> Q
         room = np.array([place - piece.low, piece.high - place]) / steps
         if shift is None:
             shift = 2.0 * (room[0] < 2) - 2.0 * (room[1] < 2)
-        centres = np.outer([1, 2, 3], shift) if shift.any() else shift[None]
+        centres = np.outer(_SHIFTS, shift) if shift.any() else shift[None]
         moves = (centres[:, None] + offsets).reshape(-1, len(place))
         rows = piece.rows(np.vstack([place, (place + moves * steps).clip(piece.low, piece.high)]))
         tried = rows[:, 1:].reshape(len(rows), len(centres), -1), rows[:, 0], shift, step
@@ -98,7 +99,7 @@ def _inward(margins: Array, heights: Array, room: Array) -> Array | None:
     )
     normals = np.vstack([slopes, np.eye(size), -np.eye(size)])
     needs = np.append(_ROOM * np.linalg.norm(slopes, axis=1) - heights, 2 - room.ravel())
-    found = least_distance(np.vstack([normals, 3 * normals]), np.append(needs, needs))
+    found = least_distance(np.vstack([normals, _SHIFTS[-1] * normals]), np.append(needs, needs))
     return found[0] if found and 0 < np.abs(found[0]).max() <= _LONGEST_SHIFT else None
 
 

@@ -119,12 +119,21 @@ class _Search:
         )
         # With no switch to say where a jump is, an end that stuck at one may be far too high.
         if self.problem.is_blind and self.problem.effort >= 1 and not end.is_stationary:
-            end = polish(end, _SAME_DIP)
+            end = self._polished(end, _SAME_DIP)
         if walks and end.is_minimum and beats(self.value, end.value, _NEGLIGIBLE):
             end = self.neighbours.walk(end)
-        if is_better := beats(end.value, self.value):
+        is_better = beats(end.value, self.value)
+        is_surer = end.is_minimum and not (self.best and self.best.is_minimum)
+        if is_better or (is_surer and not beats(self.value, end.value)):
             self.best = end
         return is_better
+
+    def _polished(self, end: End, reach: float = 1) -> End:
+        """Where the polished end turns out to be smooth, Newton's method gives more digits."""
+        if (polished := polish(end, reach)) is end:
+            return end
+        again = self.neighbours.descend(polished.point)
+        return again if again.is_minimum and not beats(polished.value, again.value) else polished
 
     def _look_around(self, candidates: Array) -> bool:
         """Try the `candidates`, and search near each new best end. True if that comes to rest."""
@@ -136,7 +145,7 @@ class _Search:
                 return True
             if self.best is not self._finished:
                 end = self.neighbours.walk(self.best)
-                self.best = self._finished = end if end.is_stationary else polish(end)
+                self.best = self._finished = end if end.is_stationary else self._polished(end)
             before = self.value
             self._try(np.vstack([self._nearby_minima(), candidates]))
             candidates = candidates[:0]

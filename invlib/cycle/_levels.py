@@ -207,7 +207,7 @@ class Policies(Scope):
         low, high, gap = self.value(rule.low), self.value(rule.high), difference(rule.equation)
         settled = {x: self.value(x) for x in self.equations.settled_before(name)}
 
-        is_lost = np.zeros(self.size, dtype=bool)
+        is_lost = np.False_
 
         def place(share: Any) -> Any:
             return low + share / (1 - share) if rule.high is sp.oo else share
@@ -220,12 +220,13 @@ class Policies(Scope):
             return trial
 
         def gap_at(share: Any) -> Any:
+            nonlocal is_lost
             found = (trial := trial_at(share)).value(gap)
             if not trial.is_stiff:
                 return found
             # Give these up at once, since they will be tried again in shorter panels.
             self._first.is_stiff = True
-            is_lost[...] = is_lost | np.isnan(found)
+            is_lost = is_lost | np.isnan(found)
             return np.where(is_lost, 0, found)
 
         if rule.high is sp.oo:
