@@ -76,11 +76,20 @@ def call_on_arrays(function: Callable[..., Any], *arrays: Array) -> Array:
         # A real fault in the function shows again below, when it gets single numbers.
         with suppress(Exception):
             values = np.asarray(function(*arrays), dtype=float)
-            if values.shape == arrays[0].shape:
+            if values.shape != arrays[0].shape:
+                # One number back is a constant only if the arguments are ignored.
+                return np.full(arrays[0].shape, float(function(*(_Untouchable() for _ in arrays))))
+            if values.size < 2 or _works_alone(function, arrays, values):
                 return values
-            # One number back is a constant only if the arguments are ignored, and not summed up.
-            return np.full(arrays[0].shape, float(function(*(_Untouchable() for _ in arrays))))
         return np.asarray(np.vectorize(one, otypes=[float])(*arrays))
+
+
+def _works_alone(function: Callable[..., Any], arrays: tuple[Array, ...], values: Array) -> bool:
+    """Whether one case gives the same by itself. With np.mean of a list, all cases are mixed."""
+    at = values.size // 3
+    alone = np.asarray(function(*(np.full(1, x.flat[at]) for x in arrays)), dtype=float).item()
+    together = values.flat[at]
+    return math.isclose(alone, together) or (math.isnan(alone) and math.isnan(together))
 
 
 class _Untouchable:

@@ -7,12 +7,14 @@ import ast
 import linecache
 import re
 import sys
+import warnings
 from contextlib import suppress
 from types import FrameType, ModuleType, TracebackType
 from typing import Any
 
-from invlib.errors import ConvergenceError, NoOptimumError, Refusal
+from invlib.errors import ConvergenceError, ModelWarning, NoOptimumError, Refusal
 
+_FORMAT_WARNING = warnings.formatwarning
 _CHECKS = {"assume", "require"}
 
 
@@ -35,8 +37,17 @@ def start_afresh(variables: dict[str, Any]) -> None:
         watcher = _Watcher(shell, kept)
         shell.ast_transformers.append(watcher)
         shell.events.register("post_run_cell", watcher.after_cell)
+        warnings.filterwarnings("once", category=ModelWarning)
+        warnings.formatwarning = _formatted  # type: ignore[assignment]
         # IPython calls the handler as a method of the shell.
         shell.set_custom_exc((Exception,), lambda _, *error, **how: watcher.explain(*error, **how))
+
+
+def _formatted(message: Warning | str, category: type[Warning], *place: Any) -> str:
+    """A cell's file name would only puzzle a reader, so a warning about the model goes without."""
+    if issubclass(category, ModelWarning):
+        return f"Check the model: {message}.\n"
+    return _FORMAT_WARNING(message, category, *place)
 
 
 def _imported_by(cell: FrameType) -> list[str]:

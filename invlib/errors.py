@@ -41,6 +41,10 @@ class CatalogueWarning(UserWarning):
     """A catalogue was planned, but something in it was ignored, skipped or had no effect."""
 
 
+class ModelWarning(UserWarning):
+    """A cycle was solved as it was typed, but that may not be what was meant."""
+
+
 class Refusal(ValueError):
     """A mistake in what a reader typed. A notebook shows its one line, and no traceback."""
 

@@ -321,7 +321,9 @@ class Interval:
 
 
 def corners_of(formula: Any, variable: Any, of_call: Callable[[Any], Any]) -> frozenset[Any]:
-    found = (x for x in structure.switches(formula, of_call) if uses(x, variable))
+    """Where to split an integral. Nodes crowd there, so they cannot step over a narrow peak."""
+    places = structure.switches(formula, of_call) | structure.peaks(formula)
+    found = (x for x in places if uses(x, variable))
     return frozenset(line[1] if (line := as_line(x, variable)) else Switch(x) for x in found)
 
 

@@ -12,7 +12,7 @@ from sympy.printing.numpy import SciPyPrinter
 
 from invlib._formulas.typeset import in_order
 
-_IMPORTS = {"np": "import numpy as np", "scipy": "import scipy"}
+_IMPORTS = {"builtins": "import builtins", "np": "import numpy as np", "scipy": "import scipy"}
 
 
 class _Printer(SciPyPrinter):  # type: ignore[misc]

@@ -113,7 +113,8 @@ def outermost(binder: Any) -> tuple[Any, Any, Any, Any]:
     formula, *inner, (variable, *ends) = binder.args
     if len(ends) != 2 or any(end.has(sp.oo, -sp.oo) for end in ends):
         raise Refusal(
-            f"the {type(binder).__name__.lower()} over {variable} needs two finite limits"
+            f"the {type(binder).__name__.lower()} over {variable} needs two finite limits; for a "
+            "density, stop where its tail is negligible"
         )
     if inner:  # SymPy's own constructor would rearrange the formula.
         formula = sp.Basic.__new__(type(binder), formula, *inner)
@@ -221,6 +222,14 @@ def switches(node: Any, of_call: Callable[[Any], Iterable[Any]]) -> set[Any]:
 def _may_switch(node: Any) -> bool:
     is_kind = isinstance(node, (*JUMPS, sp.Min, sp.Max, sp.Abs, AppliedUndef))
     return is_kind or any(map(_may_switch, node.args))
+
+
+def peaks(formula: Any) -> set[Any]:
+    """What is squared in an exponent or a divisor. Where it is zero, a density may have a peak."""
+    exponents = [x.args[0] for x in parts(sp.exp, formula)]
+    divisors = [x.base for x in parts(sp.Pow, formula) if x.exp.is_negative and x.base.is_Add]
+    squared = (x.base for x in parts(sp.Pow, *exponents, *divisors) if x.exp == 2)
+    return {x for x in squared if x.is_Add and symbols_in(x) <= symbols_in(formula)}
 
 
 def jump_of(node: Any) -> Any:

@@ -22,8 +22,9 @@ _WEIGHTS = np.array([[1, -8, 8, -1], [-1, 16, 16, -1], [-6, 12, -12, 6], [12, -4
 # From Hessians some shifts inward: the Hessian here, and its mean over the first shift.
 _SHIFTS = np.array([1, 2, 3, 4])
 _EXTRAPOLATED, _MEAN = np.array([4, -6, 4, -1]), np.array([55, -59, 37, -9]) / 24
-# A step will do if its errors are under the first share. A new one should reach the second.
-_ENOUGH, _PLENTY = 2e-3, 1e-4
+# A step will do if its errors are under the first share. A new one should reach the second,
+# and must beat the third.
+_ENOUGH, _PLENTY, _USELESS = 2e-3, 1e-4, 0.1
 # In steps: the room that the differences need beside an edge, and the longest shift.
 _ROOM, _LONGEST_SHIFT = 3, 12
 _MOST_ATTEMPTS, _RUNGS = 9, 4.0 ** np.arange(1, 21)
@@ -165,8 +166,11 @@ def _better_scales(piece: Piece, found: Quadratic, slope_weight: float) -> Array
     noise = ROUNDING * (np.abs(sides).max(axis=-1) + np.abs(changes[..., 0]) * stretch)
     rough, faint = _errors(changes, _signals(changes, slope_weight * STEP), noise)
     errors = np.fmax.reduce(rough + faint, axis=-1)
+    # Far beyond a dip the objective may look straight again, but a step that long has lost the dip.
+    has_passed = np.fmax.accumulate(np.fmax.reduce(rough, axis=-1), axis=1) > _USELESS
+    errors[has_passed & ~found.is_rough[chosen, None]] = np.inf
     for index, ladder, row in zip(chosen, ladders, np.fmin(errors, np.inf), strict=True):
-        if row.min() < 0.1:
+        if row.min() < _USELESS:
             scales[index] = ladder[(row <= max(_PLENTY, row.min())).argmax()]
     return scales
 

@@ -1,9 +1,9 @@
 """One smooth piece of a problem: the whole numbers are held, and so is the case of each switch."""
 
+from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from invlib._inputs import Array, Mask
 from invlib._optimiser.problem import Problem
@@ -37,21 +37,22 @@ class Piece:
         switches = np.zeros(len(self.kinds))
         if not (is_corner & crosses_corners).all():
             switches = self.problem.read(self.whole(place[None])).switches[:, 0]
-        levels = np.where(is_stair, np.floor(switches), 0)
-        sides = np.where((switches > 0) | is_stair, 1, -1)
-        piece = self.with_edges(
-            np.append(np.arange(len(switches)), np.flatnonzero(is_stair)),
-            np.append(levels, levels[is_stair] + 1),
-            np.append(sides, -sides[is_stair]),
-        )
+        edges = []
+        for switch, value in enumerate(switches):
+            if is_stair[switch]:
+                edges += [(switch, np.floor(value), 1), (switch, np.floor(value) + 1, -1)]
+            else:
+                edges.append((switch, 0, 1 if value > 0 else -1))
+        piece = self.with_edges(edges)
         piece.point = self.whole(place)
         piece.firm = ~(is_corner & crosses_corners)[piece.switch_of]
         return piece
 
-    def with_edges(self, switch_of: ArrayLike, levels: ArrayLike, sides: ArrayLike) -> "Piece":
+    def with_edges(self, edges: Sequence[tuple[int, float, int]]) -> "Piece":
+        """Each edge is a switch, a level, and 1 to stay above that level or −1 to stay below."""
         piece = copy(self)
-        piece.switch_of = np.asarray(switch_of, dtype=int)
-        piece.levels, piece.sides = np.asarray([levels, sides], dtype=float)
+        switch_of, piece.levels, piece.sides = np.array(edges, dtype=float).reshape(-1, 3).T
+        piece.switch_of = switch_of.astype(int)
         piece.firm = np.ones(len(piece.levels), dtype=bool)
         return piece
 

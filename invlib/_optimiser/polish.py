@@ -17,7 +17,7 @@ def polish(end: End, reach: float = 1) -> End:
     """
     if end.value == np.inf:
         return end
-    piece = end.piece.with_edges([], [], [])
+    piece = end.piece.with_edges([])
     place = end.point[piece.free]
     widest = np.minimum(np.maximum(end.scales, np.abs(place)), piece.high - piece.low)
     chart, random = Chart(piece, place, widest), np.random.default_rng(0)

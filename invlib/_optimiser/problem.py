@@ -9,9 +9,9 @@ import numpy as np
 from invlib._inputs import Array, check_number
 
 Bounds: TypeAlias = Mapping[str, tuple[float, float]]
-#: Where a switch passes zero, the objective has a corner or a jump. A staircase jumps wherever
-#: its switch is a whole number.
-Switch: TypeAlias = Literal["corner", "jump", "staircase"]
+#: Where a switch passes zero, the objective has a corner, a jump or a pole. A staircase jumps
+#: wherever its switch is a whole number.
+Switch: TypeAlias = Literal["corner", "jump", "pole", "staircase"]
 
 ROUNDING = 4 * float(np.finfo(float).eps)
 #: Values within this share of each other are equal, as far as floats can tell.
@@ -100,8 +100,6 @@ class Ending:
         Whether the objective falls without end toward the point.
     is_settled
         False if the search was still finding better points when it gave up.
-    prices
-        For each constraint, the gain for a unit more of its margin, or NaN if that is unknown.
     """
 
     value: float
@@ -112,7 +110,6 @@ class Ending:
     barrier: Array | None = None
     is_pole: bool = False
     is_settled: bool = True
-    prices: Array | None = None
 
     def trend(self, names: Sequence[str]) -> str:
         """Where the objective keeps improving, or nothing if this is an optimum."""

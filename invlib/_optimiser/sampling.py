@@ -23,6 +23,7 @@ _TAIL = np.array([1e1, 1e2, 1e3, 1e5, 1e8])
 _BESIDE_A_LIMIT = np.geomspace(1e-3, 0.3, 6)
 # Most whole numbers that are decided are small, and a large one can mean a long sum.
 _WHOLE_SIZES = np.concatenate([np.arange(1.0, 25), 24 * 1.5 ** np.arange(1, 10), [1e4, 1e6, 1e9]])
+_WHOLE_NEIGHBOURS = 500
 # The standard deviation of a sample around a point, and the steps of a line beside one, in ticks.
 _SPREAD, _CLOSE_STEPS = 2.5, np.outer([-1, 1], np.geomspace(0.02, 2.5, 10)).ravel()
 
@@ -70,7 +71,15 @@ class Space:
         last = len(self.ticks[index]) - 1
         wide = np.linspace(0, last, 2 + int(density * last - 1))
         close = self.place(index, through) + _CLOSE_STEPS[:: 1 if density >= 1 else 3]
-        return np.union1d(self.value(index, np.append(wide, close)), through)
+        values = self.value(index, np.append(wide, close))
+        if self.is_whole[index]:
+            # Only a few of a large whole number's neighbours may be allowed, as with full cases.
+            reach = min(abs(through) // 2, _WHOLE_NEIGHBOURS)
+            nearby = (through + np.arange(-reach, reach + 1)).clip(
+                self.low[index], self.high[index]
+            )
+            values = np.append(values, nearby)
+        return np.union1d(values, through)
 
     def place(self, index: int, value: float) -> float:
         """How far along its ticks a variable's `value` lies."""

@@ -17,11 +17,13 @@ from invlib._inputs import Array
 from invlib._optimiser.descent import End
 from invlib._optimiser.entry import enter
 from invlib._optimiser.neighbours import Neighbours
+from invlib._optimiser.piece import Chart
 from invlib._optimiser.polish import polish
 from invlib._optimiser.problem import Ending, Problem, Reading, beats
 from invlib._optimiser.sampling import Space, along
 from invlib._optimiser.sweeps import swept
 from invlib._optimiser.verdict import onto_limits, verdict
+from invlib._optimiser.wholes import relaxed
 
 # Points in a first sample, and in the sample of a harder look.
 _WIDE, _HARDER = 256, 2048
@@ -36,6 +38,7 @@ _PATH_POINTS, _MOST_ROUNDS, _MOST_ENTRIES = 8, 30, 6
 _FEW = 4
 # Points this near each other, as a share of their scales, are taken to be in one dip.
 _SAME_DIP = 0.02
+_VALLEY_STEPS = np.arange(-12, 13) / 4
 # A search has settled when a round gains less than this share. A smaller rise is no hill.
 _NEGLIGIBLE = 1e-9
 
@@ -160,6 +163,8 @@ class _Search:
         sample = space.around(point, self._count(factor * _WIDE))
         density = factor * min(self.problem.effort, 1)
         lines = [along(point, i, space.line(i, x, density)) for i, x in enumerate(point)]
+        if len(self.best.hessian) > 1:
+            lines.append(_along_the_valley(self.best))
         merits = self.problem.scan(np.vstack([sample.points, *lines])).merits
         ends = np.cumsum([len(x) for x in (sample.points, *lines)])
         around, *on_lines = np.split(merits, ends[:-1])
@@ -212,7 +217,10 @@ class _Search:
         seeks_dips = np.arange(len(bases)) >= len(lowest)
         ends, is_in_dip = swept(self.problem, self.space, bases, seeks_dips)
         for start in self._distinct(ends[is_in_dip]):
-            self._descend_from(self.neighbours.relaxed(start), walks=self.neighbours.has_steps)
+            if self.space.is_whole.any():
+                rounded = relaxed(self.problem, self.space, start, self.space.is_whole)
+                start = start if rounded is None else rounded
+            self._descend_from(start, walks=self.neighbours.has_steps)
         for start in [*entered, *_lowest_in_each_case(self.problem, sample.points, reading)]:
             self._descend_from(start, is_hasty=True)
         return np.vstack([ends[~is_in_dip], minima])
@@ -241,9 +249,14 @@ class _Search:
         typical = np.median(np.abs(reading.margins[:, chosen]), axis=1, keepdims=True)
         distances = np.nansum(shortfalls[:, chosen] / typical, axis=0)
         for point in points[chosen[distances.argsort()[:_MOST_ENTRIES]]]:
-            piece = self.neighbours.piece(point)
-            place = enter(piece, piece.first_scales(point[piece.free]))
-            yield None if place is None else piece.whole(place)
+            yield enter(self.neighbours.piece(point))
+
+
+def _along_the_valley(end: End) -> Array:
+    """A line in the direction of least curvature. A sample seldom hits a narrow valley's floor."""
+    direction = np.linalg.eigh(end.hessian)[1][:, 0]
+    chart = Chart(end.piece, end.point[end.piece.free], end.scales)
+    return end.piece.whole(chart.places(_VALLEY_STEPS[:, None] * direction))
 
 
 def _lowest_in_each_case(problem: Problem, points: Array, reading: Reading) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from invlib._inputs import Array
-from invlib._optimiser.descent import End, shadow_prices
+from invlib._optimiser.descent import End
 from invlib._optimiser.problem import TIE, Ending, Problem
 from invlib._optimiser.sampling import Space, along
 
@@ -13,6 +13,8 @@ _PLATEAU = 1e-10
 _RUNAWAY = 1e8
 # A variable is on a limit if it is nearer than this share of its scale.
 _TOUCHING = 1e-8
+# A whole number has no value past a long sum. Below this, it has none for a reason of its own.
+_LARGE_COUNT = 100
 # Distances from an end, as shares of it, at which to look for a pole or a barrier.
 _BESIDE = np.array([1e-4, 1e-7, 1e-10])
 # A plateau has an edge if the last of these rises ends this near to where the first does.
@@ -44,6 +46,8 @@ def verdict(problem: Problem, space: Space, end: End) -> Ending:
     if is_far or not end.is_minimum or space.is_whole.any():
         if not end.is_stationary and (beyond := _pole_or_barrier(problem, space, end)):
             return beyond
+        if (past := _past_the_last_count(problem, space, end)) is not None:
+            return Ending(end.value, point, barrier=past)
         drifts = _drifts(problem, space, end)
         approaches = {
             index: limit
@@ -54,7 +58,7 @@ def verdict(problem: Problem, space: Space, end: End) -> Ending:
         approaches = {x: limit for x, limit in approaches.items() if np.isinf(limit)} or approaches
         if approaches := approaches or _runaways(space, end):
             return Ending(end.value, point, approaches=approaches)
-    return Ending(end.value, point, end.is_minimum, on_limits, prices=shadow_prices(end))
+    return Ending(end.value, point, end.is_minimum, on_limits)
 
 
 def _ceiling(value: float) -> float:
@@ -119,6 +123,28 @@ def _is_attained(problem: Problem, space: Space, end: End, index: int, limit: fl
     return bool(abs(edges[1] - edges[0]) <= _SHARP * abs(edges[1]) and not has_faded)
 
 
+def _past_the_last_count(problem: Problem, space: Space, end: End) -> Array | None:
+    """The next whole number up, if a large one stopped only because that cannot be computed."""
+    for index in map(int, np.flatnonzero(space.is_whole & (end.point > _LARGE_COUNT))):
+        points = along(end.point, index, end.point[[index]] + 1)
+        reading = problem.read(points)
+        is_allowed = points[0, index] <= space.high[index] and not (reading.margins < 0).any()
+        if is_allowed and np.isnan(reading.values[0]):
+            return np.asarray(points[0])
+    return None
+
+
+def _on_a_closed_edge(problem: Problem, end: End, index: int) -> Ending | None:
+    """The optimum, if the values stop at a round number and that number itself has one."""
+    x = end.point[index]
+    points = along(end.point, index, np.array([float(f"{x:.6g}")]))
+    value = problem.read(points).merits[0]
+    is_there = abs(points[0, index] - x) <= _BESIDE[-1] * abs(x) and value <= _ceiling(end.value)
+    return (
+        Ending(float(value), points[0], on_limits={index: points[0, index]}) if is_there else None
+    )
+
+
 def _pole_or_barrier(problem: Problem, space: Space, end: End) -> Ending | None:
     for index in map(int, np.flatnonzero(space.is_continuous)):
         x = end.point[index]
@@ -129,7 +155,9 @@ def _pole_or_barrier(problem: Problem, space: Space, end: End) -> Ending | None:
             points = along(end.point, index, values)
             reading = problem.read(points)
             if np.isnan(reading.values[1]) and not (reading.margins[:, 1] < 0).any():
-                return Ending(end.value, end.point, barrier=points[1])
+                return _on_a_closed_edge(problem, end, index) or Ending(
+                    end.value, end.point, barrier=points[1]
+                )
             # Toward a pole each fall is as long as the last, or longer. Elsewhere they shrink.
             first, second, third = -np.diff([*reading.merits, end.value])
             if third > second / 2 > first / 4 > _PLATEAU * abs(reading.merits[0]):

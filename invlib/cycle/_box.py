@@ -5,7 +5,7 @@ seen as a share of its range, or as its distance from its only finite limit.
 """
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,12 @@ from invlib._formulas.structure import parts
 from invlib._inputs import Array
 from invlib._optimiser.problem import ROUNDING, Problem, Range, Reading
 from invlib.cycle import _cases
+from invlib.cycle._cases import plain
 from invlib.cycle._pricing import Pricing
 from invlib.errors import Refusal
 
 # An inequality holds if it fails by less than this share of its sides, and a strict one needs it.
-_SLACK = 1e-13
+_SLACK, _ROOM_FOR_A_CASE = 1e-13, 3e-10
 # A decision is expected to be within this many times the largest input, or its reciprocal.
 _BEYOND, _LEAST_REACH, _MOST_REACH = 10, 1e3, 1e18
 
@@ -83,9 +84,9 @@ class Box:
             if np.isnan([first, last]).any():
                 raise Refusal(f"a limit of {name} has no value: they are {low} and {high}")
             if first > last or np.inf in (first, -last):
-                cause = f"{high} is below {low}"
+                cause = f"{plain(high)} is below {plain(low)}"
                 if is_whole:
-                    cause = f"no whole number that it may be lies between {low} and {high}"
+                    cause = f"no whole number that it may be lies between {plain(low)} and {plain(high)}"
                 raise Refusal(f"the limits of {name} leave no room, as {cause}")
             # At p = a/b, rounding could make a − bp negative, and a long cycle would profit by it.
             is_worked_out = [x.args or str(x) in equations.definitions for x in (low, high)]
@@ -112,13 +113,33 @@ class Box:
             *(x.switch for x in self.boundaries),
         ]
 
+    @cached_property
+    def _leeway(self) -> Array:
+        """For each inequality, by how many times the slack it may fail. A strict one needs room.
+
+        Beside a jump there is none, or T ≥ M could be met by a T in the case T < M. But Q ≤ W does
+        allow the case Q ≥ W, and that needs enough for the search to get in.
+        """
+        equations = self.pricing.equations
+        jumps = [x.sign * x.switch for x in self.boundaries if x.kind in ("jump", "staircase")]
+
+        def leeway(test: Any) -> float:
+            if "=" not in test.rel_op:
+                return -1
+            if test.gts - test.lts in jumps:
+                return _ROOM_FOR_A_CASE / _SLACK
+            return 0 if jumps and equations.moves(test) - equations.whole else 1
+
+        tests = *self.implied, *self.constraints
+        return np.array([leeway(x) for x in tests], dtype=float)[:, None]
+
     def _reading(self, values: Array, room: Array, others: Array) -> Reading:
         if not len(others):
             return Reading(values, room, others)
         tests = [*self.implied, *self.constraints]
         greater, lesser, switches = np.split(others, [len(tests), 2 * len(tests)])
-        signs = np.array([1 if "=" in x.rel_op else -1 for x in tests])[:, None]
-        slack = signs * (_SLACK * np.fmin(np.abs(greater), np.abs(lesser)) + 1e-300)
+        slack = self._leeway * (_SLACK * np.fmin(np.abs(greater), np.abs(lesser)) + 1e-300)
+        switches = switches * np.array([x.sign for x in self.boundaries])[:, None]
         return Reading(values, np.vstack([room, greater - lesser + slack]), switches)
 
     def _estimated(self, rule: Rule, points: Array, **how: bool) -> Reading:

@@ -17,10 +17,15 @@ _FEW_TERMS = 12
 
 
 class Boundary(NamedTuple):
-    """Where its `switch` passes zero, or any whole number for a staircase, a case changes."""
+    """Where its `switch` passes zero, or any whole number for a staircase, a case changes.
+
+    The search multiplies the switch by `sign`. A point right on the boundary then belongs with
+    those below zero, or with those above the whole number.
+    """
 
     switch: Any
     kind: Switch
+    sign: int = 1
 
     def __str__(self) -> str:
         if isinstance(self.switch, Least):
@@ -36,27 +41,37 @@ class Boundary(NamedTuple):
 def boundaries(equations: Equations) -> list[Boundary]:
     """The boundaries between cases that a change in a continuous decision can cross."""
     aims = equations.goal, *equations.constraints
-    if not (switches := equations.switches_in(*aims)):
-        return []
-    nodes = _tests(equations, structure.JUMPS)
-    jumps = set(map(structure.jump_of, nodes))
-    stairs = [x for x in nodes if isinstance(x, structure.STAIRCASES)]
-    steps = {structure.jump_of(x): structure.steps_of(x) for x in stairs}
-    found = []
-    for switch in switches:
-        if not equations.moves(switch) - equations.whole:
-            continue
-        kind: Switch = "staircase" if switch in steps else "jump" if switch in jumps else "corner"
-        boundary = Boundary(steps.get(switch, switch), kind)
-        found += [x for x in _in_each_term(equations, boundary) if equations.is_constant(x.switch)]
-    return found
+    found = {}
+    for node in _tests(equations, (*structure.JUMPS, sp.Pow)):
+        if node.is_Pow:
+            # The objective may fall without end on one side of a pole.
+            if node.base.is_Add and node.exp.is_Integer and node.exp.p < 0 and node.exp.p % 2:
+                found[node.base] = Boundary(node.base, "pole")
+        elif isinstance(node, structure.STAIRCASES):
+            sign = -1 if isinstance(node, sp.ceiling) else 1
+            found[structure.jump_of(node)] = Boundary(structure.steps_of(node), "staircase", sign)
+        else:
+            sign = -1 if getattr(node, "rel_op", "") in ("<", ">=") else 1
+            found[structure.jump_of(node)] = Boundary(structure.jump_of(node), "jump", sign)
+    for switch in equations.switches_in(*aims):
+        found.setdefault(switch, Boundary(switch, "corner"))
+    moving = [x for x in found.values() if equations.moves(x.switch) - equations.whole]
+    terms = (y for x in moving for y in _in_each_term(equations, x))
+    followed = [x for x in terms if equations.is_constant(x.switch)]
+    return (
+        sorted(followed, key=lambda x: sp.default_sort_key(x.switch)) if followed[1:] else followed
+    )
 
 
 def has_hidden_boundaries(equations: Equations) -> bool:
-    """Whether a case changes within a sum or an integral, where no switch can follow it."""
-    aims = equations.goal, *equations.constraints
-    switches = equations.switches_in(*aims) if equations.reaching else []
-    return any(equations.unbound(x) and equations.moves(x) - equations.whole for x in switches)
+    """Whether a case changes in some term of a sum. An integral smooths such changes away."""
+    counters = {key(x) for total in parts(sp.Sum, *equations.formulas()) for x in total.variables}
+    if not counters & equations.reaching:
+        return False
+    switches = equations.switches_in(equations.goal, *equations.constraints)
+    return any(
+        equations.unbound(x) & counters and equations.moves(x) - equations.whole for x in switches
+    )
 
 
 def isolated(equations: Equations) -> list[Any]:
@@ -100,10 +115,10 @@ def holding(equations: Equations, value: Callable[[Any], Any]) -> list[Any]:
 
 
 def in_words(*tests: Any) -> str:
-    return " and ".join(f"{_plain(x.lhs)} {_SIGNS[x.rel_op]} {_plain(x.rhs)}" for x in tests)
+    return " and ".join(f"{plain(x.lhs)} {_SIGNS[x.rel_op]} {plain(x.rhs)}" for x in tests)
 
 
-def _plain(formula: Any) -> str:
+def plain(formula: Any) -> str:
     return str(sp.sstr(formula, full_prec=False))
 
 
@@ -139,4 +154,4 @@ def _in_each_term(equations: Equations, boundary: Boundary) -> Iterator[Boundary
         if unbound == {key(variable)} and is_short:
             for term in range(first, last + 1):
                 switch = Least(boundary.switch, sp.Tuple(variable, term, term))
-                yield Boundary(switch, boundary.kind)
+                yield boundary._replace(switch=switch)

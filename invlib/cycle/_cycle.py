@@ -127,7 +127,9 @@ class Cycle:
         """
         levels = {x: formula for x, formula in formulas.items() if x not in self.define}
         define = {x: formulas.get(x, rule) for x, rule in self.define.items()}
-        return replace(self, define=define, levels={**self.levels, **levels})
+        changed = replace(self, define=define, levels={**self.levels, **levels})
+        changed._equations.former_inputs = {*self._equations.inputs, *self._equations.former_inputs}
+        return changed
 
     def written_out(self, expression: Any) -> Any:
         """The `expression` with its defined names replaced, and the levels that have a formula.
@@ -151,6 +153,10 @@ class Cycle:
         That needs closed forms, from `with_formulas`, for all that the objective uses. A name that
         only an equation gives becomes an argument.
         """
+        if self._equations.reaching:
+            return Text(
+                "*A sum or an integral reaches the stages, so there is no formula to copy.*"
+            )
         formulas = {x: self._replaced(rule, {}) for x, rule in self._formulas().items()}
         parts: dict[Any, Any] = {}
 

@@ -89,7 +89,10 @@ class Equations:
         self._reaches: dict[Any, bool] = {}
         self._corners: dict[Any, frozenset[Any]] = {}
         self._settled: dict[str, list[Any]] = {}
+        #: The inputs of the cycles from which this one was made by putting in other formulas.
+        self.former_inputs: set[str] = set()
         self._find_inputs()
+        self._check_sums()
         self._check_time()
         self._check_limits()
         self.check_derivatives(*self.formulas())
@@ -173,7 +176,9 @@ class Equations:
         if variable not in self._reaches:
             is_time = bool(self.stages) and key(variable) == key(self.time)
             sources = (x for formulas in self.dependence.sources.values() for x in formulas)
-            self._reaches[variable] = not is_time and any(uses(x, variable) for x in sources)
+            # A decision has no mean, so as the variable of an integral it is only a dummy.
+            is_own = is_time or key(variable) in self.limits
+            self._reaches[variable] = not is_own and any(uses(x, variable) for x in sources)
         return self._reaches[variable] and key(variable) in self.dependence.hidden(formula)
 
     def depending_on(self, variable: Any) -> set[Any]:
@@ -232,7 +237,8 @@ class Equations:
 
     def _hidden_corners(self, formula: Any, variable: Any) -> Iterable[Any]:
         needs = self.dependence.free(formula)
-        for switch in self.switches_in(formula):
+        stated = formula, *self.dependence.behind(formula)
+        for switch in {*self.switches_in(formula)}.union(*map(structure.peaks, stated)):
             if key(variable) in self.dependence.free(switch) <= needs:
                 line = not self.reaches(switch, variable) and structure.as_line(switch, variable)
                 yield line[1] if line else Switch(switch)
@@ -290,6 +296,18 @@ class Equations:
             limits = (x for pair in self.limits.values() for x in pair)
             self.indices -= self.dependence.free(sp.Tuple(self.goal, *self.constraints, *limits))
         self.inputs = sorted({x.name for x in self.constants} - self.symbols.keys() - self.indices)
+
+    def _check_sums(self) -> None:
+        for total in parts((sp.Sum, sp.Product), *self.formulas()):
+            for variable, first, last in (x for x in total.limits if len(x) == 3):
+                stated = last - first, *self.dependence.behind(last - first)
+                is_rounded = parts((*structure.STAIRCASES, sp.Piecewise), *stated)
+                if (moved_by := self.moves(last - first) - self.whole) and not is_rounded:
+                    raise Refusal(
+                        f"the sum over {variable} has {last - first + 1} terms, which need not be "
+                        f"a whole number. Decide that number with integer=True, and define "
+                        f"{min(moved_by)} from it"
+                    )
 
     def _check_circles(self) -> None:
         # A root's own equation may lead back to it. Nothing else may.
@@ -375,7 +393,9 @@ class Equations:
             room, size = order.late - order.early, -abs(order.early)
             for binder in reversed(chain):
                 room, size = _least(room, binder), _least(size, binder)
-            yield order._replace(early=-size, late=room - size)
+            # At the end of a random input's range a stage may vanish, and that is no news.
+            tight = "" if any(isinstance(x, sp.Integral) for x in chain) else order.tight
+            yield Order(-size, room - size, tight, order.broken)
 
 
 def _least(formula: Any, binder: Any) -> Any:

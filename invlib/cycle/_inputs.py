@@ -10,11 +10,7 @@ import numpy as np
 import sympy as sp
 
 from invlib.cycle._equations import Equations
-from invlib.errors import Refusal
-
-
-class ModelWarning(UserWarning):
-    """A cycle was solved as it was typed, but that may not be what was meant."""
+from invlib.errors import ModelWarning, Refusal
 
 
 def checked(equations: Equations, inputs: Mapping[Any, Any]) -> dict[str, Any]:
@@ -34,14 +30,22 @@ def checked(equations: Equations, inputs: Mapping[Any, Any]) -> dict[str, Any]:
         values[name] = np.float64(round(value) if name in whole else value)
     if missing := [name for name in equations.inputs if name not in values]:
         verb = "has" if len(missing) == 1 else "have"
-        raise Refusal(f"{', '.join(missing)} {verb} no value among the inputs")
+        advice = ""
+        if index := next((x for x in missing if x in equations.reaching), None):
+            advice = (
+                f". {index} is the variable of a sum or an integral, but is needed outside it too. "
+                f"For one term of x, write sp.Sum(x, ({index}, 2, 2)), and give a constraint once "
+                "for each term"
+            )
+        raise Refusal(f"{', '.join(missing)} {verb} no value among the inputs{advice}")
     return values
 
 
 def warn_of_unused(equations: Equations, inputs: Mapping[str, Any]) -> None:
     """An input that nothing uses is often one that a substitution failed to bring in."""
-    if equations.series or not (spare := [x for x in inputs if x not in equations.inputs]):
+    if equations.series:
         return
+    spare = [x for x in inputs if x not in equations.inputs and x not in equations.former_inputs]
     for name in (x for x in spare if x in equations.indices):
         warn(
             f"{name} is the variable of a sum or an integral, so its value as an input is not used"

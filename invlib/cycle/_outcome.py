@@ -115,6 +115,7 @@ class Outcome(Mapping[str, Any]):
         chosen, shown = {name: x[cases] for name, x in flat.items()}, [*self._decisions, *others]
         values = np.full(shape, np.nan)
         if cases.size:
+            chosen |= self._worked_again(stale, chosen)
             self._pricing.check_spans(chosen, shown, {str(expression): formula})
             (found,), _, (is_right,) = self._pricing.refined([formula], chosen)
             if not is_right.all():
@@ -193,6 +194,15 @@ class Outcome(Mapping[str, Any]):
             if call.func not in equations.stages:
                 raise Refusal(f"{call} is not the level of any stage")
         return formula
+
+    def _worked_again(self, names: set[Any], given: Mapping[str, Array]) -> dict[str, Array]:
+        """Those of some defined names that the `given` values settle, such as one term's roots."""
+        equations = self._pricing.equations
+        symbols = [equations.symbols[x] for x in equations.definitions if x in names]
+        if not (symbols := [x for x in symbols if equations.unbound(x) <= given.keys()]):
+            return {}
+        rows, _, _ = self._pricing.refined(symbols, given)
+        return {symbol.name: row for symbol, row in zip(symbols, rows, strict=True)}
 
     def _with_policies(self, policies: Mapping[str, Any]) -> "Outcome":
         return Outcome(self.cycle, self._pricing, policies, strict=False)

@@ -61,7 +61,7 @@ class Best(Outcome):
         warn_of_signs(pricing.equations, {x: self._values[x] for x in pricing.equations.quantities})
         scope = pricing.scope(self._values, RULES[0])
         orders = zip(pricing.equations.orders, scope.margins() <= scope.slack(), strict=True)
-        tight = [order.tight for order, (is_tight,) in orders if is_tight]
+        tight = [order.tight for order, (is_tight,) in orders if is_tight and order.tight]
         # A root at the end of its range mostly means a stage of no length, which says it better.
         met = [*found.met, *([x for x in tight if "stage" in x] or tight)]
         if on_boundaries := [f"on the boundary where {x}" for x in self._boundaries_met()]:
@@ -98,10 +98,12 @@ class Best(Outcome):
     ) -> pd.DataFrame:
         """Change some `inputs`, one at a time, by each of the `percents`, and solve again.
 
-        By default it changes every input that the cycle uses and that is not zero. The columns are
-        the `results`, by default the decisions, and then the objective. A column "note" appears if
-        any row rests on a limit or a constraint, falls in another of the objective's `cases`, or
-        has no answer. Rows are labelled like ``"A +10%"``.
+        By default it changes every input that the cycle uses, unless that is zero or is declared a
+        whole number. The columns are the `results`, by default the decisions, and then the
+        objective.
+
+        A column "note" appears if any row rests on a limit or a constraint, falls in another of the
+        objective's `cases`, or has no answer. Rows are labelled like ``"A +10%"``.
         """
         names = self._varied(inputs)
         columns = list(self.point) if results is None else listed(results)
@@ -179,7 +181,7 @@ class Best(Outcome):
     def _boundaries_met(self) -> Iterator[str]:
         scope = self._pricing.scope(self._values, RULES[1])
         for boundary in _cases.boundaries(self._pricing.equations):
-            switch, kind = boundary
+            switch, kind, _ = boundary
             value = scope.value(switch)
             distance = value - np.round(value) if kind == "staircase" else value
             if np.all(abs(distance) < 3 * TIE * scope.magnitude(switch)):
@@ -188,7 +190,8 @@ class Best(Outcome):
     def _varied(self, inputs: Iterable[Any] | None) -> list[str]:
         used = [name for name in self.inputs if name in self._pricing.equations.inputs]
         if inputs is None:
-            return [name for name in used if self.inputs[name] != 0]
+            whole = {x.name for x in self._pricing.equations.constants if x.is_integer}
+            return [name for name in used if self.inputs[name] != 0 and name not in whole]
         names = [str(name) for name in listed(inputs)]
         for name in names:
             if name not in used:

@@ -9,6 +9,7 @@ import sympy as sp
 
 from invlib._formulas.quadrature import ROUGH, RULES
 from invlib._inputs import Array
+from invlib._optimiser.prices import shadow_price
 from invlib._optimiser.problem import Ending
 from invlib._optimiser.sampling import Space
 from invlib._optimiser.search import lowest
@@ -22,6 +23,8 @@ from invlib.errors import ConvergenceError, Refusal
 _FORMS_AGREE = 1e-10
 # A constraint binds if its sides are within this share of each other.
 _BINDS = 1e-8
+# For its shadow price, it is loosened by this share.
+_LOOSENED = 1e-7
 # How many policies are tried for a level that is used outside its stage, or for why none will do.
 _SPAN_CHECKS, _EXPLAINING = 32, 512
 
@@ -158,11 +161,14 @@ def _binding(
     met = [f"on the limit {x}" for x in _limits(box, ending.on_limits, "=")]
     if not (tests := [*box.implied, *box.constraints]):
         return met, []
-    assert ending.prices is not None
     scope, prices = box.pricing.scope(decisions, RULES[1]), []
     typed = [None] * len(box.implied) + box.pricing.equations.typed_constraints
-    for test, constraint, price in zip(tests, typed, ending.prices[-len(tests) :], strict=True):
-        room, size = scope.value(test.gts - test.lts), scope.magnitude(test.gts - test.lts)
+    for row, (test, constraint) in enumerate(zip(tests, typed, strict=True), start=-len(tests)):
+        room = scope.value(test.gts - test.lts)
+        size = float(np.max(scope.magnitude(test.gts - test.lts))) or _BINDS
+        price = 0.0
+        if constraint is not None and (np.all(room <= _LOOSENED * size) or size < _BINDS):
+            price = shadow_price(box.problem(), ending.point, row, _LOOSENED * max(size, _BINDS))
         binds = price > 0 or bool(np.all(room <= _BINDS * size))
         if binds and constraint is None:
             met.append(f"on the limit {_cases.in_words(sp.Eq(*test.args, evaluate=False))}")
@@ -199,7 +205,7 @@ def _feasible_point(box: Box) -> Array:
             break
         starts = [ending.point]
         so_far = Box(pricing, sp.S.Zero, box.constraints[: count + 1])
-        if so_far.problem().read(ending.point[None]).merits[0] == np.inf and ending.value > 0:
+        if so_far.problem().read(ending.point[None]).merits[0] == np.inf:
             nearest = box.decisions(ending.point[None])
             sides = (
                 float(np.squeeze(pricing.scope(nearest, RULES[1]).value(x))) for x in test.args
