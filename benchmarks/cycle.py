@@ -1,7 +1,7 @@
 """Time `Cycle` beside solve_ivp inside Nelder–Mead, which starts near the answer.
 
-Each time is the median of five. SymPy's caches and ours are emptied first, so the time includes
-building and checking the cycle.
+Each time is the median of 15. SymPy's caches and ours are emptied first, so the time includes
+building and checking the cycle. The papers' models follow, and then the field's other forms.
 
 Usage: python benchmarks/cycle.py   (Linux or macOS)
 """
@@ -19,6 +19,9 @@ import sympy as sp
 from searches import HOLDING, ORDER, SALVAGE, UNIT, WAITING
 
 from invlib.cycle import Cycle, Stage
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/helpers"))
+from field_problems import PROBLEMS
 
 t, t1, t2, t3, T, p = sp.symbols("t t1 t2 t3 T p", positive=True)
 I1, I2, I3, I4 = sp.symbols("I_1:5", cls=sp.Function)
@@ -97,7 +100,7 @@ def forget():
             getattr(function, "cache_clear", int)()
 
 
-def timed(work, runs=5):
+def timed(work, runs=15):
     seconds = []
     for _ in range(runs):
         forget()
@@ -129,5 +132,8 @@ if __name__ == "__main__":
         first, *_ = best.inputs
         rows = partial(best.sensitivity, first, percents=np.linspace(-20, 20, 40))
         print(f"{path.stem}: {seconds:.2f} s, and {timed(rows, 1)[1]:.1f} s for 40 rows")
+    for problem in PROBLEMS:
+        _, seconds = timed(lambda problem=problem: Cycle.solve(*problem()), 3)
+        print(f"{problem.__name__}: {seconds:.2f} s")
     unit = 1 if sys.platform == "darwin" else 1024
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6:.0f} MB")

@@ -59,6 +59,24 @@ class Scope:
         self.room: float = np.inf
         self.most_terms: float = np.inf
 
+    def release(self) -> None:
+        """Free the arrays now. Scopes refer to each other, so Python would keep them for long."""
+        for interval in self._intervals.values():
+            for inner in interval.known.values():
+                if isinstance(inner, Scope):
+                    inner.release()
+            interval.known.clear()
+        for inner, *_ in self._terms.values():
+            inner.release()
+        vars(self).clear()
+
+    def once(self, formula: Any) -> Any:
+        """The value of one formula, from a scope that is then released."""
+        try:
+            return self.value(formula)
+        finally:
+            self.release()
+
     def inside(self, variable: Any, values: Any, interval: "Interval | None" = None) -> "Scope":
         inner = Scope({}, self.rule)
         inner.values[key(variable)] = values
@@ -126,12 +144,12 @@ class Scope:
     def at(self, formula: Any, variable: Any, values: Array) -> Any:
         """The formula at some `values` of a variable. They may have more axes than this scope."""
         if not self.top.reaches(formula, variable):
-            return self.inside(variable, values).value(formula)
+            return self.inside(variable, values).once(formula)
         shape = np.broadcast_shapes(values.shape, *map(np.shape, self.visible(variable).values()))
         if math.prod(shape) > self.top.room:
             raise _TooLarge
         flat = np.broadcast_to(values, shape).ravel()
-        found = self.spread(variable, flat, shape, ...).value(formula)
+        found = self.spread(variable, flat, shape, ...).once(formula)
         return np.broadcast_to(found, flat.shape).reshape(shape)
 
     def missing(self, symbol: Any) -> Any:
@@ -334,6 +352,8 @@ def _plain_corners(formula: Any, variable: Any) -> frozenset[Any]:
 
 @remembered
 def _constant(node: Any) -> Any:
+    if node is sp.oo:
+        return np.float64(np.inf)
     if node.is_Boolean:
         return np.bool_(bool(node))
     if node.is_Rational:
@@ -385,6 +405,8 @@ def in_batches(compute: Callable[[Scope], Array], scope: Callable[[Any], Scope],
     except _TooLarge:
         if len(cases) == 1:
             return np.full((1, 1), np.nan)
+    finally:
+        top.release()
     parts = np.array_split(cases, min(len(cases), 4))
     found = [in_batches(compute, scope, part) for part in parts]
     rows = max(map(len, found))

@@ -33,8 +33,7 @@ class End(NamedTuple):
     """Where a descent ended.
 
     `is_stationary` means that Newton's step is negligible there, and `is_minimum` that the
-    second-order check holds too. `multipliers` has one for each margin of the `piece`, and the
-    `hessian` is for moves of one of the `scales`.
+    second-order check holds too. `multipliers` has one for each margin of the `piece`.
     """
 
     value: float
@@ -44,7 +43,6 @@ class End(NamedTuple):
     is_stationary: bool = False
     is_minimum: bool = False
     multipliers: Array = np.empty(0)
-    hessian: Array = np.empty((0, 0))
 
 
 def descend(
@@ -137,7 +135,6 @@ def _arrived(subproblem: Subproblem, step: Step, needs_check: bool) -> End:
         is_stationary=True,
         is_minimum=step.is_convex and np.abs(step.move).max() < _NEAR,
         multipliers=subproblem.multipliers(step),
-        hessian=model.hessians[0],
     )
 
 

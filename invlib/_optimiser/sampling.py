@@ -61,8 +61,7 @@ class Space:
     def around(self, point: Array, count: int) -> Sample:
         """A sample that begins with the `point`, and is densest near it."""
         shares, neighbours = _design(len(self.ranges), count)
-        places = [self.place(index, x) for index, x in enumerate(point)]
-        points = self._points(places + _SPREAD * ndtri(shares))
+        points = self._points(self.places(point) + _SPREAD * ndtri(shares))
         points[0] = point
         return Sample(points, neighbours)
 
@@ -80,6 +79,9 @@ class Space:
             )
             values = np.append(values, nearby)
         return np.union1d(values, through)
+
+    def places(self, point: Array) -> Array:
+        return np.array([self.place(index, x) for index, x in enumerate(point)])
 
     def place(self, index: int, value: float) -> float:
         """How far along its ticks a variable's `value` lies."""
@@ -140,6 +142,9 @@ def _design(size: int, count: int) -> tuple[Array, Positions]:
     # Importing scipy.stats takes longer than most searches, so only a search does it.
     from scipy.stats import qmc
 
-    shares = qmc.Sobol(size, rng=0).random_base2(int(np.log2(count)))
+    # A shift by irrational numbers keeps the points off round values and off the diagonal.
+    plain = qmc.Sobol(size, scramble=False).random_base2(int(np.log2(count)))
+    shares = (plain + np.log(np.arange(2, size + 2))) % 1
     shares[0] = 0.5
-    return shares, KDTree(shares).query(shares, min(len(shares), 5 * size - 1))[1][:, 1:]
+    tree = KDTree(shares, balanced_tree=False, compact_nodes=False)
+    return shares, tree.query(shares, min(len(shares), 5 * size - 1))[1][:, 1:]

@@ -17,7 +17,6 @@ from invlib._inputs import Array
 from invlib._optimiser.descent import End
 from invlib._optimiser.entry import enter
 from invlib._optimiser.neighbours import Neighbours
-from invlib._optimiser.piece import Chart
 from invlib._optimiser.polish import polish
 from invlib._optimiser.problem import Ending, Problem, Reading, beats
 from invlib._optimiser.sampling import Space, along
@@ -38,7 +37,9 @@ _PATH_POINTS, _MOST_ROUNDS, _MOST_ENTRIES = 8, 30, 6
 _FEW = 4
 # Points this near each other, as a share of their scales, are taken to be in one dip.
 _SAME_DIP = 0.02
-_VALLEY_STEPS = np.arange(-12, 13) / 4
+# A harder look has this many times as many points near the best end. Otherwise, a sample will do
+# for any end within this many ticks of its centre.
+_DENSER, _CLOSE_BY = 4, 2
 # A search has settled when a round gains less than this share. A smaller rise is no hill.
 _NEGLIGIBLE = 1e-9
 
@@ -57,6 +58,7 @@ class _Search:
         self.is_hard = False
         self._started: set[bytes] = set()
         self._finished: End | None = None
+        self._centre = np.full(len(problem.ranges), np.inf)
 
     @property
     def value(self) -> float:
@@ -69,8 +71,10 @@ class _Search:
         for start in starts:
             self._descend_from(start.clip(self.space.low, self.space.high))
         if self.best is None and len(candidates) and self._may_be_clear():
-            self._descend_from(candidates[0])
-            candidates = candidates[1:]
+            # The sample around the best end is drawn early, since it also gives a closer start.
+            nearby = self._minima_around(candidates[0])
+            self._descend_from((nearby if len(nearby) else candidates)[0])
+            candidates = np.vstack([nearby[1:], candidates[1:]])
         is_settled = self._is_clear() and self._look_around(candidates)
         if not (is_settled and self._is_clear()):
             self.is_hard = True
@@ -150,25 +154,32 @@ class _Search:
                 end = self.neighbours.walk(self.best)
                 self.best = self._finished = end if end.is_stationary else self._polished(end)
             before = self.value
-            self._try(np.vstack([self._nearby_minima(), candidates]))
+            self._try(self._nearby(self.best, candidates))
             candidates = candidates[:0]
             if not beats(self.value, before, _NEGLIGIBLE):
                 return True
         return False
 
-    def _nearby_minima(self) -> Array:
-        """The local minima of a sample around the best end, and of the lines through it."""
-        assert self.best is not None
-        point, space, factor = self.best.point, self.space, 4 if self.is_hard else 1
-        sample = space.around(point, self._count(factor * _WIDE))
-        density = factor * min(self.problem.effort, 1)
+    def _minima_around(self, point: Array) -> Array:
+        """The local minima of a sample around a point, unless one has been drawn close by."""
+        places = self.space.places(point)
+        if not self.is_hard and np.abs(places - self._centre).max() < _CLOSE_BY:
+            return np.empty((0, len(point)))
+        self._centre = places
+        sample = self.space.around(point, self._count(_WIDE * (_DENSER if self.is_hard else 1)))
+        minima = sample.local_minima(self.problem.scan(sample.points).merits)
+        return np.asarray(sample.points[minima[:_MOST_CANDIDATES]])
+
+    def _nearby(self, best: End, candidates: Array) -> Array:
+        """The dips around the best end and on lines through it, and the `candidates` still in doubt."""
+        point, space = best.point, self.space
+        density = (_DENSER if self.is_hard else 1) * min(self.problem.effort, 1)
         lines = [along(point, i, space.line(i, x, density)) for i, x in enumerate(point)]
-        if len(self.best.hessian) > 1:
-            lines.append(_along_the_valley(self.best))
-        merits = self.problem.scan(np.vstack([sample.points, *lines])).merits
-        ends = np.cumsum([len(x) for x in (sample.points, *lines)])
-        around, *on_lines = np.split(merits, ends[:-1])
-        found = [sample.points[sample.local_minima(around)][:_MOST_CANDIDATES]]
+        paths = space.between(candidates, point, _PATH_POINTS)
+        # One scan serves them all, since a scan of few points costs nearly as much as one of many.
+        merits = self.problem.scan(np.vstack([*lines, paths.reshape(-1, len(point))])).merits
+        *on_lines, on_paths = np.split(merits, np.cumsum([len(x) for x in lines]))
+        found = [self._minima_around(point), self._apart(candidates, on_paths)]
         for line, heights in zip(lines, on_lines, strict=True):
             padded = np.concatenate([[np.inf], heights, [np.inf]])
             dips = np.flatnonzero((heights < padded[:-2]) & (heights <= padded[2:]))
@@ -176,25 +187,29 @@ class _Search:
         points = np.vstack(found)
         return np.asarray(points[(points != point).any(axis=1)])
 
+    def _apart(self, candidates: Array, on_paths: Array) -> Array:
+        """Those `candidates` that a hill parts from the best end, lowest first.
+
+        A candidate is in the same basin if the objective only falls along either of its two paths.
+        """
+        heights = np.full((len(candidates), 2, _PATH_POINTS + 1), self.value)
+        heights[..., :-1] = on_paths.reshape(len(candidates), 2, _PATH_POINTS)
+        rises = np.fmax.reduce(np.diff(heights), axis=-1).min(axis=1)
+        is_apart = (rises > _NEGLIGIBLE * abs(self.value)) & (heights[:, 0, 0] < np.inf)
+        order = heights[:, 0, 0].argsort(kind="stable")
+        return np.asarray(candidates[order[is_apart[order]]])
+
     def _try(self, candidates: Array) -> None:
         """Descend from the lowest `candidates` that a hill parts from the best end."""
-        for _ in range(_MOST_STARTS * (2 if self.is_hard else 1)):
+        most = _MOST_STARTS * (2 if self.is_hard else 1)
+        for _ in range(most):
             if not len(candidates):
                 return
-            if self.best is None:
-                self._descend_from(candidates[0])
-                candidates = candidates[1:]
-                continue
-            paths = self.space.between(candidates, self.best.point, _PATH_POINTS)
-            merits = self.problem.scan(paths.reshape(-1, paths.shape[-1])).merits
-            heights = np.full((*paths.shape[:2], _PATH_POINTS + 1), self.value)
-            heights[..., :-1] = merits.reshape(paths.shape[:-1])
-            # A candidate is in the same basin if either path to the best end only falls.
-            rises = np.fmax.reduce(np.diff(heights), axis=-1).min(axis=1)
-            is_apart = (rises > _NEGLIGIBLE * abs(self.value)) & (heights[:, 0, 0] < np.inf)
-            order = heights[:, 0, 0].argsort(kind="stable")
-            candidates = candidates[order[is_apart[order]]]
-            for tried, start in enumerate(candidates[: _MOST_STARTS * (2 if self.is_hard else 1)]):
+            if self.best is not None:
+                paths = self.space.between(candidates, self.best.point, _PATH_POINTS)
+                on_paths = self.problem.scan(paths.reshape(-1, paths.shape[-1])).merits
+                candidates = self._apart(candidates, on_paths)
+            for tried, start in enumerate(candidates[:most]):
                 if self._descend_from(start, is_hasty=True):
                     candidates = candidates[tried + 1 :]
                     break
@@ -230,7 +245,7 @@ class _Search:
         found: list[Array] = []
         if not len(points):
             return found
-        places = np.array([[self.space.place(*x) for x in enumerate(point)] for point in points])
+        places = np.array([self.space.places(point) for point in points])
         order = self.problem.scan(points).merits.argsort(kind="stable")
         for count, index in enumerate(order):
             if (np.abs(places[order[:count]] - places[index]).max(axis=1) > 1).all():
@@ -250,13 +265,6 @@ class _Search:
         distances = np.nansum(shortfalls[:, chosen] / typical, axis=0)
         for point in points[chosen[distances.argsort()[:_MOST_ENTRIES]]]:
             yield enter(self.neighbours.piece(point))
-
-
-def _along_the_valley(end: End) -> Array:
-    """A line in the direction of least curvature. A sample seldom hits a narrow valley's floor."""
-    direction = np.linalg.eigh(end.hessian)[1][:, 0]
-    chart = Chart(end.piece, end.point[end.piece.free], end.scales)
-    return end.piece.whole(chart.places(_VALLEY_STEPS[:, None] * direction))
 
 
 def _lowest_in_each_case(problem: Problem, points: Array, reading: Reading) -> Array:

@@ -73,7 +73,7 @@ class Box:
         is_fixed = [not equations.moves(x) for x in (low, high)]
         # Where a limit moves, this is its value for decisions of 1.
         nominal = self.pricing.scope(dict.fromkeys(equations.limits, np.ones(1)), RULES[1])
-        first, last = (float(np.squeeze(nominal.value(x))) for x in (low, high))
+        first, last = (float(nominal.value(x).item()) for x in (low, high))
         if is_whole:
             tests = sp.Le(low, symbol, evaluate=False), sp.Le(symbol, high, evaluate=False)
             self.implied += [x for x, fixed in zip(tests, is_fixed, strict=True) if not fixed]
@@ -167,7 +167,8 @@ class Box:
 def _reach(pricing: Pricing) -> float:
     """The largest size that a decision is expected to have. A change of units moves it too."""
     inputs: Mapping[str, Any] = pricing.inputs
-    numbers = [float(x) for x in parts(sp.Number, *pricing.equations.formulas())]
+    found = parts((sp.Rational, sp.Float), *pricing.equations.formulas())
+    numbers = [x.p / x.q if x.is_Rational else float(x) for x in found]
     sizes = np.abs([*numbers, *(inputs[name] for name in pricing.equations.inputs)])
     powers = np.abs(np.log10(sizes[(sizes > 0) & (sizes < np.inf)]))
     # Whole powers of ten keep the samples the same through a table of small changes.

@@ -1,6 +1,7 @@
 """The cases of a cycle's objective: where one gives way to another, and which of them hold."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -37,7 +38,7 @@ class Boundary(NamedTuple):
         return f"{left} = {left - self.switch}"
 
 
-@structure.remembered
+@lru_cache(maxsize=32)
 def boundaries(equations: Equations) -> list[Boundary]:
     """The boundaries between cases that a change in a continuous decision can cross."""
     aims = equations.goal, *equations.constraints
@@ -53,7 +54,8 @@ def boundaries(equations: Equations) -> list[Boundary]:
         else:
             sign = -1 if getattr(node, "rel_op", "") in ("<", ">=") else 1
             found[structure.jump_of(node)] = Boundary(structure.jump_of(node), "jump", sign)
-    for switch in equations.switches_in(*aims):
+    has_cases = _tests(equations, (*structure.JUMPS, sp.Min, sp.Max, sp.Abs))
+    for switch in equations.switches_in(*aims) if has_cases else []:
         found.setdefault(switch, Boundary(switch, "corner"))
     moving = [x for x in found.values() if equations.moves(x.switch) - equations.whole]
     terms = (y for x in moving for y in _in_each_term(equations, x))
@@ -65,7 +67,7 @@ def boundaries(equations: Equations) -> list[Boundary]:
 
 def has_hidden_boundaries(equations: Equations) -> bool:
     """Whether a case changes in some term of a sum. An integral smooths such changes away."""
-    counters = {key(x) for total in parts(sp.Sum, *equations.formulas()) for x in total.variables}
+    counters = {key(x) for total in _tests(equations, sp.Sum) for x in total.variables}
     if not counters & equations.reaching:
         return False
     switches = equations.switches_in(equations.goal, *equations.constraints)
@@ -139,9 +141,14 @@ def _reasons(test: Any, value: Callable[[Any], Any]) -> Iterator[Any]:
 
 def _tests(equations: Equations, kinds: Any) -> list[Any]:
     """The nodes of some kinds in what the search needs. An equation or constraint is not one."""
+    return [x for x in _needed(equations) if isinstance(x, kinds)]
+
+
+@lru_cache(maxsize=32)
+def _needed(equations: Equations) -> list[Any]:
     aims = equations.goal, *equations.constraints
     stated = [*aims, *equations.dependence.behind(*aims)]
-    return parts(kinds, *(y for x in stated for y in (x.args if x.is_Relational else [x])))
+    return parts(sp.Basic, *(y for x in stated for y in (x.args if x.is_Relational else [x])))
 
 
 def _in_each_term(equations: Equations, boundary: Boundary) -> Iterator[Boundary]:

@@ -106,7 +106,7 @@ class Policies(Scope):
             if interval:
                 level = interval.scope(stage.time).value(formula)
             else:
-                level = scope.inside(stage.time, scope.value(time)).value(formula)
+                level = scope.inside(stage.time, scope.value(time)).once(formula)
         else:
             level = self._along(stage, interval) if interval else None
             if level is None:
@@ -190,7 +190,7 @@ class Policies(Scope):
     def _first_root(self, name: str, rule: Root) -> Any:
         def gap_at(x: Any) -> Any:
             trial = Policies(self.equations, self.values | {name: x}, self.rule)
-            return trial.value(difference(rule.equation))
+            return trial.once(difference(rule.equation))
 
         low, high = self.value(rule.low), self.value(rule.high)
         ticks = low + (high - low) * _SHARES[:, None]
@@ -221,8 +221,10 @@ class Policies(Scope):
 
         def gap_at(share: Any) -> Any:
             nonlocal is_lost
-            found = (trial := trial_at(share)).value(gap)
-            if not trial.is_stiff:
+            trial = trial_at(share)
+            found, is_stiff = trial.value(gap), trial.is_stiff
+            trial.release()
+            if not is_stiff:
                 return found
             # Give these up at once, since they will be tried again in shorter panels.
             self._first.is_stiff = True
@@ -235,7 +237,7 @@ class Policies(Scope):
         self._largest[name] = np.abs(low) + np.abs(high)
         if self.ndim == 1 and self.size * node_count(self.rule) <= _FEW_NODES:
             ends = low + np.zeros(self.size), high + np.zeros(self.size)
-            if (root := smooth_root(lambda x: trial_at(x).value(gap), *ends)) is not None:
+            if (root := smooth_root(lambda x: trial_at(x).once(gap), *ends)) is not None:
                 return root
         root = find_root(gap_at, low, high, is_rough=self.rule == ROUGH)
         root = np.where(is_lost, np.nan, root)
