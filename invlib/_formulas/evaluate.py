@@ -99,6 +99,10 @@ class Scope:
             return reduce(_JOINED[node.func], map(self.magnitude, node.args))
         if isinstance(node, sp.Piecewise):
             return self._selected(node, self.magnitude)
+        if type(node) in _REDUCED and self.parent is None:
+            # The least of some terms may be any of them, so it takes the size of the largest.
+            sign = -1 if isinstance(node, Least) else 1
+            return sign * self._reduced(node, lambda inner, term: sign * inner.magnitude(term))
         if isinstance(node, sp.Integral) and self.parent is None and not self._is_hidden(node):
             integrand, interval, inner = self._opened(node)
             return np.abs(interval.grid.total(inner.magnitude(integrand)))
@@ -189,13 +193,13 @@ class Scope:
         if self.parent is not None and not uses(node, self.variable):
             return self.parent.value(node)
         if kind in _REDUCED:
-            return self._reduced(node)
+            return self._reduced(node, Scope.value)
         return self._integral(node) if isinstance(node, sp.Integral) else self.top.call(node, self)
 
     def _is_hidden(self, integral: Any) -> bool:
         return self.top.reaches(*outermost(integral)[:2])
 
-    def _reduced(self, node: Any) -> Any:
+    def _reduced(self, node: Any, find: Callable[["Scope", Any], Any]) -> Any:
         """A sum or a product. Each case may have its own number of terms."""
         formula, variable, *ends = outermost(node)
         if (name := (variable, *ends)) not in self._terms:
@@ -216,7 +220,7 @@ class Scope:
         join = _REDUCED[type(node)]
         found = np.full(counts.size, np.inf if isinstance(node, Least) else float(join.identity))
         if (has_terms := counts.ravel() > 0).any():
-            terms = np.broadcast_to(inner.value(formula), counts.sum())
+            terms = np.broadcast_to(find(inner, formula), counts.sum())
             found = found.astype(np.result_type(terms, float))
             found[has_terms] = join.reduceat(terms, starts[has_terms])
         return np.where(is_known, found.reshape(counts.shape), np.nan)[()]

@@ -26,6 +26,8 @@ _WHOLE_SIZES = np.concatenate([np.arange(1.0, 25), 24 * 1.5 ** np.arange(1, 10),
 _WHOLE_NEIGHBOURS = 500
 # The standard deviation of a sample around a point, and the steps of a line beside one, in ticks.
 _SPREAD, _CLOSE_STEPS = 2.5, np.outer([-1, 1], np.geomspace(0.02, 2.5, 10)).ravel()
+_FINE_STEPS = np.sinh(np.linspace(-2, 2, 600))
+_RAY = 20 ** (np.arange(-20, 21)[:, None] / 20)
 
 
 class Sample(NamedTuple):
@@ -65,11 +67,15 @@ class Space:
         points[0] = point
         return Sample(points, neighbours)
 
-    def line(self, index: int, through: float, density: float = 1) -> Array:
-        """Values of one variable from limit to limit, in order, with more of them near one."""
+    def line(self, index: int, through: float, density: float = 1, is_fine: bool = False) -> Array:
+        """Values of one variable from limit to limit, in order, with more of them near one.
+
+        A line that `is_fine` has enough of those to show ripples and the teeth of a saw.
+        """
         last = len(self.ticks[index]) - 1
         wide = np.linspace(0, last, 2 + int(density * last - 1))
-        close = self.place(index, through) + _CLOSE_STEPS[:: 1 if density >= 1 else 3]
+        steps = _FINE_STEPS if is_fine else _CLOSE_STEPS[:: 1 if density >= 1 else 3]
+        close = self.place(index, through) + steps
         values = self.value(index, np.append(wide, close))
         if self.is_whole[index]:
             # Only a few of a large whole number's neighbours may be allowed, as with full cases.
@@ -79,6 +85,11 @@ class Space:
             )
             values = np.append(values, nearby)
         return np.union1d(values, through)
+
+    def ray(self, point: Array) -> Array:
+        """The point with its continuous variables scaled together, as the times of a cycle are."""
+        is_scaled = self.is_continuous & ~self.is_share
+        return np.where(is_scaled, _RAY * point, point).clip(self.low, self.high)
 
     def places(self, point: Array) -> Array:
         return np.array([self.place(index, x) for index, x in enumerate(point)])

@@ -174,7 +174,10 @@ class _Search:
         """The dips around the best end and on lines through it, and the `candidates` still in doubt."""
         point, space = best.point, self.space
         density = (_DENSER if self.is_hard else 1) * min(self.problem.effort, 1)
-        lines = [along(point, i, space.line(i, x, density)) for i, x in enumerate(point)]
+        is_fine = self.problem.is_blind and self.problem.effort >= 1
+        lines = [along(point, i, space.line(i, x, density, is_fine)) for i, x in enumerate(point)]
+        if (space.is_continuous & ~space.is_share).sum() > 1:
+            lines.append(space.ray(point))
         paths = space.between(candidates, point, _PATH_POINTS)
         # One scan serves them all, since a scan of few points costs nearly as much as one of many.
         merits = self.problem.scan(np.vstack([*lines, paths.reshape(-1, len(point))])).merits

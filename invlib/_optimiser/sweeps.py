@@ -59,12 +59,23 @@ def _chosen(heights: Array, seeks_dips: Mask) -> tuple[Positions, Mask]:
     Of equal points it takes the one at the edge of their plateau. A dip that the line has stepped
     over lies there, as do the few prices at which a product pays.
     """
-    left = np.fmax.accumulate(heights, axis=1)
-    right = np.fmax.accumulate(heights[:, ::-1], axis=1)[:, ::-1]
-    is_dip = heights + _DEPTH * np.abs(heights) < np.minimum(left, right)
+    # Rounding makes shallow dips far out, so the deepest dip is chosen, and not the lowest.
+    depths = _depths(np.where(heights < np.inf, heights, np.nan))
+    is_dip = depths > _DEPTH * np.abs(heights)
+    is_dip &= depths >= np.fmax.reduce(depths, axis=1, keepdims=True) / 2
+    # Failing that, an infeasible stretch will do for higher ground.
+    is_walled = _depths(heights) > _DEPTH * np.abs(heights)
+    is_dip = np.where(is_dip.any(axis=1, keepdims=True), is_dip, is_walled)
     has_dip = seeks_dips & is_dip.any(axis=1)
     heights = np.where(np.isnan(heights) | (has_dip[:, None] & ~is_dip), np.inf, heights)
     least = heights.min(axis=1, keepdims=True)
     padded = np.pad(np.where(heights < np.inf, heights, least), [(0, 0), (1, 1)], mode="edge")
     beside = np.maximum(padded[:, :-2], padded[:, 2:])
     return np.where(heights <= least + TIE * np.abs(least), beside, -np.inf).argmax(axis=1), has_dip
+
+
+def _depths(heights: Array) -> Array:
+    """How far each point lies below the lower of the highest points to its two sides."""
+    left = np.fmax.accumulate(heights, axis=1)
+    right = np.fmax.accumulate(heights[:, ::-1], axis=1)[:, ::-1]
+    return np.asarray(np.minimum(left, right) - heights)

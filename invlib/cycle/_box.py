@@ -20,6 +20,8 @@ from invlib.cycle._cases import plain
 from invlib.cycle._pricing import Pricing
 from invlib.errors import Refusal
 
+# A rough rule that can follow some fifty swings.
+_RIPPLED = Rule(1 / 6, 3, 24)
 # An inequality holds if it fails by less than this share of its sides, and a strict one needs it.
 _SLACK, _ROOM_FOR_A_CASE = 1e-13, 3e-10
 # A decision is expected to be within this many times the largest input, or its reciprocal.
@@ -40,6 +42,8 @@ class Box:
         self.moving: dict[str, tuple[Any, Any]] = {}
         #: The inequalities that such limits imply and the box does not.
         self.implied: list[Any] = []
+        #: Swings, as in seasonal demand, defeat a rough rule and give the objective many dips.
+        self.is_rippled = _cases.has_swings(equations)
         self._reach = _reach(pricing)
         self.ranges = {name: self._range(name, *pair) for name, pair in equations.limits.items()}
         #: The lowest value that was seen and could not be confirmed, and the point that gave it.
@@ -52,8 +56,11 @@ class Box:
         scan = partial(self._estimated, ROUGH, is_quick=True, is_scan=True)
         if is_careful:
             scan = partial(self._estimated, RULES[0], adds_rounding=True, is_scan=True)
+        if self.is_rippled:
+            read = self._confirmed
+            scan = partial(self._estimated, _RIPPLED, adds_rounding=is_careful, is_scan=True)
         kinds = [x.kind for x in self.boundaries]
-        return Problem(list(self.ranges.values()), read, scan, kinds, is_blind)
+        return Problem(list(self.ranges.values()), read, scan, kinds, is_blind or self.is_rippled)
 
     def decisions(self, points: Array) -> dict[str, Array]:
         found: dict[str, Array] = {}

@@ -2,40 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy as sp
 from sympy.core.relational import Relational
 
 from invlib._formulas import structure
 from invlib._formulas.structure import Least, key, parts
-from invlib._optimiser.problem import Switch
-from invlib.cycle._equations import Equations
+from invlib.cycle._equations import Boundary, Equations
 
 _SIGNS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥", "==": "=", "!=": "≠"}
 # A sum of at most this many terms has the corners and jumps of each term followed.
 _FEW_TERMS = 12
-
-
-class Boundary(NamedTuple):
-    """Where its `switch` passes zero, or any whole number for a staircase, a case changes.
-
-    The search multiplies the switch by `sign`. A point right on the boundary then belongs with
-    those below zero, or with those above the whole number.
-    """
-
-    switch: Any
-    kind: Switch
-    sign: int = 1
-
-    def __str__(self) -> str:
-        if isinstance(self.switch, Least):
-            switch, variable, term, _ = structure.outermost(self.switch)
-            return f"{Boundary(switch, self.kind)} for {variable} = {term}"
-        if self.kind == "staircase":
-            return f"{self.switch} is a whole number"
-        left = sp.Add(*(x for x in sp.Add.make_args(self.switch) if x.as_coeff_Mul()[0] > 0))
-        return f"{left} = {left - self.switch}"
 
 
 @lru_cache(maxsize=32)
@@ -74,6 +52,10 @@ def has_hidden_boundaries(equations: Equations) -> bool:
     return any(
         equations.unbound(x) & counters and equations.moves(x) - equations.whole for x in switches
     )
+
+
+def has_swings(equations: Equations) -> bool:
+    return bool(_tests(equations, (sp.sin, sp.cos)))
 
 
 def isolated(equations: Equations) -> list[Any]:

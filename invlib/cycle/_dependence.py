@@ -6,16 +6,20 @@ from typing import Any
 from sympy.core.function import AppliedUndef
 
 from invlib._formulas.structure import BINDERS, key, outermost, parts, remembered, symbols_in
+from invlib.cycle._stage import Stage
 
 
 class Dependence:
     """`sources` has the formulas that each level's function, and each defined name, comes from.
 
-    The `time` is a level's own argument, so a level does not depend on it as on an input.
+    The `time` is a level's own argument, so a level does not depend on it as on an input. A level's
+    value may not need its span, but the variable of a sum must reach that too.
     """
 
-    def __init__(self, sources: Mapping[Any, list[Any]], time: Any) -> None:
-        self.sources, self._time = sources, None if time is None else key(time)
+    def __init__(self, sources: Mapping[Any, list[Any]], stages: Mapping[Any, Stage]) -> None:
+        self.sources = sources
+        self._spans = {level: stage.span for level, stage in stages.items()}
+        self._time = next((key(stage.time) for stage in stages.values()), None)
         self._behind: dict[Any, frozenset[Any]] = {}
         self._free: dict[Any, frozenset[Any]] = {}
         self._is_settled = False
@@ -75,7 +79,8 @@ class Dependence:
         while not self._is_settled:
             self._free, before = {}, dict(self._behind)
             for name, formulas in self.sources.items():
-                self._behind[name] = frozenset().union(*map(self._symbols, formulas)) - {self._time}
+                found = map(self._symbols, [*formulas, *self._spans.get(name, ())])
+                self._behind[name] = frozenset().union(*found) - {self._time}
             self._is_settled = self._behind == before
 
     def _symbols(self, node: Any) -> frozenset[Any]:

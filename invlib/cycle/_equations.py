@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from itertools import chain
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -12,6 +13,7 @@ from sympy.core.function import AppliedUndef
 from invlib._formulas import structure
 from invlib._formulas.evaluate import Switch, corners_of
 from invlib._formulas.structure import BINDERS, Least, as_formula, key, parts, symbols_in, uses
+from invlib._optimiser import problem
 from invlib.cycle._dependence import Dependence, mentions
 from invlib.cycle._stage import Stage, form_of, needs_stock
 from invlib.cycle._statement import Root, by_level, constraint_of, definition_of, limits_of, name_of
@@ -29,6 +31,27 @@ class Order(NamedTuple):
     late: Any
     tight: str
     broken: str
+
+
+class Boundary(NamedTuple):
+    """Where its `switch` passes zero, or any whole number for a staircase, a case changes.
+
+    The search multiplies the switch by `sign`. A point right on the boundary then belongs with
+    those below zero, or with those above the whole number.
+    """
+
+    switch: Any
+    kind: problem.Switch
+    sign: int = 1
+
+    def __str__(self) -> str:
+        if isinstance(self.switch, Least):
+            switch, variable, term, _ = structure.outermost(self.switch)
+            return f"{Boundary(switch, self.kind)} for {variable} = {term}"
+        if self.kind == "staircase":
+            return f"{self.switch} is a whole number"
+        left = sp.Add(*(x for x in sp.Add.make_args(self.switch) if x.as_coeff_Mul()[0] > 0))
+        return f"{left} = {left - self.switch}"
 
 
 class Equations:
@@ -175,7 +198,8 @@ class Equations:
         """Whether a level or a defined name in the formula depends on the variable."""
         if variable not in self._reaches:
             is_time = bool(self.stages) and key(variable) == key(self.time)
-            sources = (x for formulas in self.dependence.sources.values() for x in formulas)
+            spans = (stage.span for stage in self.stages.values())
+            sources = chain(*self.dependence.sources.values(), *spans)
             # A decision has no mean, so as the variable of an integral it is only a dummy.
             is_own = is_time or key(variable) in self.limits
             self._reaches[variable] = not is_own and any(uses(x, variable) for x in sources)
@@ -263,7 +287,7 @@ class Equations:
                 sources[level] = [*own, *stage.known, *stage.known.values()]
         for name, rule in self.definitions.items():
             sources[name] = list(rule[:3]) if isinstance(rule, Root) else [rule]
-        return Dependence(sources, self.time if self.stages else None)
+        return Dependence(sources, self.stages)
 
     def _check_names(self) -> None:
         stated = [self.objective, *self.constraints, *self.symbols.values()]
@@ -389,12 +413,12 @@ class Equations:
         if not wanted or order.late is sp.oo:
             return
         aims = sp.Tuple(self.goal, *self.constraints)
-        for chain in self.dependence.binders_around(name, aims, wanted):
+        for binders in self.dependence.binders_around(name, aims, wanted):
             room, size = order.late - order.early, -abs(order.early)
-            for binder in reversed(chain):
+            for binder in reversed(binders):
                 room, size = _least(room, binder), _least(size, binder)
             # At the end of a random input's range a stage may vanish, and that is no news.
-            tight = "" if any(isinstance(x, sp.Integral) for x in chain) else order.tight
+            tight = "" if any(isinstance(x, sp.Integral) for x in binders) else order.tight
             yield Order(-size, room - size, tight, order.broken)
 
 

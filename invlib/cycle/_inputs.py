@@ -1,6 +1,7 @@
 """Check the inputs of a cycle, and warn where they suggest another model than the one typed."""
 
 import sys
+import traceback
 import warnings
 from collections.abc import Mapping
 from numbers import Real
@@ -70,7 +71,8 @@ def warn_of_signs(equations: Equations, values: Mapping[str, Any], verb: str = "
 
 def warn(message: str) -> None:
     """Warn, and point at the reader's own line."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("invlib."):
-        frame, level = frame.f_back, level + 1
+    modules = [
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
+    ]
+    level = 2 + max(at for at, name in enumerate(modules) if name.startswith("invlib."))
     warnings.warn(message, ModelWarning, stacklevel=level)

@@ -146,6 +146,13 @@ class Outcome(Mapping[str, Any]):
         titles = axes if isinstance(axes, Mapping) else dict.fromkeys(listed(axes), "")
         return _convexity.convexity(self, titles, self._MARK)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: x for name, x in vars(self).items() if name != "_pricing"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The pricing is made afresh, so that a pickle does not depend on its inner workings.
+        vars(self).update(state, _pricing=state["cycle"]._pricing(state["inputs"]))
+
     def __getitem__(self, name: Any) -> Any:
         label = name.name if isinstance(name, sp.Symbol) else name
         if label in self._values:

@@ -1,7 +1,7 @@
 """The best policy of a cycle, and what follows from solving it again."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -44,6 +44,9 @@ class Best(Outcome):
     """
 
     _MARK = "optimum"
+    # An old pickle has neither of these.
+    _point: Array | None = None
+    _prices: Sequence[float] = ()
 
     @np.errstate(all="ignore")
     def __init__(self, cycle: "Cycle", pricing: Pricing, near: Array | None = None) -> None:

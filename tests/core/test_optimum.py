@@ -105,3 +105,18 @@ def test_bad_input(objective, bounds, error, cause):
 def test_corners_jumps_and_sums_over_lists(objective, bounds, least):
     names = objective.__code__.co_varnames
     assert minimise(objective, dict.fromkeys(names, bounds)).value == pytest.approx(least, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("objective", "least"),
+    [
+        (lambda x: 50 / x + np.mean([d * x for d in (800, 1000, 1200)]), 2 * 50_000**0.5),
+        (lambda x, y: 50 / x + 20 / y + 2 * np.max([x, y]), 2 * 140**0.5),
+        (lambda x: 1e8 + 50 / x + 1000 * x, 1e8 + 2 * 50_000**0.5),
+        (lambda x: 5e4 / x + x if x <= 100 else math.inf, 600),
+    ],
+    ids=["a mean over a list", "a maximum over a list", "a large constant", "a closed edge"],
+)
+def test_plain_functions_as_people_write_them(objective, least):
+    found = minimise(objective, dict.fromkeys(objective.__code__.co_varnames, POSITIVE))
+    assert found.value == pytest.approx(least, rel=1e-9)

@@ -1,7 +1,7 @@
-"""What commits 9c9bf20, a8494d1 and b66bda3 offered still works, and gives the same results.
+"""What commits 9c9bf20, a8494d1, b66bda3 and 8c53b39 offered still works, with the same results.
 
-Those commits' code wrote the results, plan, ledger, pickle and surfaces in this folder. Never store
-them again: if a test here fails, it is the package that must change.
+Those commits' code wrote the results, plan, ledger, pickles and surfaces in this folder. Never
+store them again: if a test here fails, it is the package that must change.
 """
 
 import ast
@@ -17,10 +17,15 @@ import pytest
 
 import invlib
 from invlib.__main__ import main
-from released import program, second_program, third_program
+from released import fourth_program, program, second_program, third_program
 
 RELEASED = Path(__file__).parent
-RELEASES = {"9c9bf20": program, "a8494d1": second_program, "b66bda3": third_program}
+RELEASES = {
+    "9c9bf20": program,
+    "a8494d1": second_program,
+    "b66bda3": third_program,
+    "8c53b39": fourth_program,
+}
 
 
 @pytest.mark.parametrize("release", RELEASES)
@@ -90,6 +95,16 @@ def test_old_pickles_open_and_work():
         stored["model"].schedule(2).stock([0.1])
     )
     assert invlib.Credit(period=0.1, earned=0.1, charged=0.15) in stored["others"]
+
+
+def test_old_pickles_of_cycles_and_reviews_open_and_work():
+    stored = pickle.loads((RELEASED / "objects_8c53b39.pickle").read_bytes())
+    best, fresh = stored["best"], stored["cycle"].solve(fourth_program.INPUTS)
+    assert repr(best) == repr(fresh) and best.shadow_prices == []
+    assert best.hessian == pytest.approx(fresh.hessian, rel=1e-5)
+    assert best.sensitivity("A").to_numpy() == pytest.approx(fresh.sensitivity("A").to_numpy())
+    assert stored["outcome"][fourth_program.I1(0)].tolist() == [0, 0]
+    assert repr(stored["review"]) == repr(fourth_program.report())
 
 
 def test_the_errors_are_caught_as_before():

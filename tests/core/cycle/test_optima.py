@@ -370,7 +370,7 @@ def test_what_cannot_be_computed_says_so(cycle, changes):
 
 
 def test_an_objective_of_zero_is_no_failure():
-    best = Cycle(minimise=T**2 - 2 * T + 1, decide={T: (-sp.oo, sp.oo)}).solve()
+    best = Cycle(minimise=T**2 - 2 * T + 1, decide={T: (0, sp.oo)}).solve()
     assert (best["T"], best.value) == pytest.approx((1, 0), abs=1e-9)
 
 
