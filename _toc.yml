@@ -21,6 +21,7 @@ parts:
   - caption: Your own work
     chapters:
       - file: notebooks/own_model
+      - file: notebooks/more_forms
       - file: notebooks/check_a_paper
   - caption: A guide to the library
     chapters:

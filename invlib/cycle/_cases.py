@@ -86,7 +86,7 @@ def holding(equations: Equations, value: Callable[[Any], Any]) -> list[Any]:
         elif isinstance(node, sp.Min | sp.Max) and equations.is_constant(node):
             chosen = min(node.args, key=lambda x: abs(value(x) - value(node)))
             relation = sp.Le if isinstance(node, sp.Min) else sp.Ge
-            found.extend(relation(chosen, x, evaluate=False) for x in node.args if x != chosen)
+            found.extend(_compared(relation, chosen, x) for x in node.args if x != chosen)
             inner = [chosen]
         for part in inner:
             visit(part)
@@ -104,6 +104,14 @@ def in_words(*tests: Any) -> str:
 
 def plain(formula: Any) -> str:
     return str(sp.sstr(formula, full_prec=False))
+
+
+def _compared(relation: Any, left: Any, right: Any) -> Any:
+    """The inequality, with Q − W ≥ 0 written as Q ≥ W."""
+    if 0 in (left, right) and (gap := left - right).is_Add:
+        left = sp.Add(*(x for x in gap.args if not x.could_extract_minus_sign()))
+        right = left - gap
+    return relation(left, right, evaluate=False)
 
 
 def _name(node: Any) -> Any:

@@ -3,22 +3,17 @@
 import shutil
 import subprocess
 
-import nbformat
 import pytest
 
-from editing import NOTEBOOKS
+from editing import variables_of
 from invlib.ledger import confirm
 
 
 @pytest.fixture(scope="module")
 def page(tmp_path_factory):
-    variables = {}
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("reader"))
-        for cell in nbformat.read(NOTEBOOKS / "own_model.ipynb", as_version=4).cells:
-            if cell.cell_type == "code":
-                exec(cell.source, variables)
-        yield variables
+        yield variables_of("own_model")
 
 
 def test_the_text_follows_from_the_cycle(page):

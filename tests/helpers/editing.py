@@ -43,6 +43,15 @@ def tagged(notebook, *tags):
     return [cell for cell in notebook.cells if {*tags} & {*cell.metadata.get("tags", [])}]
 
 
+def variables_of(slug):
+    """What a notebook's cells have set, once all of them have run in the present folder."""
+    variables = {}
+    for cell in nbformat.read(NOTEBOOKS / f"{slug}.ipynb", as_version=4).cells:
+        if cell.cell_type == "code":
+            exec(cell.source, variables)
+    return variables
+
+
 class PartOne(NamedTuple):
     """Its `variables`, its `page`, and each equation's sides, number, signs and span."""
 
