@@ -171,7 +171,7 @@ class _Search:
         return np.asarray(sample.points[minima[:_MOST_CANDIDATES]])
 
     def _nearby(self, best: End, candidates: Array) -> Array:
-        """The dips around the best end and on lines through it, and the `candidates` still in doubt."""
+        """The dips around the best end and on lines through it, and the doubtful `candidates`."""
         point, space = best.point, self.space
         density = (_DENSER if self.is_hard else 1) * min(self.problem.effort, 1)
         is_fine = self.problem.is_blind and self.problem.effort >= 1

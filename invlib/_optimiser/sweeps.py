@@ -7,6 +7,8 @@ from invlib._optimiser.problem import TIE, Problem
 from invlib._optimiser.sampling import Space
 
 _SWEEPS, _ZOOMS, _ZOOM_POINTS = 3, 3, 8
+# A share of the ticks of a variable.
+_NEAR = 0.25
 # A dip lies at least this share below some point on each side of it.
 _DEPTH = 1e-10
 
@@ -28,8 +30,15 @@ def swept(problem: Problem, space: Space, points: Array, seeks_dips: Mask) -> tu
         is_last = turn >= turns - size or not space.is_continuous.any()
         open_now = np.arange(size) if is_last else np.flatnonzero(space.is_continuous)
         variables = open_now[(rows + turn) % len(open_now)]
-        fresh = np.array([np.linspace(0, len(space.ticks[x]) - 1, length) for x in variables])
-        here = [space.place(x, point[x]) for x, point in zip(variables, points, strict=True)]
+        here = np.array(
+            [space.place(x, point[x]) for x, point in zip(variables, points, strict=True)]
+        )
+        # Rounding can make a false dip far out, so every other point looks only near itself.
+        last = np.array([len(space.ticks[x]) - 1 for x in variables])
+        reach = np.where(rows % 2, _NEAR * last, last)
+        fresh = np.linspace(
+            np.maximum(here - reach, 0), np.minimum(here + reach, last), length, axis=1
+        )
         fresh, (places, heights) = np.column_stack([fresh, here]), np.empty((2, count, 0))
         for _ in range(1 + _ZOOMS):
             lines = np.repeat(points[:, None], fresh.shape[1], axis=1)

@@ -93,7 +93,8 @@ class Box:
             if first > last or np.inf in (first, -last):
                 cause = f"{plain(high)} is below {plain(low)}"
                 if is_whole:
-                    cause = f"no whole number that it may be lies between {plain(low)} and {plain(high)}"
+                    ends = f"{plain(low)} and {plain(high)}"
+                    cause = f"no whole number that it may be lies between {ends}"
                 raise Refusal(f"the limits of {name} leave no room, as {cause}")
             # At p = a/b, rounding could make a − bp negative, and a long cycle would profit by it.
             is_worked_out = [x.args or str(x) in equations.definitions for x in (low, high)]

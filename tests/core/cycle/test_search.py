@@ -14,7 +14,7 @@ from ordinary_models import judge, ordinary_model
 x, y = sp.symbols("x y", real=True)
 ANY, POSITIVE = (-sp.oo, sp.oo), (0, sp.oo)
 # A quick sample, and then models on which a first search ends on a plateau or in the wrong step.
-SEEDS = [*range(20, 50), 2, 65, 81, 132, 386, 522, 663, 700, 1558, 2455]
+SEEDS = [*range(20, 50), 2, 65, 81, 132, 386, 522, 663, 700, 1558, 2455, 3738]
 
 
 @pytest.mark.slow
