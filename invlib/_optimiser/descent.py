@@ -97,6 +97,9 @@ def descend(
         best = _first_dip(merits, model) if is_blind else int(merits.argmin())
         has_gained = merits[best] < value - model.noise
         if not has_gained and piece.firm.all():
+            # An objective that subtracts large terms has more rounding than its size suggests.
+            if is_smooth and step.is_convex and length < _SHORT:
+                return _arrived(subproblem, step, needs_check=True)
             return _stopped(piece, model, is_stationary=is_smooth and gain <= 1e3 * model.noise)
         place = places[best] if has_gained else model.place
         is_slow = not has_gained or _LENGTHS[best] < _SLOW

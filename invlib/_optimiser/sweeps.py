@@ -24,6 +24,9 @@ def swept(problem: Problem, space: Space, points: Array, seeks_dips: Mask) -> tu
     rows, last_dip = np.arange(count), np.full(count, -np.inf)
     length = int(max(map(len, space.ticks)) * min(problem.effort, 1)) + 2
     turns = _SWEEPS * size if size > 1 else 1
+    # Rounding can make a false dip far out, so every other point looks only near itself. It looks
+    # further along a variable once it has met no dip there.
+    looks_near = np.outer(rows % 2, np.ones(size)) > 0
     for turn in range(turns if count else 0):
         # The points begin with different variables.
         # Whole numbers wait for the last sweep, or they would follow a poor start far out.
@@ -33,9 +36,8 @@ def swept(problem: Problem, space: Space, points: Array, seeks_dips: Mask) -> tu
         here = np.array(
             [space.place(x, point[x]) for x, point in zip(variables, points, strict=True)]
         )
-        # Rounding can make a false dip far out, so every other point looks only near itself.
         last = np.array([len(space.ticks[x]) - 1 for x in variables])
-        reach = np.where(rows % 2, _NEAR * last, last)
+        reach = np.where(looks_near[rows, variables], _NEAR * last, last)
         fresh = np.linspace(
             np.maximum(here - reach, 0), np.minimum(here + reach, last), length, axis=1
         )
@@ -55,6 +57,7 @@ def swept(problem: Problem, space: Space, points: Array, seeks_dips: Mask) -> tu
             ]
             fresh = np.linspace(before, after, _ZOOM_POINTS + 2, axis=1)[:, 1:-1]
         last_dip[is_dip] = turn
+        looks_near[rows, variables] &= is_dip
         moves = np.isfinite(heights[rows, best]) & (is_dip | ~seeks_dips)
         points = points.copy()
         for row in np.flatnonzero(moves):

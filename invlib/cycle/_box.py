@@ -20,8 +20,11 @@ from invlib.cycle._cases import plain
 from invlib.cycle._pricing import Pricing
 from invlib.errors import Refusal
 
-# A rough rule that can follow some fifty swings.
-_RIPPLED = Rule(1 / 6, 3, 24)
+# Rough rules for a scan of swings. The last can follow some fifty of them.
+_RIPPLED = [Rule(1 / 6, 3, pieces) for pieces in (1, 2, 6, 24)]
+# Two rules that agree to this share have followed the swings. Otherwise, the true value may lie
+# this many times their difference away.
+_FOLLOWED, _UNSEEN_ERROR = 1e-5, 10
 # An inequality holds if it fails by less than this share of its sides, and a strict one needs it.
 _SLACK, _ROOM_FOR_A_CASE = 1e-13, 3e-10
 # A decision is expected to be within this many times the largest input, or its reciprocal.
@@ -48,6 +51,7 @@ class Box:
         self.ranges = {name: self._range(name, *pair) for name, pair in equations.limits.items()}
         #: The lowest value that was seen and could not be confirmed, and the point that gave it.
         self.doubt: tuple[float, Array | None] = np.inf, None
+        self._lowest_followed = np.inf
 
     def problem(self, is_careful: bool = False) -> Problem:
         """A careful problem checks each value, and adds its error so that none can attract."""
@@ -58,7 +62,7 @@ class Box:
             scan = partial(self._estimated, RULES[0], adds_rounding=True, is_scan=True)
         if self.is_rippled:
             read = self._confirmed
-            scan = partial(self._estimated, _RIPPLED, adds_rounding=is_careful, is_scan=True)
+            scan = partial(self._followed, adds_rounding=is_careful, is_scan=True)
         kinds = [x.kind for x in self.boundaries]
         return Problem(list(self.ranges.values()), read, scan, kinds, is_blind or self.is_rippled)
 
@@ -154,6 +158,22 @@ class Box:
         decisions, formulas = self.decisions(points), [self.goal, *self._formulas()]
         found = self.pricing.estimate(decisions, rule, formulas, **how)
         return self._reading(found.values, found.room, found.others)
+
+    def _followed(self, points: Array, **how: bool) -> Reading:
+        """Follow the swings by ever finer rules, but only where the value could be the lowest."""
+        reading, cases = self._estimated(ROUGH, points, **how), np.arange(len(points))
+        for rule in _RIPPLED:
+            finer = self._estimated(rule, points[cases], **how)
+            change = np.nan_to_num(np.abs(finer.values - reading.values[cases]), nan=np.inf)
+            for known, fresh in zip(reading, finer, strict=True):
+                known[..., cases] = fresh
+            is_followed = change <= _FOLLOWED * np.abs(finer.values)
+            lowest = finer.merits[is_followed].min(initial=self._lowest_followed)
+            self._lowest_followed = lowest
+            cases = cases[~is_followed & (finer.values - _UNSEEN_ERROR * change < lowest)]
+            if not cases.size:
+                break
+        return reading
 
     def _confirmed(self, points: Array) -> Reading:
         decisions, formulas = self.decisions(points), [self.goal, *self._formulas()]

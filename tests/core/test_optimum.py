@@ -120,3 +120,13 @@ def test_corners_jumps_and_sums_over_lists(objective, bounds, least):
 def test_plain_functions_as_people_write_them(objective, least):
     found = minimise(objective, dict.fromkeys(objective.__code__.co_varnames, POSITIVE))
     assert found.value == pytest.approx(least, rel=1e-9)
+
+
+@pytest.mark.parametrize("revenue", [1e3, 2e4, 3e5, 1e6, 7e6])
+@pytest.mark.parametrize("order", [77, 100, 130])
+def test_a_minimum_is_recognised_through_the_rounding_of_large_terms(revenue, order):
+    def net_cost(x, T):
+        return revenue - (revenue * T - order - 600 * T**2 - 4e3 * (x - T / 9) ** 2) / T
+
+    found = minimise(net_cost, {"x": (0, 0.2), "T": (0.1, 1)})
+    assert found.second_order and found.point["T"] == pytest.approx((order / 600) ** 0.5, rel=1e-5)

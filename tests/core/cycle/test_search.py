@@ -14,7 +14,7 @@ from ordinary_models import judge, ordinary_model
 x, y = sp.symbols("x y", real=True)
 ANY, POSITIVE = (-sp.oo, sp.oo), (0, sp.oo)
 # A quick sample, and then models on which a first search ends on a plateau or in the wrong step.
-SEEDS = [*range(20, 50), 2, 65, 81, 132, 386, 522, 663, 700, 1558, 2455, 3738]
+SEEDS = [*range(20, 50), 2, 65, 81, 132, 386, 522, 663, 700, 1558, 2455, 3738, 100863]
 
 
 @pytest.mark.slow
@@ -128,6 +128,15 @@ def test_seasonal_demand_has_many_dips():
     times, speed = np.linspace(0.1, 5, 400_001), 12 * np.pi
     swing = np.sin(speed * times) / speed**2 - times * np.cos(speed * times) / speed
     assert best.value == pytest.approx((2000 / times + 1000 * times + 1200 * swing / times).min())
+
+
+def test_swings_inside_nested_integrals():
+    stock = sp.Integral(1000 + 90 * sp.sin(x), (x, t, T))
+    cost = (200 + 2 * sp.Integral(stock, (t, 0, T))) / T
+    best = Cycle(minimise=cost, decide={T: POSITIVE}).solve()
+    times = np.linspace(0.1, 1, 400_001)
+    swing = np.sin(times) / times - np.cos(times)
+    assert best.value == pytest.approx((200 / times + 1000 * times + 180 * swing).min())
 
 
 def test_the_hessian_where_a_decision_is_zero_or_nearly_so():
