@@ -286,7 +286,11 @@ def add_legend(figure: Figure) -> None:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
-        columns = len(entries) if len(entries) <= 4 else 3
-        figure.legend(
-            list(entries.values()), list(entries), loc="outside lower center", ncols=columns
-        )
+        usual = len(entries) if len(entries) <= 4 else 3
+        for columns in range(usual, 0, -1):
+            legend = figure.legend(
+                list(entries.values()), list(entries), loc="outside lower center", ncols=columns
+            )
+            if columns == 1 or legend.get_window_extent().width < 0.98 * figure.bbox.width:
+                break
+            legend.remove()

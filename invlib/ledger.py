@@ -204,7 +204,7 @@ class Ledger:
         counts = counts.rename(tables.literal)
         counts.loc["all"] = counts.sum()
         gaps = {
-            tables.literal(str(quantity)): {
+            _as_symbol(str(quantity)): {
                 f"{kind} gap to {tables.NAMES[name.replace('_', ' ')]}": words
                 for name in ("as_printed", "exact")
                 for kind, words in _gap_sizes(part.printed, part[name]).items()
@@ -231,11 +231,16 @@ class Ledger:
             frame.verdict + " " + frame.pop("finding").str.replace(" ", ", ")
         ).str.strip()
         frame["row"] = frame.row.map(tables.with_symbols)
-        frame[KEYS] = frame[KEYS].map(tables.literal)
+        frame["source"], frame["row"] = (
+            frame.source.map(tables.literal),
+            frame.row.map(tables.literal),
+        )
+        frame["quantity"] = frame.quantity.map(_as_symbol)
         frame = frame.rename(columns=lambda x: tables.NAMES.get(x.replace("_", " "), x))
-        if frame.row.nunique() == 1:
-            frame = frame.drop(columns="row")
-        frame = frame.rename(columns={"quantity": "of"})
+        # One column names each number in full, since only the first stays in view on a phone.
+        if frame.row.nunique() > 1:
+            frame["quantity"] = frame.row.str.replace(" ", "\u00a0") + ", " + frame.quantity
+        frame = frame.drop(columns="row").rename(columns={"quantity": "number"})
         parts = (
             tables.show(part.drop(columns="source").reset_index(drop=True), caption=f"*{name}*")
             for name, part in frame.groupby("source", sort=False)
@@ -329,6 +334,13 @@ def store(table: pd.DataFrame, path: str | os.PathLike[str], *, overwrite: bool 
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     table.reset_index().to_csv(draft, index=False, float_format="%#.11g", lineterminator="\n")
     draft.replace(path)
+
+
+def _as_symbol(name: str) -> str:
+    """A name such as ``t_r`` or ``theta1``, as the pages write it."""
+    if re.fullmatch(r"[A-Za-z]_[A-Za-z\d]", name):
+        return f"${name}$"
+    return tables.literal(tables.with_symbols(name))
 
 
 def _verdict(entry: Any) -> str:

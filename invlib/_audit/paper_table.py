@@ -12,6 +12,8 @@ from invlib._audit.printed import as_decimal
 
 # Of a longer number, only the last digits are repeated if only they differ.
 _LONG = 8
+# Ten-digit arithmetic is off by up to this share of a result.
+_NOISE = 5e-9
 _COUNTED = {
     "reproduced": "The paper's formulas give {}",
     "explained": "Our reconstruction gives {}",
@@ -73,9 +75,16 @@ def _ours(entry: Any) -> str:
     if abs(Decimal(value) - printed) <= last_digit * Decimal("0.500001"):
         return str(entry.printed).replace("-", "−")
     ours, theirs = f"{last_digit * round(Decimal(value) / last_digit):f}", entry.printed
+    # The noise of a paper's own ten-digit arithmetic would only hide the gaps that matter.
+    if entry.verdict != "unexplained" and _is_noise(entry, value):
+        return ours.replace("-", "−")
     if len(theirs) > _LONG and ours[:-2] == theirs[:-2]:
         theirs = f"…{theirs[-2:]}"
     return f"{ours} ({theirs})".replace("-", "−")
+
+
+def _is_noise(entry: Any, value: float) -> bool:
+    return bool(abs(float(as_decimal(entry.printed)) - value) <= _NOISE * abs(value))
 
 
 def _key(entries: pd.DataFrame, links: Mapping[str, str]) -> str:
@@ -97,8 +106,11 @@ def _key(entries: pd.DataFrame, links: Mapping[str, str]) -> str:
             sentences.append(f"We regenerated them with {cause}.")
     if counts["unexplained"]:
         sentences.append("A\u00a0? marks each that we cannot explain.")
-    if any("(" in _ours(entry) for entry in entries.itertuples()):
+    cells = [(_ours(x), str(x.printed).replace("-", "−")) for x in entries.itertuples()]
+    if any("(" in ours for ours, _ in cells):
         sentences.append("Where the paper prints other digits, they follow in brackets.")
+    if any(ours != theirs and "(" not in ours for ours, theirs in cells):
+        sentences.append("We do not mark a difference in the tenth digit, which is only rounding.")
     return " ".join(sentences)
 
 

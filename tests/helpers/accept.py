@@ -12,6 +12,7 @@ import nbformat
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 
+import prose_numbers
 from notebook_checks import KERNEL_SETTINGS, pictures
 
 NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
@@ -53,6 +54,7 @@ def accept(path):
         "language_info": {"name": "python", "pygments_lexer": "ipython3"},
     }
     for cell in notebook.cells:
+        prose_numbers.record(cell)
         # The book reads alt text from the cell, and JupyterLab has its own mark for folded code.
         for picture in pictures(cell.get("outputs", [])):
             alt = picture.metadata.get("invlib", {}).get("alt", "")

@@ -7,6 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, PathCollection, QuadMesh
 from matplotlib.colors import to_hex, to_rgba
+from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -18,6 +19,25 @@ def look(artist: Artist) -> str:
     if isinstance(artist, Line2D):
         style += f", colour {to_hex(artist.get_color())}, width {artist.get_linewidth():g}"
     return style
+
+
+def cut_off(figure: Figure) -> list[str]:
+    """The pieces of text in a drawn figure that reach outside its frame."""
+    texts = [*figure.texts, *(x for legend in figure.legends for x in legend.get_texts())]
+    for axes in figure.axes:
+        texts += [axes.title, *axes.texts]
+        texts += axes.get_legend().get_texts() if axes.get_legend() else []
+        for axis in axes._axis_map.values() if axes.axison else ():
+            low, high = sorted(axis.get_view_interval())
+            ticks = (x for x in axis.get_major_ticks() if low <= x.get_loc() <= high)
+            texts += [axis.label, *(tick.label1 for tick in ticks)]
+    frame = figure.bbox.padded(1)
+    drawn = (x for x in texts if x.get_visible() and x.get_text().strip())
+    return [
+        text.get_text()
+        for text in drawn
+        if not all(frame.contains(*corner) for corner in text.get_window_extent().get_points())
+    ]
 
 
 def share_seen(artist: Artist, axes: Axes) -> float:

@@ -89,12 +89,13 @@ def data_of(picture):
 
 
 def unseen(picture):
-    """What is wrong with a figure whatever is stored: it is blank, or a series is mostly hidden."""
+    """What is wrong with a figure whatever is stored: it is blank, or part of it is hidden."""
     pixels = imread(io.BytesIO(base64.b64decode(picture["data"]["image/png"])))
     blank = (
         ["  the picture is blank"] if (pixels != pixels[0, 0]).any(axis=-1).mean() < 0.005 else []
     )
-    return blank + hidden(data_of(picture))
+    cut_off = picture["metadata"]["invlib"].get("cut_off", [])
+    return blank + hidden(data_of(picture)) + [f"  {x!r} is outside the frame" for x in cut_off]
 
 
 def hidden(data):

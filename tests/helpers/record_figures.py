@@ -8,12 +8,16 @@ def _record_figures():
     from matplotlib.figure import Figure
 
     from figure_data import plotted
+    from figure_visibility import cut_off
 
     save, latest = Figure.savefig, {}
 
     def savefig(figure, *arguments, **options):
         latest["plotted"] = json.dumps(plotted(figure), ensure_ascii=False)
-        return save(figure, *arguments, **options)
+        save(figure, *arguments, **options)
+        # Text has its place only once the figure has been drawn, at the resolution of its frame.
+        figure.draw_without_rendering()
+        latest["cut_off"] = cut_off(figure)
 
     def attach(message):
         message["content"].get("metadata", {}).get("invlib", {}).update(latest)
