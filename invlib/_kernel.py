@@ -9,13 +9,19 @@ import re
 import sys
 import warnings
 from contextlib import suppress
+from traceback import walk_tb
 from types import FrameType, ModuleType, TracebackType
 from typing import Any
+
+import sympy as sp
+from sympy.core.alphabets import greeks
 
 from invlib.errors import ConvergenceError, ModelWarning, NoOptimumError, Refusal
 
 _FORMAT_WARNING = warnings.formatwarning
 _CHECKS = {"assume", "require"}
+# SymPy has these beside its classes of function, such as `exp`.
+_OF_SYMPY = {"sqrt", "oo", "ln", "Eq", "Integral", "Sum", "Rational", "Symbol", "symbols"}
 
 
 def start_afresh(variables: dict[str, Any]) -> None:
@@ -50,9 +56,29 @@ def _formatted(message: Warning | str, category: type[Warning], *place: Any) -> 
     return _FORMAT_WARNING(message, category, *place)
 
 
+def _source(cell: FrameType) -> str:
+    return "".join(linecache.getlines(cell.f_code.co_filename))
+
+
+def _mend(name: str, source: str, inputs: object) -> str:
+    """What to do about a `name` that is missing in the cell with this `source`."""
+    stem = re.split(r"[_\d]", name)[0]
+    is_letter = len(stem) == 1 or stem.lower() in greeks
+    making = f'make its symbol with {name} = sp.Symbol("{name}", positive=True)'
+    if isinstance(inputs, dict) and name in inputs:
+        return f"It has a value in `inputs`, so {making}"
+    is_function = isinstance(getattr(sp, name, None), sp.FunctionClass)
+    if name in _OF_SYMPY or (is_function and not is_letter):
+        return f"Write sp.{name}"
+    deleted = "If you deleted the line that sets it, put that line back, and run all cells"
+    is_in_a_formula = is_letter or re.search(r"sp\.(symbols|Symbol)\(", source)
+    if isinstance(inputs, dict) and is_in_a_formula:
+        return f"If it is a new input, add it to `inputs`, and {making}. {deleted}"
+    return deleted
+
+
 def _imported_by(cell: FrameType) -> list[str]:
-    source = "".join(linecache.getlines(cell.f_code.co_filename))
-    aliases = (x for x in ast.walk(ast.parse(source)) if isinstance(x, ast.alias))
+    aliases = (x for x in ast.walk(ast.parse(_source(cell))) if isinstance(x, ast.alias))
     return [alias.asname or alias.name for alias in aliases]
 
 
@@ -102,21 +128,22 @@ class _Watcher(ast.NodeTransformer):
     def explain(
         self, kind: type, error: Exception, trace: TracebackType, tb_offset: int | None = None
     ) -> None:
-        if words := self._in_one_line(error):
+        if words := self._in_one_line(error, trace):
             kind, error = type(words), words
         self.shell.showtraceback((kind, error, trace), tb_offset=tb_offset)
 
-    def _in_one_line(self, error: Exception) -> Refusal | None:
+    def _in_one_line(self, error: Exception, trace: TracebackType) -> Refusal | None:
         if isinstance(error, ConvergenceError | NoOptimumError):
             return Refusal(str(error))
         if isinstance(error, NameError) and error.name and self.has_failed:
             return Refusal(
                 f"{error.name} is missing. Mend the first error above, and run all cells"
             )
-        if isinstance(error, NameError) and error.name and "inputs" in self.shell.user_ns:
+        if isinstance(error, NameError) and error.name:
+            *_, (frame, _) = walk_tb(trace)
+            inputs = self.shell.user_ns.get("inputs")
             return Refusal(
-                f"{error.name} is not defined. If it is a new input, add it to `inputs`, and make "
-                f'its symbol with {error.name} = sp.Symbol("{error.name}", positive=True)'
+                f"{error.name} is not defined. {_mend(error.name, _source(frame), inputs)}"
             )
         text = str(error) if isinstance(error, TypeError) else ""
         if "for ^" in text or "expecting bool or Boolean" in text:
