@@ -4,6 +4,7 @@ parts:
   - caption: Start here
     chapters:
       - file: notebooks/one_model
+      - file: notebooks/course
       - file: book/running
   - caption: The five papers
     chapters:
@@ -18,12 +19,25 @@ parts:
       - file: notebooks/ramp_production
         title: "Production: K. Mishra"
       - file: notebooks/scoreboard
+  - caption: Beyond the papers
+    chapters:
+      - file: notebooks/season
+      - file: notebooks/yoghurt
+      - file: notebooks/simulation
+      - file: notebooks/shortcut
+      - file: notebooks/explorer
   - caption: Your own work
     chapters:
       - file: notebooks/own_model
       - file: notebooks/more_forms
       - file: notebooks/check_a_paper
-  - caption: A guide to the library
+  - caption: Appendices
+    chapters:
+      - file: book/method
+      - file: notebooks/proofs
+      - file: book/notation
+      - file: book/bibliography
+  - caption: The library's manual
     chapters:
       - file: book/cycle
       - file: book/review
@@ -32,23 +46,10 @@ parts:
           - file: book/finder
       - file: book/solver
       - file: notebooks/gallery
-      - file: notebooks/season
-      - file: notebooks/yoghurt
       - file: book/catalogue
-  - caption: Appendices
-    chapters:
-      - file: book/method
-      - file: notebooks/proofs
-      - file: notebooks/simulation
-      - file: notebooks/shortcut
-      - file: notebooks/explorer
-  - caption: Reference
-    chapters:
-      - file: book/notation
       - file: book/api
         sections:
           - file: book/api_core
           - file: book/api_audit
           - file: book/api_models
       - file: book/project
-      - file: book/bibliography
