@@ -62,3 +62,12 @@ def test_what_the_page_says_of_its_own_example(tmp_path):
         x.solve(page["inputs"]).value for x in (page["cycle"], page["cycle"].with_formulas(mended))
     )
     assert round(np.divide(*costs) - 1, 3) == 0.002
+
+
+def test_comments_on_the_example_stand_apart_from_a_readers_review():
+    cells = nbformat.read(NOTEBOOKS / "check_a_paper.ipynb", as_version=4).cells
+    page = "\n".join(x.source for x in cells).partition("report = review(")[2]
+    readers, examples = page.split("## Two worked examples")
+    assert "report.save(" in readers
+    assert "made-up" not in readers and "%" not in readers
+    assert "says nothing about your table" in examples.partition("###")[0]

@@ -2,10 +2,13 @@
 
 import shutil
 import subprocess
+from unittest.mock import patch
 
+import nbformat
 import pytest
 
-from editing import variables_of
+from editing import NOTEBOOKS, tagged, variables_of
+from invlib import figures
 from invlib.ledger import confirm
 
 
@@ -33,6 +36,27 @@ def test_each_closed_form_is_true(page):
         middle = best[sum(stage.span) / 2]
         formula = page["levels"][stage.level]
         assert best.at(formula, t=middle) == pytest.approx(best.at(stage.level, t=middle))
+
+
+def captions(variables):
+    """The captions and alt texts that the folded cells give to a model's figures."""
+    notebook = nbformat.read(NOTEBOOKS / "own_model.ipynb", as_version=4)
+    with patch.object(figures, "show") as show:
+        for cell in tagged(notebook, "hide-input"):
+            exec(cell.source, dict(variables))
+    return " ".join(text for call in show.call_args_list for text in call.kwargs.values())
+
+
+def test_the_folded_captions_follow_the_model(page):
+    assert "The profit around" in captions(page) and "cost" not in captions(page)
+    T, stock = page["T"], page["I1"](page["t"])
+    selling = page["Stage"](stock, -100 - stock / 10, (0, T), {T: 0})
+    cost = (page["A"] + page["area"]([selling])) / T
+    cycle = page["Cycle"]([selling], minimise=cost, decide={T: (0, 5)})
+    best = cycle.solve({"A": 50})
+    words = captions(page | {"cycle": cycle, "best": best, "surface": best.plot_convexity()})
+    assert "The cost around" in words and "minimum" in words
+    assert [x for x in ("profit", "maximum", "hill", "store", "rented") if x in words] == []
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="TeX is not installed")

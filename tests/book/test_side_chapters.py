@@ -133,7 +133,7 @@ def test_the_yoghurt_page_follows_other_records_and_costs(tmp_path):
     lines = [f"{x:g},{x:g}" if x < 260 else "260," for x in lives]
     path = tmp_path / "mine.csv"
     path.write_text("\n".join(["Left, Right", *lines]), encoding="utf-8-sig")
-    edits = {RECORDS: repr(str(path)), '"hour"': '"day"', '"demand": 30': '"demand": 2'}
+    edits = {RECORDS: repr(str(path)), '"hours"': '"days"', '"demand": 30': '"demand": 2'}
     edits |= {'"order_cost": 40': '"order_cost": 10', '"unit_cost": 0.5': '"unit_cost": 3'}
     page = run("yoghurt", edits | {'"holding_cost": 0.01': '"holding_cost": 0.002'})
     assert list(page.fitted.values()) == scipy_law(page.records)
@@ -160,7 +160,7 @@ def test_the_yoghurt_page_follows_other_records_and_costs(tmp_path):
     spread = np.std([page.fit(draw)["shelf_life"] for draw in draws])
     assert page.refits.shelf_life.std() == pytest.approx(spread, rel=0.15)
 
-    assert "36 records" in page.text and not re.search(r"hour|\b93 records", page.text)
+    assert "36 records" in page.text and not re.search(r"hour|dayss|\b93 records", page.text)
     assert page.panels["Y1"].get_xlim()[1] > lives[lives < 260].max()
     low, high = page.panels["Y2"].get_xlim()
     assert low < stepped.x < high and page.panels["Y2"].get_xlabel() == "cycle (days)"
@@ -181,9 +181,13 @@ def test_few_records_and_no_holding_cost_still_give_an_order():
         ("left,right\n1,2\n4,3", "record 2 .* above"),
         ("left,right\n-1,2\n3,4", "record 1 .* negative"),
         ("left,right\n0,0\n3,4", "age 0"),
-        ("left,right\n1,2\n,", "no age"),
-        ("left,right\n1,2,3\n4,5,6", "no CSV file"),
-        ("left;right\n1;2\n3;4", "must begin with"),
+        ("left,right\n1,2\n0,", "no age"),
+        ("left,right\n1,5,2\n4,5,6", "line 2 has more cells"),
+        ("from;to\n1,5;2\n3;4", "with the columns left and right"),
+        ("", "with the columns left and right"),
+        ("left;right\n900;1,250\n3;4", "line 2 has 1,250, .* Write 1,2500 or 1250"),
+        ("left;right\n0,5;1.250\n3;4", "line 2 .* thousands"),
+        ('left,right\n0.5,"1,250"\n3,4', "line 2 .* thousands"),
         ("left,right\n60,60", "at least two"),
         ("left,right\n60,60\n60,60", "fix no Weibull law"),
         ("left,right\n24,\n48,", "fix no Weibull law"),
@@ -194,6 +198,37 @@ def test_bad_records_are_refused_in_words(lines, words, tmp_path):
     (path := tmp_path / "mine.csv").write_text(lines, encoding="utf-8")
     with pytest.raises(Refusal, match=words):
         run("yoghurt", {RECORDS: repr(str(path))}, until="To see whether")
+
+
+@pytest.mark.parametrize(
+    ("lines", "encoding"),
+    [
+        ("left,right\n0.5,1.250\n3,NA\n,4", "utf-8"),
+        ("left;right\r\n0,5;1,250\r\n3;\r\n;4\r\n;\r\n", "utf-8-sig"),
+        ("Dégustation, mai\n\nRight;Left;goût\n1,25;0,5;sûr\n;3;\n4;;", "cp1252"),
+        ("left\tright\n0,5\t1,25\n3\t\n\t4", "utf-16"),
+        ('left, right\n"0,5", "1,25"\n3,\n,4', "utf-8"),
+        ("left|right\n0.5|1.25\n3|\n|4", "utf-8"),
+    ],
+)
+def test_records_are_read_as_spreadsheets_save_them(lines, encoding, tmp_path):
+    (path := tmp_path / "mine.csv").write_bytes(lines.encode(encoding))
+    page = run("yoghurt", {RECORDS: repr(str(path))}, until="An open end")
+    assert page.records.to_numpy().tolist() == [[0.5, 1.25], [3, np.inf], [0, 4]]
+
+
+def test_a_catalogue_with_semicolons_and_decimal_commas_gives_the_same_plan(tmp_path):
+    grocery = pd.read_csv(NOTEBOOKS / "data/grocery.csv")
+    grocery.to_csv(path := tmp_path / "mine.csv", sep=";", decimal=",", index=False)
+    page = run("yoghurt", {'"data/grocery.csv"': repr(str(path)), "range(400)": "range(5)"})
+    pd.testing.assert_frame_equal(page.planned, page.plan(grocery).set_index("item"))
+
+
+@pytest.mark.parametrize("unit", ["days", "centuries", "h"])
+def test_the_unit_of_time_is_shown_as_it_was_typed(unit):
+    page = run("yoghurt", {'"hours"': repr(unit), "range(400)": "range(5)"})
+    assert f"records, in {unit}." in page.text and not re.search(rf"hour|\b{unit}s", page.text)
+    assert page.panels["Y1"].get_xlabel() == f"age ({unit})"
 
 
 @pytest.mark.parametrize("is_edited", [False, True])
