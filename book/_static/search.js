@@ -2,6 +2,8 @@
 (() => {
   const EXCERPT = 240;
   const WEIGHTS = { heading: 1.4, name: 1.2, text: 1, code: 0.4 };
+  // A page whose title has the query comes first, then a definition of it, and then all the rest.
+  const RANKS = { page: 3, definition: 2, definitionInOtherCase: 1, passage: 0 };
   const isNumber = (term) => /^\.?\d/.test(term);
 
   // A number may have its commas or not, and further digits, which may round up to it.
@@ -48,8 +50,9 @@
     }
   }
 
-  // The best passage of each section, best first. The page must hold every word. But a number
-  // is enough by itself, since the book may have another name for it than the reader has.
+  // Each definition of the query, and the best passage of each section, best first. The page must
+  // hold every word. But a number is enough by itself, since the book may have another name for it
+  // than the reader has.
   function find(query, terms) {
     const finders = (some) => some.map((term) => new RegExp(pattern(term), "i"));
     const [all, required] = [finders(terms), finders(leading(terms))];
@@ -63,16 +66,22 @@
         if (!required.some((term) => term.test(text))) continue;
         const count = (words) => all.filter((term) => term.test(words)).length;
         const isExact = text.toLowerCase().includes(phrase);
-        const isDefinition = kind === "name" && `.${id.toLowerCase()}`.endsWith(`.${phrase}`);
-        const found = isDefinition ? 2 * all.length : count(text) + isExact / 3;
-        const score = WEIGHTS[kind] * found + count(title) / all.length / 10;
-        const isComplete = isDefinition || count(`${title} ${text}`) === all.length;
+        if (kind === "name" && `.${id.toLowerCase()}`.endsWith(`.${phrase}`)) {
+          const isAsTyped = `.${id}`.endsWith(`.${query.trim()}`);
+          const rank = isAsTyped ? RANKS.definition : RANKS.definitionInOtherCase;
+          const named = `${passages[0].text} › ${id}`;
+          best.set(named, { page, id, title: named, kind, text, rank, score: 0, isComplete: true });
+          continue;
+        }
+        const score = WEIGHTS[kind] * (count(text) + isExact / 3) + count(title) / all.length / 10;
+        const isComplete = count(`${title} ${text}`) === all.length;
+        const rank = id === passages[0].id && isExact ? RANKS.page : RANKS.passage;
         if (score > (best.get(title)?.score ?? 0)) {
-          best.set(title, { page, id, title, kind, text, score, isComplete });
+          best.set(title, { page, id, title, kind, text, rank, score, isComplete });
         }
       }
     }
-    const hits = [...best.values()].sort((a, b) => b.score - a.score);
+    const hits = [...best.values()].sort((a, b) => b.rank - a.rank || b.score - a.score);
     const complete = hits.filter((hit) => hit.isComplete);
     return complete.length && !terms.some(isNumber) ? complete : hits;
   }
@@ -98,7 +107,7 @@
       mark(item, terms);
     }
     const summary = hits.length
-      ? `Found in ${hits.length} section${hits.length > 1 ? "s" : ""}.`
+      ? `Found in ${hits.length} place${hits.length > 1 ? "s" : ""}.`
       : "Nothing in the book matches. Try fewer words, or fewer digits.";
     const status = element("p", { className: "search-summary", textContent: summary });
     document.getElementById("search-results").replaceChildren(status, list);
