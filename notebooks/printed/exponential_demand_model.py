@@ -43,13 +43,14 @@ waiting = Stage(
     known={T1: 0},
     name="customers wait",
 )
+spoiling = -selling.slope - demand_rate  # leaves the shelf, and is not sold
 
 Q, spoiled, HC, DC, SC, C = sp.symbols("Q spoiled HC DC SC C")
 cycle = Cycle(
     [selling, waiting],
     define={
         Q: I1(0) - I2(T),
-        spoiled: sp.Integral(decay_rate * I1(t), (t, 0, T1)),
+        spoiled: sp.Integral(spoiling, (t, 0, T1)),
         HC: sp.Integral(holding_rate * I1(t), (t, 0, T1)),  # holding cost
         DC: C_d * spoiled,  # deterioration cost
         SC: -C_s * sp.Integral(I2(t), (t, T1, T)),  # shortage cost

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 import stepping
 from editing import check_equations, function_on_the_page, is_stepping_optimum, run_part_one
@@ -57,16 +58,16 @@ CHANGES = {
 }
 
 
-def cost_by_steps(T1, T, *, demand, decay, holding, arrivals, staying, extra=0):
+def cost_by_steps(T1, T, *, demand, decay, holding, arrivals, staying, extra=0, A=20, C_d=2):
     def shelf(t, state):
         stock = state[0]
-        return -demand(t, T, stock) - decay(t) * stock, -(holding(t) + 2 * decay(t)) * stock
+        return -demand(t, T, stock) - decay(t) * stock, -(holding(t) + C_d * decay(t)) * stock
 
     def queue(t):
         return 3.5 * staying(T - t) * arrivals(t) * (T - t)
 
     kept = stepping.step(shelf, (T1, 1e-18), [0, 0]).y[1, -1]
-    return (20 + kept + stepping.quad(queue, T1, T)[0] + extra * T**2) / T
+    return (A + kept + stepping.quad(queue, T1, T)[0] + extra * T**2) / T
 
 
 def is_right(part_one, **rates):
@@ -76,8 +77,8 @@ def is_right(part_one, **rates):
 
 
 def check_all_equations(part_one):
-    """Eq. (5) leaves out growth, which the page says costs it 10%. The other series are closer."""
-    assert check_equations(part_one, conditions={"i", "ii"}, roughly=0.13) >= 8
+    """Eq. (5) leaves out growth, which costs it about 10%. The other series are closer."""
+    assert check_equations(part_one, conditions={"i", "ii"}, roughly=0.13) >= 7
     others = [x for x in part_one.equations if x[1] != "5"]
     return 1 + check_equations(
         part_one._replace(equations=others), conditions={"i", "ii"}, roughly=0.025
@@ -89,7 +90,7 @@ def test_an_assumption_reaches_the_optimum_and_every_equation(name):
     lines, rates = CHANGES[name]
     part_one = run(**lines)
     assert is_right(part_one, **rates)
-    assert check_all_equations(part_one) == 10
+    assert check_all_equations(part_one) == 9
     assert ("This optimum is global" in part_one.page) == (name == "none")
     # For the paper's own model, the text says so.
     assert ("a lost sale costs nothing" in part_one.page) == (name != "none")
@@ -97,10 +98,96 @@ def test_an_assumption_reaches_the_optimum_and_every_equation(name):
     assert series == pytest.approx(exact, rel=1e-3)
 
 
+@pytest.fixture(scope="module")
+def page():
+    return run().variables
+
+
+def growing(rate):
+    return lambda t, T, stock: 1000 * np.exp(rate * t)
+
+
+def sold_from_stock(rate, T1):
+    return stepping.quad(lambda t: 1000 * np.exp(rate * t), 0, T1)[0]
+
+
+def test_decay_that_is_edited_in_the_stage_counts_as_spoilage():
+    part_one = run({"- decay_rate * I1(t),": "- (decay_rate + 0.3) * I1(t),"})
+    assert is_right(part_one, decay=lambda t: 0.1 * t + 0.3)
+    assert check_all_equations(part_one) == 9
+
+
+def test_the_valley_holds_the_order_cost_and_its_shores_are_the_policy(page):
+    def right_bank(age):
+        held = stepping.quad(lambda t: np.exp(0.05 * (age**2 - t**2)), 0, age)[0]
+        return np.exp(0.9 * age) * (held + 2 * np.expm1(0.05 * age**2))
+
+    line, stocked, short = page["water_line"], page["stocked"], page["short"]
+    assert page["right_bank"] == pytest.approx([*map(right_bank, page["ages"])], abs=1e-4)
+    assert page["left_bank"] == pytest.approx(3.5 * page["waits"], abs=1e-4)
+    assert [right_bank(stocked), 3.5 * short] == pytest.approx([line, line], rel=1e-6)
+    water = stepping.quad(lambda age: line - right_bank(age), 0, stocked)[0] + line * short / 2
+    assert water == pytest.approx(20 / 1000, rel=1e-6)
+
+
+def series_policy(A=20, C_d=2, alpha=0.9, theta=0.1):
+    def cost(times):
+        T1, T = times
+        held = T1**2 / 2 + alpha * T1**3 / 3 + theta * T1**4 / 12
+        return (A + 1000 * (held + C_d * theta * T1**3 / 6 + 3.5 * (T - T1) ** 2 / 2)) / T
+
+    return minimize(cost, [0.15, 0.2], method="Nelder-Mead", options={"xatol": 1e-7}).x
+
+
+@pytest.mark.parametrize("rate", [0.3, 0.9, 3, 9])
+def test_the_table_of_growth_rates(page, rate):
+    T, share, cost, sales, extra = page["growth_table"][f"α = {rate}"].values()
+    loss = partial(cost_by_steps, **PAPER | {"demand": growing(rate)})
+    assert is_stepping_optimum(loss, (share * T, T), cost)
+    assert sales == pytest.approx(sold_from_stock(rate, share * T) / T + 1000 * (1 - share))
+    assert extra == pytest.approx(loss(*series_policy(alpha=rate)) / cost - 1, abs=1e-6)
+
+
+def test_the_goods_that_really_spoil(page):
+    rows = [[*row.values()] for row in page["waste_table"].values()]
+    for number, (T, T1, Q, share, cost) in enumerate(rows):
+        theta = 10 if number else 0.1
+        rates = PAPER | {"decay": partial(np.multiply, theta)}
+        loss = partial(cost_by_steps, **rates, A=200, C_d=0.2)
+        assert loss(T1, T) == pytest.approx(cost, rel=1e-7)
+        assert is_stepping_optimum(loss, (T1, T), cost) == (number < 2)
+        shelf = stepping.quad(lambda t, x=theta: 1000 * np.exp(0.9 * t + x * t**2 / 2), 0, T1)[0]
+        assert shelf + 1000 * (T - T1) == pytest.approx(Q)
+        assert shelf - sold_from_stock(0.9, T1) == pytest.approx(share * Q)
+    assert rows[2][1::-1] == pytest.approx(series_policy(A=200, C_d=0.2, theta=10), rel=1e-5)
+
+
+def test_exercise_1_has_the_right_formula():
+    formula = 1000 * ((0.9 * 0.2 - 1) * np.exp(0.9 * 0.2) + 1) / 0.9**2
+    stepped = 0.2 * cost_by_steps(0.2, 0.2, **PAPER | {"decay": lambda t: 0}, A=0)
+    assert formula == pytest.approx(stepped) and round(formula, 2) == 22.57
+
+
+def test_exercise_2_can_be_done_by_an_edit():
+    part_one = run(backlog_rate="demand_rate")
+    assert is_right(part_one, arrivals=lambda t: 1000 * np.exp(0.9 * t))
+    assert round(part_one.variables["best"].value, 2) == 187.30
+
+
+def test_exercise_3_can_be_done_by_an_edit():
+    def net_cost(T1, T):
+        sales = sold_from_stock(0.9, T1) + 1000 * (T - T1)
+        return cost_by_steps(T1, T, **PAPER) - 0.2 * sales / T
+
+    best = run({"DC + SC) / T": "DC + SC - 0.2 * (Q - spoiled)) / T"}).variables["best"]
+    assert is_stepping_optimum(net_cost, (best["T1"], best["T"]), best.value)
+    assert round(best["T1"] / best["T"], 2) == 0.78
+
+
 def test_an_edited_cost_reaches_the_optimum_and_every_equation():
     part_one = run({"DC + SC) / T": "DC + SC) / T + 90 * T"})
     assert is_right(part_one, extra=90) and "No proof covers" in part_one.page
-    assert check_all_equations(part_one) == 10
+    assert check_all_equations(part_one) == 9
 
 
 def test_the_series_keeps_to_the_longest_cycle():
@@ -109,7 +196,7 @@ def test_the_series_keeps_to_the_longest_cycle():
     assert series_best["T"] == best["T"] == 0.1
     assert part_one.variables["series_policy"].value >= best.value
     assert "on the limit `T = 0.1`" in part_one.page and "is global" not in part_one.page
-    assert check_all_equations(part_one) == 8
+    assert check_all_equations(part_one) == 7
     loss = partial(cost_by_steps, **PAPER)
     assert loss(best["T1"], 0.1) == pytest.approx(best.value, rel=1e-7)
     nearby = [(0.996 * best["T1"], 0.1), (1.004 * best["T1"], 0.1), (best["T1"], 0.0996)]
