@@ -47,11 +47,12 @@ waiting = Stage(
 )
 
 Q, spoiled, IHC, SC, CD, SV, TC = sp.symbols("Q spoiled IHC SC CD SV TC")
+spoilage_rate = -selling.slope - demand_rate
 cycle = Cycle(
     [selling, waiting],
     define={
         Q: Q1(0) - Q2(T),
-        spoiled: sp.Integral(decay_rate * Q1(t), (t, 0, t1)),
+        spoiled: sp.Integral(spoilage_rate, (t, 0, t1)),
         IHC: sp.Integral(holding_rate * Q1(t), (t, 0, t1)),  # holding cost
         SC: -pi * sp.Integral(Q2(t), (t, t1, T)),  # shortage cost
         CD: C * spoiled,  # cost of deterioration

@@ -4,6 +4,8 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
+from scipy.optimize import minimize
 
 import stepping
 from editing import check_equations, function_on_the_page, is_stepping_optimum, run_part_one
@@ -80,6 +82,91 @@ def test_an_edited_cost_reaches_the_optimum_and_every_equation():
     part_one = run({"CD - SV) / T": "CD - SV) / T + 900 * T"})
     assert is_right(part_one, extra=900) and "No proof covers" in part_one.page
     assert check_equations(part_one, conditions={"14a", "14b"}) == 11
+
+
+def test_decay_that_is_edited_in_the_stage_counts_as_spoilage():
+    part_one = run({"- decay_rate * Q1(t)": "- (decay_rate + 0.1) * Q1(t)"})
+    best = part_one.variables["best"]
+    assert best["spoiled"] == pytest.approx(best["Q"] - 2000 * best["T"], rel=1e-7)
+    assert is_right(part_one, decay=lambda t: 0.225 * t**0.5 + 0.1)
+    assert check_equations(part_one, conditions={"14a", "14b"}) == 11
+
+
+@pytest.fixture(scope="module")
+def unedited():
+    return run().variables
+
+
+def least(cost, start):
+    return minimize(cost, start, method="Nelder-Mead", options={"xatol": 1e-6, "fatol": 1e-7})
+
+
+def test_the_valley_holds_the_order_cost_up_to_the_least_cost(unedited):
+    best, times, floor = (unedited[name] for name in ("best", "times", "floor"))
+    shores = np.interp([best["t1"] - best["T"], best["t1"]], times, floor)
+    assert shores == pytest.approx(best.value, rel=1e-3)
+    assert trapezoid(unedited["water"] - floor, times) == pytest.approx(50, rel=1e-3)
+
+
+def test_the_small_shop(unedited):
+    def cost(t1, T, alpha=0.5):
+        rates = {"demand": lambda t, T, stock: 20, "decay": lambda t: 1.5 * alpha * t**0.5}
+        return cost_by_steps(t1, T, **PAPER | rates)
+
+    def by_series(t1, T):
+        holding = 2 * (t1**2 / 2 + 0.75 * t1**3.5 / 8.75) + 1.5 * (t1**3 / 6 + t1**4.5 / 42)
+        return (50 + 20 * (holding + 9 * t1**2.5 / 5 + 25 * (T - t1) ** 2)) / T
+
+    blind, series, exact = ((x["t1"], x["T"]) for x in unedited["plans"].values())
+    for loss, point, plan in zip(
+        [partial(cost, alpha=0), by_series, cost],
+        [blind, series, exact],
+        unedited["plans"].values(),
+        strict=True,
+    ):
+        assert is_stepping_optimum(loss, point, plan.value)
+    assert by_series(*series) == pytest.approx(102.75, abs=0.005)
+    assert cost(*blind) / cost(*exact) == pytest.approx(1.29, abs=0.005)
+    assert cost(*series) / cost(*exact) == pytest.approx(1.002, abs=0.0005)
+    assert spoiled_share(*exact, alpha=0.5) == pytest.approx(0.102, abs=0.0005)
+
+
+def spoiled_share(t1, T, alpha):
+    lost = stepping.quad(lambda age: np.expm1(alpha * age**1.5), 0, t1)[0]
+    return lost / (T + lost)
+
+
+def test_the_exercise_on_constant_decay():
+    h = 2 + 9 * 0.15
+
+    def by_hand(t1, T):
+        kept = h * 2000 * (np.expm1(0.15 * t1) - 0.15 * t1) / 0.15**2
+        return (50 + kept + 50_000 * (T - t1) ** 2) / T
+
+    rates = PAPER | {"decay": lambda t: 0.15, "holding": lambda t: 2}
+    assert by_hand(0.9, 1) == pytest.approx(cost_by_steps(0.9, 1, **rates), rel=1e-8)
+    assert least(lambda x: by_hand(*x), [0.12, 0.13]).x[1] == pytest.approx(0.1255, abs=5e-5)
+    assert np.sqrt(100 * (h + 50) / (h * 50 * 2000)) == pytest.approx(0.1262, abs=5e-5)
+
+
+def test_the_exercise_on_fast_decay(unedited):
+    best = unedited["cycle"].solve(unedited["inputs"] | {"alpha": 100})
+    loss = partial(cost_by_steps, **PAPER | {"decay": lambda t: 150 * t**0.5})
+    assert is_stepping_optimum(loss, (best["t1"], best["T"]), best.value)
+    assert spoiled_share(best["t1"], best["T"], 100) == pytest.approx(0.017, abs=0.0005)
+
+
+def test_the_exercise_on_the_voucher():
+    def cost(t1, T, worth=0.2):
+        return cost_by_steps(t1, T, **PAPER) + worth * 2000 * (T - t1) / T
+
+    best = run({"(t, t1, T)),": "(t, t1, T)) - 0.2 * Q2(T),"}).variables["best"]
+    assert is_stepping_optimum(cost, (best["t1"], best["T"]), best.value)
+    assert best.value == pytest.approx(700.53, abs=0.005)
+    never = least(lambda x: cost(*x, *x), [0.135])
+    assert never.fun == pytest.approx(703.89, abs=0.005)
+    (t1,) = never.x
+    assert cost(t1, t1 + 1e-5, worth=0.351) < never.fun < cost(t1, t1 + 1e-5, worth=0.353)
 
 
 def test_late_decay_spoils_what_it_should():
