@@ -40,52 +40,30 @@ early_demand = sp.sympify(demand_rate).subs(I0, Iw)
 early_decay = sp.sympify(decay_rate).subs(I0, Iw)
 late_demand = sp.sympify(demand_rate).subs(I0(t), 0)
 
-renting = Stage(
-    Ir(t),
-    slope=-early_demand,
-    span=(0, t_r),
-    known={t_r: 0},
-    name="the rented store sells",
-)
-resting = Stage(
-    Iw(t),
-    slope=-early_decay * Iw(t),
-    span=(0, t_r),
-    known={0: W0},
-    name="the own store waits its turn",
-)
+renting = Stage(Ir(t), slope=-early_demand, span=(0, t_r), known={t_r: 0})
+resting = Stage(Iw(t), slope=-early_decay * Iw(t), span=(0, t_r), known={0: W0})
 selling = Stage(
-    I0(t),
-    slope=-demand_rate - decay_rate * I0(t),
-    span=(t_r, t0),
-    known={t0: 0},
-    name="the own store sells",
+    I0(t), slope=-demand_rate - decay_rate * I0(t), span=(t_r, t0), known={t0: 0}
 )
 waiting = Stage(
-    Is(t),
-    slope=-waiting_share * late_demand,
-    span=(t0, T),
-    known={t0: 0},
-    name="customers wait",
+    Is(t), slope=-waiting_share * late_demand, span=(t0, T), known={t0: 0}
 )
 
 def over(stage, flow):
     return sp.Integral(flow, (t, *stage.span))
 
 
-def on_own_stock(rate):
-    charge = rate * I0(t)
-    return over(resting, charge.subs(I0, Iw)) + over(selling, charge)
-
-
+sales = [(renting, early_demand), (resting, 0), (selling, demand_rate)]
+spoiled = sum(over(stage, -stage.slope - sold) for stage, sold in sales)
+holding = holding_rate * I0(t)
 sold_from_stock = over(renting, early_demand) + over(selling, demand_rate)
 sold_late = over(waiting, waiting_share * late_demand)
 
 HC_R, HC_O, DC, SC, SR = sp.symbols("HC_R HC_O DC SC SR")
 money = {
     HC_R: over(renting, renting_rate * Ir(t)),
-    HC_O: on_own_stock(holding_rate),
-    DC: c * on_own_stock(decay_rate),
+    HC_O: over(resting, holding.subs(I0, Iw)) + over(selling, holding),
+    DC: c * spoiled,
     SC: -c2 * over(waiting, Is(t)),  # the backlog is negative stock
     SR: p * (sold_from_stock + sold_late),
 }

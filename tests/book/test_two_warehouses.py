@@ -66,20 +66,21 @@ CHANGES = {
 }
 
 
-def loss_by_steps(opening, T, *, demand, decay, holding, staying, W=136, fee=0):
+def loss_by_steps(opening, T, *, demand, decay, holding, staying, W=136, fee=0, leak=0, c=25, c2=8):
     """Minus the profit. It steps forward from the delivery, and finds each empty store itself."""
 
     def slopes(t, state, store):
         rented, own, _ = state
         sales, spoiling = demand(t, T, own), decay(t, T) * own
-        cost = (6 + 0.06 * t) * rented + holding(t) * own + 25 * spoiling - 40 * sales
-        return -sales * (store == 0), -spoiling - sales * (store == 1), cost
+        cost = (6 + 0.06 * t) * rented + holding(t) * own + c * (spoiling + leak * rented)
+        cost -= 40 * sales
+        return -leak * rented - sales * (store == 0), -spoiling - sales * (store == 1), cost
 
     def empty(t, state, store):
         return state[store]
 
     def queue(t):
-        return staying(T - t) * demand(t, T, 0) * (8 * (T - t) - 40)
+        return staying(T - t) * demand(t, T, 0) * (c2 * (T - t) - 40)
 
     empty.terminal = True
     time, state = 1e-18, [max(opening - W, 0), min(opening, W), 0]
@@ -127,6 +128,64 @@ def test_an_edited_cost_reaches_the_optimum_and_every_equation():
     part_one = run_quickly({"renting_rate * Ir(t)),": "renting_rate * Ir(t)) + (Q1 - W0) / 50,"})
     assert is_right(part_one, fee=0.02) and "No proof covers" in part_one.page
     assert checked(part_one) == EQUATIONS
+
+
+def test_decay_that_is_edited_in_a_stage_counts_as_spoilage():
+    part_one = run_quickly({"- decay_rate * I0(t),": "- decay_rate * I0(t) - I0(t) / 50,"}, W=200)
+    best = part_one.variables["best"]
+    assert is_right(part_one, W=200, decay=lambda t, T: staged(t, T) + 0.02)
+    assert best["DC"] / 25 == pytest.approx(best["Q"] - best["SR"] / 40)
+
+
+def test_the_exercise_in_which_rented_goods_spoil_too():
+    part_one = run_quickly({"slope=-early_demand,": "slope=-early_demand - theta * Ir(t),"}, W=104)
+    best = part_one.variables["best"]
+    assert is_right(part_one, W=104, leak=0.05) and checked(part_one) == EQUATIONS
+    assert (round(best["Q1"] - 104, 1), round(best["RC"], 2)) == (18.7, 493.58)
+
+
+@pytest.fixture(scope="module")
+def unedited():
+    return run_quickly().variables
+
+
+def test_the_goods_that_really_spoil(unedited):
+    slow, fast, series = unedited["perishable"].values()
+    loss = partial(loss_by_steps, **PAPER, c=1, c2=40)
+    assert is_stepping_optimum(loss, (slow["Q1"], slow["T"]), -slow.value)
+    loss = partial(loss, decay=lambda t, T: 60 * staged(t, T))
+    assert is_stepping_optimum(loss, (fast["Q1"], fast["T"]), -fast.value)
+    assert round(1 - (500 * fast["T"] + 0.025 * fast["T"] ** 2) / fast["Q"], 3) == 0.097
+    assert round((loss(series["Q1"], series["T"]) + fast.value) / fast["RC"], 4) == 0.0014
+
+
+def test_what_the_papers_policy_costs_as_printed_and_mended(unedited):
+    best = unedited["best"]
+    for t_r, share in (0.0422, 0.052), (0.0442, 0.056):
+        loss = loss_by_steps(136 + 500 * t_r + 0.025 * t_r**2, 0.3751, **PAPER)
+        assert round((loss + best.value) / best["RC"], 3) == share
+
+
+def test_the_capacity_at_which_renting_stops_and_the_water_line(unedited):
+    capacity = np.sqrt(2 * 100 * 500 * 8 / (3 * (3 + 8)))
+    simple = unedited["inputs"] | {"theta": 0, "b": 0, "y1": 0, "y2": 0}
+    below, above = (unedited["cycle"].solve(simple | {"W": capacity + x}) for x in (-1, 1))
+    assert round(capacity, 1) == 155.7 and below["t_r"] > 0 == above["t_r"]
+    assert above["Q1"] == pytest.approx(capacity)
+    # The longest wait costs as much as the average customer, unless the stages move with T.
+    shores = [8 * (x["T"] - x["t0"]) / (x["RC"] / 500) for x in (below, unedited["best"])]
+    assert shores[0] == pytest.approx(1) and shores[1] > 1.02
+
+
+def test_the_shaded_areas_add_up_to_the_least_running_cost(unedited):
+    best, due, fee = (unedited[x] for x in ("best", "due", "fee"))
+    serving = np.trapezoid((500 + 0.05 * due) * unedited["cheapest"], due)
+    assert (100 - fee * 136 + serving) / best["T"] == pytest.approx(best["RC"], abs=0.02)
+    assert round(fee, 3) == 0.025
+
+
+def test_the_folded_solutions(unedited):
+    assert 0 < unedited["still_rented"] < 1 and unedited["fixed_T"] < unedited["best"]["T"]
 
 
 def test_both_policies_keep_to_the_longest_cycle():
