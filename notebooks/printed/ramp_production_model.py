@@ -39,6 +39,7 @@ unit_cost = alpha1 * demand_rate**-s
 waiting_share = sp.exp(-delta * (T - t2))
 
 Q1, Q2, Q3 = sp.symbols("Q_1 Q_2 Q_3", cls=sp.Function)
+surplus = (gamma - 1) * demand_rate
 
 
 def at_stock(level, rate):
@@ -47,7 +48,7 @@ def at_stock(level, rate):
 
 producing = Stage(
     Q1(t),
-    slope=at_stock(Q1(t), (gamma - 1) * demand_rate - decay_rate * Q(t)),
+    slope=at_stock(Q1(t), surplus - decay_rate * Q(t)),
     span=(0, t1),
     known={0: 0},
     name="the machine runs",
@@ -81,7 +82,8 @@ making, holding, spoiled, waited, lost = sp.symbols(
 totals = {
     making: present(gamma * demand_rate * unit_cost, producing, Q1(t)),
     holding: while_stocked(holding_rate * Q(t)),
-    spoiled: while_stocked(decay_rate * Q(t)),
+    spoiled: present(surplus - producing.slope, producing, Q1(t))
+    + present(-demand_rate - selling.slope, selling, Q2(t)),
     waited: -present(Q3(t), waiting, 0),
     lost: present((1 - waiting_share) * demand_rate, waiting, 0),
 }

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 import sympy as sp
 
+import editing
 import stepping
-from editing import check_equations, is_stepping_optimum, run_part_one
+from editing import check_equations, edited, is_stepping_optimum, run_part_one
 from invlib import figures
 from invlib.cycle import Best
 from invlib.errors import NoOptimumError
@@ -16,9 +17,17 @@ from invlib.errors import NoOptimumError
 run_with_figures = partial(run_part_one, "ramp_production")
 
 
+def without_further_cases(*args, **changes):
+    notebook = edited(*args, **changes)
+    further = "# Solve again for goods that spoil", "# Solution"
+    notebook.cells = [cell for cell in notebook.cells if not cell.source.startswith(further)]
+    return notebook
+
+
 def run(replacing=None, **changes):
-    """Part one without its two slow figures, which only solve and evaluate the cycle again."""
+    """Part one without its slow figures and further cases, which only solve the cycle again."""
     with (
+        patch.object(editing, "edited", without_further_cases),
         patch.object(Best, "plot_sensitivity"),
         patch.object(Best, "plot_convexity"),
         patch.object(figures, "show"),
@@ -71,13 +80,14 @@ CHANGES = {
 }
 
 
-def cost_by_steps(t1, T, *, demand, decay, holding, staying, extra=0):
+def cost_by_steps(t1, T, *, demand, decay, holding, staying, extra=0, is_frozen=False):
     """The cost of a run of length `t1`. The stepper finds the stock-out by itself."""
 
     def stocked(t, state, pace):
         sales = demand(t, T, state[0])
-        spent = pace * 64 * abs(sales) ** 0.5 + (holding(t) + 2 * decay(t)) * state[0]
-        return (pace - 1) * sales - decay(t) * state[0], spent * np.exp(-0.08 * t)
+        spoiling = 0 if is_frozen and pace else decay(t) * state[0]
+        spent = pace * 64 * abs(sales) ** 0.5 + holding(t) * state[0] + 2 * spoiling
+        return (pace - 1) * sales - spoiling, spent * np.exp(-0.08 * t)
 
     def short(t, state):
         sales, share = demand(t, T, 0), staying(t, t2, T)
@@ -118,6 +128,47 @@ def test_an_assumption_reaches_the_optimum_and_every_equation(name):
 def test_an_edited_cost_reaches_the_optimum_and_every_equation():
     part_one = run({"c5 * lost) / T": "c5 * lost) / T + 300 * T"})
     assert is_right(part_one, extra=300) and equations_hold(part_one)
+
+
+def test_decay_that_is_edited_in_a_stage_counts_as_spoilage_as_in_exercise_2():
+    part_one = run({"surplus - decay_rate * Q(t)": "surplus"}, alpha=3, beta=1)
+    assert is_right(part_one, decay=lambda t: 3, is_frozen=True)
+    assert part_one.variables["best"].value == pytest.approx(2734.61, abs=0.005)
+
+
+def test_goods_that_really_spoil_agree_with_stepping():
+    variables = unedited().variables.copy()
+    (cell,) = (x for x in edited("ramp_production").cells if "perishable = " in x.source)
+    exec(cell.source, variables)
+    loss = partial(cost_by_steps, **PAPER | {"decay": lambda t: 3})
+    best, *others = variables["outcomes"].values()
+    assert is_stepping_optimum(loss, (best["t1"], best["T"]), best.value)
+    excess = [100 * (loss(x["t1"], x["T"]) / best.value - 1) for x in others]
+    assert excess == pytest.approx([5.6, 0.13, 25], rel=0.04)
+    for policy, waste in (best, 0.10), (others[0], 0.17):
+        made, sold = 1500 * (policy["t1"] - 0.125), 1000 * (policy["t2"] - 0.125)
+        assert 1 - sold / made == pytest.approx(waste, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("t1", "t2"), [(0.23, 0.25 / 2 + 1.5 * 0.23**2 / (2 * 0.25)), (0.1, 1.5**0.5 * 0.1)]
+)
+def test_the_links_of_exercise_1(t1, t2):
+    variables = unedited().variables
+    policy = variables["cycle"].evaluate(variables["inputs"] | {"alpha": 0}, t2=t2, T=1)
+    assert policy["t1"] == pytest.approx(t1, rel=1e-9)
+
+
+def test_exercise_5_holds_stock_for_39_per_cent_at_a_doubled_constant_cost():
+    variables = unedited().variables
+    inputs = variables["inputs"] | {"s": 0, "alpha1": 128 / 1000**0.5}
+    best = variables["cycle"].solve(inputs)
+
+    def loss(t1, gap):
+        return stepping.production(t1, gap, ramp, PAPER["decay"], PAPER["holding"], **inputs)
+
+    assert is_stepping_optimum(loss, (best["t1"], best["T"] - best["t2"]), best.value)
+    assert best["t2"] / best["T"] == pytest.approx(0.39, abs=0.005)
 
 
 def test_both_policies_keep_to_a_limit():
