@@ -18,6 +18,7 @@ ROUNDING = 4 * float(np.finfo(float).eps)
 TIE = 100 * ROUNDING
 # An endless range stops at this many times the largest size that is expected.
 _HORIZON = 1e15
+_ORDINARY = 1e6
 
 
 class Range(NamedTuple):
@@ -39,6 +40,15 @@ class Range(NamedTuple):
         finite = [abs(x) for x in (self.low, self.high) if np.isfinite(x)]
         horizon = _HORIZON * max([1 if self.is_whole else self.largest, *finite])
         return max(self.low, -horizon), min(self.high, horizon)
+
+    @property
+    def ordinary(self) -> "Range":
+        """The part of the range that has the sizes for which people choose their units."""
+        low, high = max(self.low, -_ORDINARY), min(self.high, _ORDINARY)
+        if low >= high or self.is_share:
+            return self
+        sizes = max(self.smallest, 1 / _ORDINARY), min(self.largest, _ORDINARY)
+        return Range(low, high, self.is_whole, *sizes)
 
 
 class Reading(NamedTuple):

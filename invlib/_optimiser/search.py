@@ -6,6 +6,8 @@
    nothing better turns up.
 3. Anything but a clear minimum away from every limit is a strong claim. The search then begins
    again with a far larger sample, and with sweeps along each variable from many points.
+4. If the best end may still lie on a plateau, a last search keeps to ordinary sizes. Far beyond
+   them, rounding makes false dips that can draw every sweep away from the true one.
 """
 
 from collections.abc import Iterator, Sequence
@@ -81,6 +83,8 @@ class _Search:
             is_settled = self._look_around(np.vstack([self._look_harder(1), candidates]))
         if not starts and len(self.space.ranges) > 1 and self._may_be_a_plateau():
             is_settled = self._look_around(self._look_harder(_HARDEST))
+            if self._may_be_a_plateau() and self._look_among_ordinary_sizes():
+                is_settled = self._look_around(candidates[:0])
         if self.best is None:
             return Ending(np.inf, sample.points[0])
         for _ in self.problem.ranges:
@@ -242,6 +246,14 @@ class _Search:
         for start in [*entered, *_lowest_in_each_case(self.problem, sample.points, reading)]:
             self._descend_from(start, is_hasty=True)
         return np.vstack([ends[~is_in_dip], minima])
+
+    def _look_among_ordinary_sizes(self) -> bool:
+        """Search within narrower limits, and say whether that led to a new best end."""
+        ranges = [x.ordinary for x in self.problem.ranges]
+        if ranges == list(self.problem.ranges):
+            return False
+        ending = lowest(replace(self.problem, ranges=ranges))
+        return beats(ending.value, self.value) and self._descend_from(ending.point)
 
     def _distinct(self, points: Array) -> list[Array]:
         """Some points, lowest first, leaving out any that lies right beside a lower one."""
