@@ -66,7 +66,7 @@ cycle = Cycle(
         p_max: (demand_is_zero, 0, highest_price, "first"),
         t1: beta * T,
         N: sp.Integral(demand, (t, 0, t1)) - I2(T),
-        W: sp.Integral(decay_rate * I1(t), (t, 0, t1)),
+        W: I1(0) - sp.Integral(demand, (t, 0, t1)),
         q: I1(0) - I2(T),
         HC: sp.Integral(holding_rate * I1(t), (t, 0, t1)),
         S: -sp.Integral(I2(t), (t, t1, T)),

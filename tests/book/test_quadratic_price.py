@@ -5,9 +5,18 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import sympy as sp
+from scipy.optimize import minimize, minimize_scalar
 
 import stepping
-from editing import check_equations, function_on_the_page, is_stepping_optimum, run_part_one
+from editing import (
+    check_equations,
+    edited,
+    function_on_the_page,
+    is_stepping_optimum,
+    run_part_one,
+    two_parts,
+)
 
 run = partial(run_part_one, "quadratic_price")
 CURVE = "(a * p**2 + b * p + c)"
@@ -62,8 +71,8 @@ CHANGES = {
         {"staying": lambda wait: 1 / (1 + 2 * wait)},
     ),
     "display": (
-        {"demand_rate": f"{CURVE} + I1(t) / 20"},
-        {"demand": lambda p, t, T, stock: curve(p) + stock / 20},
+        {"demand_rate": f"{CURVE} + I1(t) / 10"},
+        {"demand": lambda p, t, T, stock: curve(p) + stock / 10},
     ),
 }
 
@@ -91,8 +100,8 @@ def is_right(part_one, **rates):
 def equations_checked(part_one):
     page = SimpleNamespace(**part_one.variables)
     meanings = {
-        page.k: page.p - (page.T * page.P + page.A) / page.N,
-        page.k_T: page.derivative(page.sale_cost, page.T),
+        page.K: page.p - (page.T * page.P + page.A) / page.N,
+        page.K_T: page.derivative(page.sale_cost, page.T),
     }
     return check_equations(part_one, conditions=CONDITIONS, meanings=meanings)
 
@@ -116,7 +125,79 @@ def test_an_edited_cost_reaches_the_optimum_and_every_equation():
 
 def test_nothing_is_wasted_when_nothing_decays():
     variables = run(theta=0, demand_rate=f"{CURVE} * sp.exp(-t / 5)").variables
-    assert variables["best"][variables["waste"]] == variables["best"]["W"] == 0
+    best = variables["best"]
+    assert [best["W"], best[variables["totals"][variables["W"]]]] == pytest.approx([0, 0], abs=1e-8)
+
+
+def test_decay_that_is_edited_in_the_stage_counts_as_waste():
+    part_one = run({"- decay_rate * I1(t)": "- (decay_rate + 0.1) * I1(t)"}, gamma=0.5)
+    assert is_right(part_one, decay=lambda t: 0.1 * t + 0.1, salvage=0.5)
+    best = part_one.variables["best"]
+    assert best["W"] == pytest.approx(best["q"] - best["N"])
+    assert equations_checked(part_one) == EQUATIONS
+    assert "Figure P5 is left out" in part_one.page
+
+
+def stored_page():
+    return "\n".join(two_parts(edited("quadratic_price")))
+
+
+def stored_row(caption, label):
+    line = stored_page().split(caption)[-1].split(f"| {label} |")[1].splitlines()[0]
+    return [float(x.replace(",", "")) for x in line.split("|")[:-1] if x.strip()]
+
+
+def least(loss, start):
+    return minimize(lambda x: loss(*x), start, method="Nelder-Mead", options={"xatol": 1e-5})
+
+
+def test_the_goods_that_really_spoil():
+    loss = partial(loss_by_steps, **PAPER | {"decay": lambda t: t})
+
+    def series_loss(T, p, sign):
+        t1 = 0.9 * T
+        held = t1**2 / 2 + sign * t1**4 / 12 + t1**6 / 90
+        spent = T + t1**3 / 6 + t1**5 / 40 + 0.7 * held + 0.6 * (T - t1) ** 2
+        return (300 + curve(p) * (spent - p * T)) / T
+
+    best = least(loss, [0.87, 5.03])
+    T, p = best.x
+    order = curve(p) * (stepping.quad(lambda u: np.exp(u**2 / 2), 0, 0.9 * T)[0] + 0.1 * T)
+    expected = [p, T, order, order - curve(p) * T, -best.fun]
+    assert stored_row("**Table P2.**", "exact") == pytest.approx(expected, abs=0.011)
+    assert 0 < loss(*least(partial(series_loss, sign=1), best.x).x) - best.fun < 0.01
+    printed = least(partial(series_loss, sign=-1), best.x)
+    real = loss(*printed.x)
+    expected = [*printed.x, -printed.fun, -real, -best.fun, real - best.fun]
+    assert stored_row("**Table P6.**", "eq. (9) with θ = 1") == pytest.approx(expected, abs=0.006)
+
+
+def test_the_ends_of_the_valley_average_to_the_water_line():
+    loss = partial(loss_by_steps, p=5.0244, **PAPER)
+    best = minimize_scalar(loss, bracket=(1.1, 1.3))
+    t1 = 0.9 * best.x
+    held = stepping.quad(lambda t: np.exp(0.05 * (t1**2 - t**2)), 0, t1)[0]
+    ends = np.array([np.exp(0.05 * t1**2) + 0.7 * held, 1 + 1.2 * (best.x - t1)])
+    assert list(ends.round(2)) == [1.84, 1.14]
+    assert ends @ [0.9, 0.1] == pytest.approx(5.0244 + best.fun / curve(5.0244), rel=1e-4)
+
+
+def test_the_results_of_the_exercise_by_hand():
+    t, u, t1, theta = sp.symbols("t u t1 theta")
+    stock = sp.integrate(1 + theta * (u**2 - t**2) / 2, (u, t, t1))
+    assert sp.expand(stock.subs(t, t1 / 2)) == t1 / 2 + theta * t1**3 / 12
+    assert sp.expand(sp.integrate(stock, (t, 0, t1))) == t1**2 / 2 + theta * t1**4 / 12
+
+
+def test_the_solutions_on_the_model():
+    other = partial(loss_by_steps, **PAPER | {"demand": lambda p, *_: 1500 * np.exp(-p / 3)})
+    price = least(other, [1.6, 4.5]).x[1]
+    assert f"The best price is {price:.3f}, with a margin of 3.000." in stored_page()
+
+    price = minimize_scalar(lambda p: (1 - p) * curve(p), bracket=(4, 5)).x
+    apart = minimize_scalar(partial(loss_by_steps, p=price, **PAPER), bracket=(1.1, 1.3)).fun
+    assert f"too low, at {price:.3f}," in stored_page()
+    assert f"loses {apart - loss_by_steps(1.1982, 5.0244, **PAPER):.2f} per" in stored_page()
 
 
 @pytest.mark.parametrize(
@@ -142,7 +223,7 @@ def test_the_price_limit_follows_the_demand_curve(changes, limit, demand):
 def test_both_optima_keep_to_a_binding_limit(changes, decision, limit):
     part_one = run(**changes)
     best, series_best = part_one.variables["best"], part_one.variables["series_best"]
-    assert best[decision] == series_best[decision] == limit
+    assert [best[decision], series_best[decision]] == pytest.approx([limit, limit], rel=1e-12)
     assert part_one.variables["series_policy"].value <= best.value * (1 + 1e-12)
     assert f"on the limit `{decision} = " in part_one.page and "is global" not in part_one.page
     assert equations_checked(part_one) == EQUATIONS - len(CONDITIONS)
