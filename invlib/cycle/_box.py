@@ -14,7 +14,7 @@ import sympy as sp
 from invlib._formulas.quadrature import ROUGH, RULES, Rule
 from invlib._formulas.structure import parts
 from invlib._inputs import Array
-from invlib._optimiser.problem import ROUNDING, Problem, Range, Reading
+from invlib._optimiser.problem import ROUNDING, Problem, Range, Reader, Reading
 from invlib.cycle import _cases
 from invlib.cycle._cases import plain
 from invlib.cycle._pricing import Pricing
@@ -25,6 +25,9 @@ _RIPPLED = [Rule(1 / 6, 3, pieces) for pieces in (1, 2, 6, 24)]
 # Two rules that agree to this share have followed the swings. Otherwise, the true value may lie
 # this many times their difference away.
 _FOLLOWED, _UNSEEN_ERROR = 1e-5, 10
+# This many of the points that a scan passed over are priced with more effort. One matters if it
+# is within this share of the best value.
+_PROBES, _COMPETITIVE = 16, 0.5
 # An inequality holds if it fails by less than this share of its sides, and a strict one needs it.
 _SLACK, _ROOM_FOR_A_CASE = 1e-13, 3e-10
 # A decision is expected to be within this many times the largest input, or its reciprocal.
@@ -52,19 +55,37 @@ class Box:
         #: The lowest value that was seen and could not be confirmed, and the point that gave it.
         self.doubt: tuple[float, Array | None] = np.inf, None
         self._lowest_followed = np.inf
+        self._passed_over: list[Array] = []
+        self._is_thorough = False
 
     def problem(self, is_careful: bool = False) -> Problem:
         """A careful problem checks each value, and adds its error so that none can attract."""
         is_blind = _cases.has_hidden_boundaries(self.pricing.equations)
-        read = self._confirmed if is_careful else partial(self._estimated, RULES[0], is_quick=True)
-        scan = partial(self._estimated, ROUGH, is_quick=True, is_scan=True)
+        read: Reader = partial(self._estimated, RULES[0], is_quick=not self._is_thorough)
+        rule = RULES[0] if self._is_thorough else ROUGH
+        scan = partial(self._estimated, rule, is_quick=True, is_scan=True)
         if is_careful:
+            read = self._confirmed
             scan = partial(self._estimated, RULES[0], adds_rounding=True, is_scan=True)
         if self.is_rippled:
             read = self._confirmed
             scan = partial(self._followed, adds_rounding=is_careful, is_scan=True)
         kinds = [x.kind for x in self.boundaries]
         return Problem(list(self.ranges.values()), read, scan, kinds, is_blind or self.is_rippled)
+
+    def overlooked(self, best: float) -> list[Array]:
+        """The lowest points that scans could not price, but that may rival the `best` value.
+
+        If there are any, a later `problem` is priced more thoroughly.
+        """
+        if not self._passed_over:
+            return []
+        points = np.vstack(self._passed_over)
+        points = points[np.unique(np.linspace(0, len(points) - 1, _PROBES).astype(int))]
+        merits = self._estimated(RULES[0], points).merits
+        rivals = [x for x in merits.argsort()[:2] if merits[x] < best + _COMPETITIVE * abs(best)]
+        self._is_thorough |= bool(rivals)
+        return list(points[rivals])
 
     def decisions(self, points: Array) -> dict[str, Array]:
         found: dict[str, Array] = {}
@@ -157,7 +178,11 @@ class Box:
     def _estimated(self, rule: Rule, points: Array, **how: bool) -> Reading:
         decisions, formulas = self.decisions(points), [self.goal, *self._formulas()]
         found = self.pricing.estimate(decisions, rule, formulas, **how)
-        return self._reading(found.values, found.room, found.others)
+        reading = self._reading(found.values, found.room, found.others)
+        is_lost = np.isnan(found.values) & ~(reading.margins < 0).any(axis=0)
+        if how.get("is_scan") and is_lost.any():
+            self._passed_over.append(points[is_lost])
+        return reading
 
     def _followed(self, points: Array, **how: bool) -> Reading:
         """Follow the swings by ever finer rules, but only where the value could be the lowest."""

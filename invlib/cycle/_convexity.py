@@ -187,11 +187,11 @@ def _map(axes: Axes, view: _Slice) -> bool:
     for at, (rule, margin) in enumerate(view.margins.items()):
         colour = _EDGE_COLOURS[at % len(_EDGE_COLOURS)]
         axes.contourf(x, y, margin, [np.nanmin(margin), 0], colors=_RULED_OUT, zorder=5)
-        style = {"color": colour, "linewidth": 1.6, "zorder": 6}
         # A contour has no entry in a legend, so its pieces are drawn again as lines.
         edge = axes.contour(x, y, margin, [0])
         for piece in edge.allsegs[0]:
-            axes.plot(*piece.T, label=f"edge of {rule}; grey breaks it", **style)
+            name = f"edge of {rule}; grey breaks it"
+            axes.plot(*piece.T, label=name, color=colour, linewidth=1.6, zorder=6)
         edge.remove()
     return in_per_cents
 

@@ -65,7 +65,8 @@ def best_policy(pricing: Pricing, sign: int, near: Array | None = None) -> Found
     if ending.is_pole:
         return Found(place, None, ending.point, trend=f"toward a pole at {describe(decisions)}")
     if ending.approaches:
-        trend = f"as {' and '.join(_limits(box, ending.approaches, 'approaches'))}"
+        ends = _ends_beneath(box, ending) | ending.approaches
+        trend = f"as {' and '.join(_limits(box, ends, 'approaches'))}"
         return Found(place, None, ending.point, trend=trend)
     met, prices = _binding(box, ending, decisions)
     return Found(place, numbers, ending.point, ending.second_order, "", met, prices)
@@ -74,6 +75,8 @@ def best_policy(pricing: Pricing, sign: int, near: Array | None = None) -> Found
 def _lowest(box: Box, starts: list[Array], is_careful: bool = False) -> Ending:
     """Search the box, and then each case that holds only at one exact value of a decision."""
     best = lowest(box.problem(is_careful), starts)
+    if rivals := box.overlooked(best.value):
+        best = lowest(box.problem(is_careful), [best.point, *rivals])
     for name, value in _isolated_values(box):
         problem = box.problem(is_careful)
         ranges = box.ranges | {name: box.ranges[name]._replace(low=value, high=value)}
@@ -138,6 +141,18 @@ def _check_ending(box: Box, ending: Ending, place: dict[str, float]) -> None:
         raise ConvergenceError(
             f"could not compute the optimum: the search was still improving at {here}", place=place
         )
+
+
+def _ends_beneath(box: Box, ending: Ending) -> dict[int, float]:
+    """In "T approaches t1", it matters that t1 itself has gone to a limit."""
+    names = list(box.ranges)
+    limits = sp.Tuple(*(box.moving.get(names[x], ()) for x in ending.approaches))
+    used = {x.name for x in limits.free_symbols}
+    return {
+        index: float(x)
+        for index, (name, x) in enumerate(zip(names, ending.point, strict=True))
+        if name in used and x in box.ranges[name][:2]
+    }
 
 
 def _limits(box: Box, ends: dict[int, float], verb: str) -> list[str]:
