@@ -15,6 +15,7 @@ from invlib._formulas.quadrature import ROUGH, RULES, Rule
 from invlib._formulas.structure import parts
 from invlib._inputs import Array
 from invlib._optimiser.problem import ROUNDING, Problem, Range, Reader, Reading
+from invlib._optimiser.sampling import Space
 from invlib.cycle import _cases
 from invlib.cycle._cases import plain
 from invlib.cycle._pricing import Pricing
@@ -48,8 +49,6 @@ class Box:
         self.moving: dict[str, tuple[Any, Any]] = {}
         #: The inequalities that such limits imply and the box does not.
         self.implied: list[Any] = []
-        #: Swings, as in seasonal demand, defeat a rough rule and give the objective many dips.
-        self.is_rippled = _cases.has_swings(equations)
         self._reach = _reach(pricing)
         self.ranges = {name: self._range(name, *pair) for name, pair in equations.limits.items()}
         #: The lowest value that was seen and could not be confirmed, and the point that gave it.
@@ -57,6 +56,19 @@ class Box:
         self._lowest_followed = np.inf
         self._passed_over: list[Array] = []
         self._is_thorough = False
+
+    @cached_property
+    def is_rippled(self) -> bool:
+        """Whether there is room for swings, which defeat a rough rule and make many dips."""
+        equations = self.pricing.equations
+        phases = _cases.phases(equations)
+        if not phases or not all(map(equations.is_constant, phases)):
+            return bool(phases)
+        space = Space(list(self.ranges.values()))
+        points = np.vstack([space.low, space.high, space.everywhere(64).points])
+        found = self.pricing.estimate(self.decisions(points), ROUGH, [sp.S.Zero, *phases])
+        angles = found.others[np.isfinite(found.others) & ~found.broken.any(axis=0)]
+        return not (angles.size and np.ptp(angles) <= 2 * np.pi)
 
     def problem(self, is_careful: bool = False) -> Problem:
         """A careful problem checks each value, and adds its error so that none can attract."""

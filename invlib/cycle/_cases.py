@@ -54,8 +54,11 @@ def has_hidden_boundaries(equations: Equations) -> bool:
     )
 
 
-def has_swings(equations: Equations) -> bool:
-    return bool(_tests(equations, (sp.sin, sp.cos)))
+def phases(equations: Equations) -> list[Any]:
+    """The angle of each sine and cosine, at each time at which a stage begins or ends."""
+    ends = [{x.time: end} for x in equations.stages.values() for end in x.span] or [{}]
+    waves = _tests(equations, (sp.sin, sp.cos))
+    return [wave.args[0].xreplace(end) for wave in waves for end in ends]
 
 
 def isolated(equations: Equations) -> list[Any]:
