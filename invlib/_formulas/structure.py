@@ -227,7 +227,9 @@ def _may_switch(node: Any) -> bool:
 def peaks(formula: Any) -> set[Any]:
     """What is squared in an exponent or a divisor. Where it is zero, a density may have a peak."""
     exponents = [x.args[0] for x in parts(sp.exp, formula)]
-    divisors = [x.base for x in parts(sp.Pow, formula) if x.exp.is_negative and x.base.is_Add]
+    # The finder builds raw nodes, which cannot answer SymPy's questions about their sign.
+    powers = (x for x in parts(sp.Pow, formula) if not (x.exp.is_Number and x.exp > 0))
+    divisors = [x.base for x in powers if x.base.is_Add]
     squared = (x.base for x in parts(sp.Pow, *exponents, *divisors) if x.exp == 2)
     return {x for x in squared if x.is_Add and symbols_in(x) <= symbols_in(formula)}
 
