@@ -15,6 +15,7 @@ import numpy as np
 from invlib._inputs import Array, call_on_arrays
 from invlib._optimiser.problem import Bounds, Problem, Range, Reading, check_bounds, describe
 from invlib._optimiser.search import lowest
+from invlib._optimiser.sharpen import sharpened
 from invlib.errors import ConvergenceError, NoOptimumError
 
 __all__ = ["Optimum", "maximise", "minimise"]
@@ -125,8 +126,10 @@ def _optimise(objective: Callable[..., Any], bounds: Bounds, sign: int) -> Optim
         return Reading.of(np.where(np.isfinite(values), values, np.nan))
 
     ranges = [Range(float(low), float(high)) for low, high in bounds.values()]
-    ending = lowest(Problem(ranges, read, read, is_blind=True, effort=2))
-    point = dict(zip(names, map(float, ending.point), strict=True))
+    problem = Problem(ranges, read, read, is_blind=True, effort=2)
+    ending = lowest(problem)
+    place = sharpened(problem, ending.point) if ending.second_order else ending.point
+    point = dict(zip(names, map(float, place), strict=True))
     if ending.value == np.inf:
         # Let the objective's own error through, if it has one.
         call(*point.values())

@@ -130,3 +130,14 @@ def test_a_minimum_is_recognised_through_the_rounding_of_large_terms(revenue, or
 
     found = minimise(net_cost, {"x": (0, 0.2), "T": (0.1, 1)})
     assert found.second_order and found.point["T"] == pytest.approx((order / 600) ** 0.5, rel=1e-5)
+
+
+@pytest.mark.parametrize("holding", [1700, 2000, 2800, 4100])
+def test_a_smooth_minimum_has_eleven_digits(holding):
+    def cost(t1, T):
+        return (50 + holding * t1**2 + 25 * (T - t1) ** 2) / T
+
+    found = minimise(cost, {"t1": (0, np.inf), "T": (0, np.inf)})
+    share = 25 / (holding + 25)
+    cycle = (50 / (holding * share)) ** 0.5
+    assert found.point == pytest.approx({"t1": share * cycle, "T": cycle}, rel=1e-11, abs=0)
