@@ -8,12 +8,22 @@ differential evolution finishes the descent, with fewer digits and less assuranc
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from time import process_time
 from typing import Any, Literal
 
 import numpy as np
 
 from invlib._inputs import Array, call_on_arrays
-from invlib._optimiser.problem import Bounds, Problem, Range, Reading, check_bounds, describe
+from invlib._optimiser.problem import (
+    Bounds,
+    Problem,
+    Range,
+    Reader,
+    Reading,
+    check_bounds,
+    describe,
+)
+from invlib._optimiser.sampling import Space
 from invlib._optimiser.search import lowest
 from invlib._optimiser.sharpen import sharpened
 from invlib.errors import ConvergenceError, NoOptimumError
@@ -21,6 +31,9 @@ from invlib.errors import ConvergenceError, NoOptimumError
 __all__ = ["Optimum", "maximise", "minimise"]
 
 _MOST_VARIABLES = 12
+# An objective is costly if it takes this long for each point.
+_COSTLY_SECONDS, _TIMED_POINTS = 1e-4, 128
+_USUAL_EFFORT, _SPARING_EFFORT = 2, 1 / 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,6 +127,16 @@ def maximise(objective: Callable[..., Any], bounds: Bounds) -> Optimum:
     return _optimise(objective, bounds, sign=-1)
 
 
+def _effort(read: Reader, ranges: list[Range]) -> float:
+    """A costly objective, such as one that integrates, gets far smaller samples."""
+    points = Space(ranges).everywhere(_TIMED_POINTS).points
+    read(points[:2])  # A first call may have work of its own to do.
+    started = process_time()
+    read(points)
+    is_costly = process_time() - started > _COSTLY_SECONDS * len(points)
+    return _SPARING_EFFORT if is_costly else _USUAL_EFFORT
+
+
 def _optimise(objective: Callable[..., Any], bounds: Bounds, sign: int) -> Optimum:
     check_bounds(bounds, most=_MOST_VARIABLES)
     names = list(bounds)
@@ -126,7 +149,7 @@ def _optimise(objective: Callable[..., Any], bounds: Bounds, sign: int) -> Optim
         return Reading.of(np.where(np.isfinite(values), values, np.nan))
 
     ranges = [Range(float(low), float(high)) for low, high in bounds.values()]
-    problem = Problem(ranges, read, read, is_blind=True, effort=2)
+    problem = Problem(ranges, read, read, is_blind=True, effort=_effort(read, ranges))
     ending = lowest(problem)
     place = sharpened(problem, ending.point) if ending.second_order else ending.point
     point = dict(zip(names, map(float, place), strict=True))

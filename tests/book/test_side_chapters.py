@@ -501,7 +501,7 @@ def test_the_proof_on_price(price):
     cycles = np.exp(random.uniform(np.log(0.01), np.log(15), 4000))
     prices = random.uniform(0, highest, 4000)
     costs = np.minimum(numeric(price.sale_cost)(T=cycles[::2], **stated), highest)
-    prices[::2] = np.minimum(numeric(price.peak)(k=costs, **stated), highest)
+    prices[::2] = np.minimum(numeric(price.peak)(K=costs, **stated), highest)
     below, above = 10 ** random.uniform(-8, 0, (2, 4000))
     real = price.shop.evaluate(cycle=cycles, stockout_time=0.9 * cycles, price=prices)
     room = price.price_ceiling((cycles * (1 - below), cycles * (1 + above))) - real.profit_rate
@@ -522,7 +522,7 @@ def test_the_long_series_agrees_with_the_solver(price):
     free = maximise(lambda **x: profit(**stated | x), limits | {"beta": (0, 1)})
     assert free.value == pytest.approx(price.shop.solve().profit_rate, rel=1e-9)
     waste = price.waste.subs(price.t1, price.beta * price.T)
-    salvage = 0.9 * price.C * waste * price.margin / (price.p - price.k) / price.T
+    salvage = 0.9 * price.C * waste * price.margin / (price.p - price.K) / price.T
     with_salvage = maximise(partial(numeric(price.profit + salvage), **stated), limits)
     confirm({"2,027.97": with_salvage.value, "2,085.88": free.value})
     assert price.is_concave and price.determinant(T=4, p=8.7) < 0
