@@ -22,6 +22,8 @@ SIGNS |= {name: f"{name} " for name in ["exp", "log", "ln", "sin", "cos", "min",
 FORMULA = re.compile(r"\\\(.+?\\\)", re.DOTALL)
 # Code holds formulas too: between dollars in a label, or as a string with a command in it.
 FORMULA_IN_CODE = re.compile(r'\$[^$\n]+\$|(?:(?<=r")|(?<=rf"))[^"\n]*\\[A-Za-z]{2}[^"\n]*')
+# A displayed formula may run over several lines or strings, and each piece is then read alone.
+PIECE_IN_CODE = re.compile(r'\\[A-Za-z]{2}[^"\n]*')
 SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
@@ -55,6 +57,8 @@ def words_of(passage: Tag) -> str:
     text = " | ".join(cell.text.strip() for cell in passage(["th", "td"])) or passage.text
     formula = FORMULA_IN_CODE if passage.name == "div" else FORMULA
     text = formula.sub(lambda found: as_plain_text(found[0].strip("$")), text)
+    if passage.name == "div":
+        text = PIECE_IN_CODE.sub(lambda found: as_plain_text(found[0]), text)
     return " ".join(text.removesuffix("#").split())
 
 
