@@ -32,7 +32,7 @@ __all__ = ["Optimum", "maximise", "minimise"]
 
 _MOST_VARIABLES = 12
 # An objective is costly if it takes this long for each point.
-_COSTLY_SECONDS, _TIMED_POINTS = 1e-4, 128
+_COSTLY_SECONDS, _TIMED_POINTS = 2e-5, 128
 _USUAL_EFFORT, _SPARING_EFFORT = 2, 1 / 8
 
 
