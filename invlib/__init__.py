@@ -11,14 +11,14 @@ from invlib import _moved
 
 if TYPE_CHECKING:
     from invlib import decay, demand, phases, rates, shortage
-    from invlib._models.choice import choose
-    from invlib._models.credit import Credit
-    from invlib._models.display import Display
-    from invlib._models.schedule import Schedule
     from invlib.catalogue import plan
     from invlib.costs import Costs
     from invlib.errors import CatalogueError, CatalogueWarning, ConvergenceError, NoOptimumError
     from invlib.model import Model
+    from invlib.model._choice import choose
+    from invlib.model._credit import Credit
+    from invlib.model._display import Display
+    from invlib.model._schedule import Schedule
     from invlib.optimum import Optimum, maximise, minimise
     from invlib.policy import Policy, Solution
     from invlib.pricing import Pricing
@@ -53,14 +53,14 @@ __all__ = [
 _HOMES = {
     "catalogue": ["plan"],
     "errors": ["CatalogueError", "CatalogueWarning", "ConvergenceError", "NoOptimumError"],
-    "_models.choice": ["choose"],
+    "model._choice": ["choose"],
     "model": ["Model"],
     "optimum": ["Optimum", "maximise", "minimise"],
     "policy": ["Policy", "Solution"],
-    "_models.schedule": ["Schedule"],
+    "model._schedule": ["Schedule"],
     "costs": ["Costs"],
-    "_models.credit": ["Credit"],
-    "_models.display": ["Display"],
+    "model._credit": ["Credit"],
+    "model._display": ["Display"],
     "pricing": ["Pricing"],
     "supply": ["Production", "RentedStore"],
 }

@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from invlib._inputs import Array, as_amounts, check_number, check_order
-from invlib._solver import stretches
-from invlib._solver.diagnosis import stretch_fault
-from invlib._solver.quadrature import Grid, Totals, converged, merged
-from invlib._solver.stretches import Curve, Queue, Store, Stretch
+from invlib.model import _stretches
+from invlib.model._diagnosis import stretch_fault
+from invlib.model._quadrature import RadauGrid, Totals, converged, merged
+from invlib.model._stretches import Curve, Queue, Store, Stretch
 from invlib.rates import RateLike
 from invlib.shortage import Backlog, PartialBacklog, Shortage
 
@@ -77,7 +77,7 @@ def run_down(
     """
     curves = Curve("demand", demand), Curve("decay", decay), Curve("holding", holding)
     amounts = as_amounts(start=start, end=end, closing=closing)
-    return _stock_phase(stretches.run_down, curves, amounts, discount_rate, strict)
+    return _stock_phase(_stretches.run_down, curves, amounts, discount_rate, strict)
 
 
 def build_up(
@@ -108,7 +108,7 @@ def build_up(
     """
     curves = Curve("inflow", inflow), Curve("decay", decay), Curve("holding", holding)
     amounts = as_amounts(start=start, end=end, opening=opening)
-    return _stock_phase(stretches.build_up, curves, amounts, discount_rate, strict)
+    return _stock_phase(_stretches.build_up, curves, amounts, discount_rate, strict)
 
 
 def run_short(
@@ -167,7 +167,7 @@ def _stock_phase(
     kinks = merged(*(curve.kinks for curve in curves))
 
     def compute(order: int, start: Array, end: Array, known: Array) -> Totals:
-        grid = Grid.between(order, start, end, kinks)
+        grid = RadauGrid.between(order, start, end, kinks)
         stock = solve(grid, Store(*curves[1:]), curves[0].on(grid), known)
         return {"opening": stock.opening, "closing": stock.closing} | stock.totals(discount_rate)
 

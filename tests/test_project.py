@@ -38,9 +38,8 @@ def test_the_dependencies_are_what_the_package_imports():
 PARTS = {
     "core": "cycle algebra assumptions optimum sensitivity tables figures errors _formulas "
     "_optimiser _display _inputs _kernel _numerals",
-    "audit": "ledger slips review proof _audit _reader",
-    "models": "model costs decay demand phases policy pricing rates shortage simulation supply "
-    "_models _solver",
+    "audit": "ledger slips review proof _reader",
+    "models": "model costs decay demand phases policy pricing rates shortage simulation supply",
     "catalogue": "catalogue __main__",
 }
 MAY_IMPORT = {
@@ -84,7 +83,7 @@ def test_no_two_modules_import_each_other():
         ("import invlib.__main__", "sympy|matplotlib|pandas|scipy"),
         (
             "from invlib import algebra, assumptions, cycle, figures",
-            "invlib._(solver|audit|models)",
+            "invlib.(model|ledger|slips|review)",
         ),
     ],
 )

@@ -10,13 +10,13 @@ import numpy as np
 
 from invlib._inputs import Array, Mask
 from invlib._reader import Note
-from invlib._solver import steady
 from invlib.catalogue._cells import Fault
 from invlib.catalogue._columns import NUMBERS
 from invlib.catalogue._gathering import Catalogue
 from invlib.catalogue._numbers import NumberColumn
 from invlib.catalogue._totals import find_totals
 from invlib.errors import CatalogueError
+from invlib.model import _steady
 
 MOST_PROBLEMS = 200
 _DATE = re.compile(r"\d[-/]\d|\d\.\d+\.\d|\d{4}|\d[- ][A-Za-z]{3}[- ]\d|date formula")
@@ -119,22 +119,22 @@ def plan_catalogue(
 
 
 def _solve(
-    items: steady.Items, wanted: Mask, progress: Callable[[int], None] | None
-) -> steady.Optima:
+    items: _steady.Items, wanted: Mask, progress: Callable[[int], None] | None
+) -> _steady.Optima:
     # Freeing one large block makes glibc keep the solver's arrays between steps. Otherwise it hands
     # them back to the system each time, which costs a tenth of the command's run.
     np.empty(min(1000 * wanted.size, 16_000_000), dtype=np.uint8)
     if wanted.all():
-        return steady.solve(items, progress)
+        return _steady.solve(items, progress)
     # What nobody wants is never stocked, which the solver writes as an endless shortage.
-    best = steady.Optima(*np.zeros((len(steady.Optima._fields), wanted.size)))
+    best = _steady.Optima(*np.zeros((len(_steady.Optima._fields), wanted.size)))
     best.shortage_time[:] = np.inf
-    for column, solved in zip(best, steady.solve(items.take(wanted), progress), strict=True):
+    for column, solved in zip(best, _steady.solve(items.take(wanted), progress), strict=True):
         column[wanted] = solved
     return best
 
 
-def _idle_inputs(given: dict[str, Array], items: steady.Items) -> dict[str, Mask]:
+def _idle_inputs(given: dict[str, Array], items: _steady.Items) -> dict[str, Mask]:
     spoils = items.log_decay > -np.inf
     return {
         "spoilage is free without a unit_cost, so much may be wasted": (
@@ -180,10 +180,10 @@ def _check_column(
     return np.where(np.isnan(values), np.nan if rule.default is None else rule.default, values) + 0
 
 
-def _as_items(catalogue: Catalogue, given: dict[str, Array], problems: _Problems) -> steady.Items:
+def _as_items(catalogue: Catalogue, given: dict[str, Array], problems: _Problems) -> _steady.Items:
     rate, life, shape = given["decay_rate"], given["shelf_life"], given["decay_shape"]
     by_life = np.log(np.log(2)) - shape * np.log(life)
-    items = steady.Items(
+    items = _steady.Items(
         order_per_demand=given["order_cost"] / given["demand"],
         holding=given["holding_cost"],
         holding_slope=given["holding_slope"],

@@ -18,7 +18,7 @@ from invlib._optimiser.problem import ROUNDING, Problem, Range, Reader, Reading
 from invlib._optimiser.sampling import Space
 from invlib.cycle import _cases
 from invlib.cycle._cases import plain
-from invlib.cycle._pricing import Pricing
+from invlib.cycle._pricer import Pricer
 from invlib.errors import Refusal
 
 # Rough rules for a scan of swings. The last can follow some fifty of them.
@@ -41,7 +41,7 @@ class Box:
     The margins are those of the orders, then of the limits that move, then of the `constraints`.
     """
 
-    def __init__(self, pricing: Pricing, goal: Any, constraints: list[Any]) -> None:
+    def __init__(self, pricing: Pricer, goal: Any, constraints: list[Any]) -> None:
         self.pricing, self.goal, self.constraints = pricing, goal, constraints
         equations = pricing.equations
         self.boundaries = _cases.boundaries(equations)
@@ -229,7 +229,7 @@ class Box:
         return self._reading(values, found.room, others)
 
 
-def _reach(pricing: Pricing) -> float:
+def _reach(pricing: Pricer) -> float:
     """The largest size that a decision is expected to have. A change of units moves it too."""
     inputs: Mapping[str, Any] = pricing.inputs
     found = parts((sp.Rational, sp.Float), *pricing.equations.formulas())

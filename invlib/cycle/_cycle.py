@@ -14,7 +14,7 @@ from invlib.cycle import _writing
 from invlib.cycle._equations import Equations
 from invlib.cycle._inputs import warn_of_signs, warn_of_unused
 from invlib.cycle._outcome import Outcome
-from invlib.cycle._pricing import Pricing
+from invlib.cycle._pricer import Pricer
 from invlib.cycle._results import Best
 from invlib.cycle._stage import Stage
 from invlib.errors import Refusal
@@ -200,8 +200,8 @@ class Cycle:
 
         return expanded(sp.S(expression))
 
-    def _pricing(self, inputs: Mapping[str, float] | None, warns: bool = False) -> Pricing:
-        pricing = Pricing(self._equations, {} if inputs is None else inputs)
+    def _pricing(self, inputs: Mapping[str, float] | None, warns: bool = False) -> Pricer:
+        pricing = Pricer(self._equations, {} if inputs is None else inputs)
         if warns:
             warn_of_unused(self._equations, pricing.inputs)
             warn_of_signs(self._equations, pricing.inputs)

@@ -9,7 +9,7 @@ from invlib._optimiser.piece import Piece
 from invlib._optimiser.problem import Problem, Reading
 from invlib._optimiser.sampling import Space
 from invlib.cycle._box import Box
-from invlib.cycle._pricing import Pricing, describe
+from invlib.cycle._pricer import Pricer, describe
 from invlib.errors import ConvergenceError, Refusal
 
 # A step must show the curvature, even where the slope is far larger.
@@ -17,7 +17,7 @@ _SLOPE_WEIGHT = 1e-3
 
 
 @np.errstate(all="ignore")
-def derivatives(pricing: Pricing, policy: dict[str, float]) -> tuple[Array, Array]:
+def derivatives(pricing: Pricer, policy: dict[str, float]) -> tuple[Array, Array]:
     """They are taken in the continuous decisions, from the side on which policies exist."""
     equations, point = pricing.equations, np.array(list(policy.values()), dtype=float)
     free = np.array([name not in equations.whole for name in policy])

@@ -14,7 +14,7 @@ from invlib._formulas.quadrature import RULES
 from invlib._inputs import Array
 from invlib.cycle import _cases, _convexity, _drawings
 from invlib.cycle._derivatives import derivatives
-from invlib.cycle._pricing import Checked, Pricing, describe, failure
+from invlib.cycle._pricer import Checked, Pricer, describe, failure
 from invlib.errors import Refusal
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class Outcome(Mapping[str, Any]):
     def __init__(
         self,
         cycle: "Cycle",
-        pricing: Pricing,
+        pricing: Pricer,
         policy: Mapping[str, Any],
         strict: bool,
         numbers: Checked | None = None,

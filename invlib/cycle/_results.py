@@ -17,7 +17,7 @@ from invlib.cycle import _cases, _drawings, _manuscript
 from invlib.cycle._inputs import warn_of_signs
 from invlib.cycle._levels import TIE
 from invlib.cycle._outcome import Outcome, listed
-from invlib.cycle._pricing import Pricing, describe
+from invlib.cycle._pricer import Pricer, describe
 from invlib.cycle._search import best_policy
 from invlib.errors import ConvergenceError, NoOptimumError, Refusal
 from invlib.sensitivity import shifts
@@ -49,7 +49,7 @@ class Best(Outcome):
     _prices: Sequence[float] = ()
 
     @np.errstate(all="ignore")
-    def __init__(self, cycle: "Cycle", pricing: Pricing, near: Array | None = None) -> None:
+    def __init__(self, cycle: "Cycle", pricing: Pricer, near: Array | None = None) -> None:
         found = best_policy(pricing, 1 if cycle.maximise is None else -1, near)
         self._place, self._point, self._prices = found.decisions, found.point, found.shadow_prices
         self.second_order = found.second_order

@@ -16,7 +16,7 @@ from invlib._optimiser.search import lowest
 from invlib.cycle import _cases
 from invlib.cycle._box import Box
 from invlib.cycle._inputs import warn, warn_of_signs
-from invlib.cycle._pricing import ACCURACY, Checked, Pricing, describe
+from invlib.cycle._pricer import ACCURACY, Checked, Pricer, describe
 from invlib.errors import ConvergenceError, Refusal
 
 # The quick form of the objective will do if it is this near the checked one.
@@ -46,7 +46,7 @@ class Found(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def best_policy(pricing: Pricing, sign: int, near: Array | None = None) -> Found:
+def best_policy(pricing: Pricer, sign: int, near: Array | None = None) -> Found:
     """Minimise `sign` times the objective. A point `near` the answer only saves time."""
     equations = pricing.equations
     box = Box(pricing, equations.goal if sign == 1 else -equations.goal, equations.constraints)

@@ -1,10 +1,13 @@
 """A program written against commit 8c53b39, with cycles and reviews."""
 
+import io
+
 import sympy as sp
 
-from invlib import maximise
+from invlib import Costs, Credit, Display, Model, Production, RentedStore, decay, maximise, slips
 from invlib.algebra import cut, worked
 from invlib.cycle import Cycle, Stage
+from invlib.ledger import read_printed
 from invlib.review import review
 
 t, t1, T, A, D, M, P, Q, c, h, theta = sp.symbols("t t1 T A D M P Q c h theta", positive=True)
@@ -50,4 +53,28 @@ def results():
         "written out": {"Q": str(cycle.written_out(Q / I1(t1)))},
         "review": {"verdict": checked.verdict, "rows": " ".join(checked.rows.verdict)},
         "plain": maximise(lambda p: p * (10 - p), {"p": (0, 9)}).point,
+    }
+
+
+def tools():
+    """One result of each of the other tools, and a review that has a formula and a cause."""
+    costs = Costs(order=100, holding=2, unit=5)
+    shop = {"demand": 500, "costs": costs, "decay": decay.Weibull(0.1, 2)}
+    models = [
+        Model(**shop, credit=Credit(period=0.1, earned=0.1, charged=0.15)),
+        Model(**shop, production=Production(rate=900)),
+        Model(**shop, rented=RentedStore(own_capacity=50, holding=3)),
+        Model(**shop, display=Display(slope=0.1)),
+    ]
+    lines = [f"A = {a},{(a / 900) ** 0.5:.5f},{(3600 * a) ** 0.5:.2f}" for a in range(60, 200, 10)]
+    table = "\n".join(["row,T,TC", *lines])
+    inputs, cost, TC = {"A": 120, "D": 900, "h": 2.5}, A / T + h * D * T / 2, sp.Symbol("TC")
+    cycle = Cycle(define={TC: cost}, minimise=TC, decide={T: (0, 5)})
+    checked = review(cycle, table, inputs, {TC: cost})
+    return {
+        "models": [(model, model.solve()) for model in models],
+        "schedule": Model(**shop).schedule(2),
+        "review": checked,
+        "ledger": checked.ledger,
+        "slips": slips.find({"TC": cost}, read_printed(io.StringIO(table)), inputs),
     }

@@ -107,6 +107,18 @@ def test_old_pickles_of_cycles_and_reviews_open_and_work():
     assert repr(stored["review"]) == repr(fourth_program.report())
 
 
+def test_old_pickles_of_the_other_tools_open_and_work(tmp_path):
+    stored = pickle.loads((RELEASED / "tools_8c53b39.pickle").read_bytes())
+    for model, solution in stored["models"]:
+        assert model.solve().cycle == pytest.approx(solution.cycle, rel=1e-9)
+    assert stored["schedule"].stock([0.1])[0] > 0
+    report = stored["review"]
+    assert report.verdict == "fails" and report.causes[0] in repr(report)
+    assert report.ledger.counts() == stored["ledger"].counts()
+    assert "<math" in report.save(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert stored["slips"][0].words in str(stored["slips"]._repr_markdown_())
+
+
 def test_the_errors_are_caught_as_before():
     assert issubclass(invlib.NoOptimumError, ValueError)
     assert issubclass(invlib.CatalogueError, ValueError)

@@ -1,1 +1,0 @@
-"""The machinery of `ledger`, `slips` and `review`."""

@@ -1,1 +1,0 @@
-"""The parts of the ready-made models that have no import path of their own."""

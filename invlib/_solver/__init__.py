@@ -1,1 +1,0 @@
-"""The numerics of the ready-made models."""
