@@ -14,11 +14,14 @@ from types import FrameType, ModuleType, TracebackType
 from typing import Any
 
 import sympy as sp
+from IPython.core.error import InputRejected
+from IPython.core.getipython import get_ipython
 from sympy.core.alphabets import greeks
 
 from invlib.errors import ConvergenceError, ModelWarning, NoOptimumError, Refusal
 
 _FORMAT_WARNING = warnings.formatwarning
+_CARET = "^ is not a power in Python; write ** instead, as in p**2"
 _CHECKS = {"assume", "require"}
 # SymPy has these beside its classes of function, such as `exp`.
 _OF_SYMPY = {"sqrt", "oo", "ln", "Eq", "Integral", "Sum", "Rational", "Symbol", "symbols"}
@@ -30,8 +33,6 @@ def start_afresh(variables: dict[str, Any]) -> None:
     From then on, a cell that fails takes the results that came after it with it, and a common
     mistake such as ``p^2`` or ``np.exp(t)`` gets one line that says what to write.
     """
-    from IPython.core.getipython import get_ipython
-
     shell: Any = get_ipython()
     kept = {*(shell.user_ns_hidden if shell else ()), *_imported_by(sys._getframe(1))}
     for name in _own_names(variables, kept):
@@ -98,17 +99,34 @@ def _own_names(variables: dict[str, Any], kept: set[str]) -> list[str]:
     ]
 
 
+class _RefusedCell(Refusal, InputRejected):
+    """IPython runs no line of a cell for which this is raised."""
+
+
 class _Watcher(ast.NodeTransformer):
     def __init__(self, shell: Any, kept: set[str]) -> None:
         self.shell, self.kept, self.has_failed = shell, kept, False
 
-    def visit_BinOp(self, node: ast.BinOp) -> Any:
-        # Between whole numbers ^ raises no error: 10^3 is 9.
-        sides = node.left, node.right
-        if isinstance(node.op, ast.BitXor) and all(isinstance(x, ast.Constant) for x in sides):
-            broken = ast.BinOp(node.left, node.op, ast.Constant(None))
-            return ast.fix_missing_locations(ast.copy_location(broken, node))
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        # Between whole numbers ^ raises no error: 10^3 is 9, and 2*10^3 is 23.
+        if isinstance(node.op, ast.BitXor) and any(map(self._is_number, (node.left, node.right))):
+            raise _RefusedCell(_CARET)
         return self.generic_visit(node)
+
+    def _is_number(self, node: ast.expr) -> bool:
+        """Whether this is a number or arithmetic. Between sets or masks, ^ is meant."""
+        match node:
+            case ast.Constant(value):
+                return type(value) in (int, float)
+            case ast.Name(name):
+                return type(self.shell.user_ns.get(name)) is int
+            case ast.UnaryOp(ast.USub() | ast.UAdd(), _):
+                return True
+            case ast.BinOp(left, ast.Sub(), right):
+                return self._is_number(left) or self._is_number(right)
+            case ast.BinOp(_, ast.Add() | ast.Mult() | ast.Div() | ast.Pow(), _):
+                return True
+        return False
 
     def after_cell(self, result: Any) -> None:
         """Forget what a failed cell would have set, or was checking, and all that came later."""
@@ -147,7 +165,7 @@ class _Watcher(ast.NodeTransformer):
             )
         text = str(error) if isinstance(error, TypeError) else ""
         if "for ^" in text or "expecting bool or Boolean" in text:
-            return Refusal("^ is not a power in Python; write ** instead, as in p**2")
+            return Refusal(_CARET)
         if found := re.search(r"no callable (\w+) method", text):
             return Refusal(f"np.{found[1]} takes only numbers; write sp.{found[1]} in a formula")
         if "Cannot convert expression to float" in text:

@@ -15,6 +15,10 @@ class NoOptimumError(ValueError):
         self.reason, self.place = reason, place or {}
 
 
+class MissingOptimumError(NoOptimumError, AttributeError):
+    """A number was asked of a result that has no optimum. So `hasattr` answers False."""
+
+
 class ConvergenceError(ArithmeticError):
     """Something could not be computed to the promised accuracy, so an optimum may well exist.
 
@@ -49,4 +53,4 @@ class Refusal(ValueError):
     """A mistake in what a reader typed. A notebook shows its one line, and no traceback."""
 
     def _render_traceback_(self) -> list[str]:
-        return [f"These inputs give no policy: {self}"]
+        return [f"Stopped: {self}"]

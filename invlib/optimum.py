@@ -26,7 +26,7 @@ from invlib._optimiser.problem import (
 from invlib._optimiser.sampling import Space
 from invlib._optimiser.search import lowest
 from invlib._optimiser.sharpen import sharpened
-from invlib.errors import ConvergenceError, NoOptimumError
+from invlib.errors import ConvergenceError, MissingOptimumError
 
 __all__ = ["Optimum", "maximise", "minimise"]
 
@@ -86,7 +86,7 @@ class Optimum:
 
     def _require_optimum(self) -> None:
         if self.status == "none":
-            raise NoOptimumError(self.message, place=self.last_point)
+            raise MissingOptimumError(self.message, place=self.last_point)
 
 
 def minimise(objective: Callable[..., Any], bounds: Bounds) -> Optimum:

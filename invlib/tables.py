@@ -172,7 +172,7 @@ def plain_errors() -> Iterator[None]:
         with np.errstate(all="ignore"):
             yield
     except (ArithmeticError, TypeError, ValueError) as error:
-        say(f"**These inputs give no policy:** {error}")
+        say(f"**Stopped:** {error}")
 
 
 def format_cell(value: object, style: str) -> str:

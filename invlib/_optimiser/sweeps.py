@@ -76,8 +76,8 @@ def _chosen(heights: Array, seeks_dips: Mask) -> tuple[Positions, Mask]:
     is_dip = depths > _DEPTH * np.abs(heights)
     is_dip &= depths >= np.fmax.reduce(depths, axis=1, keepdims=True) / 2
     # Failing that, an infeasible stretch will do for higher ground.
-    is_walled = _depths(heights) > _DEPTH * np.abs(heights)
-    is_dip = np.where(is_dip.any(axis=1, keepdims=True), is_dip, is_walled)
+    is_enclosed = _depths(heights) > _DEPTH * np.abs(heights)
+    is_dip = np.where(is_dip.any(axis=1, keepdims=True), is_dip, is_enclosed)
     has_dip = seeks_dips & is_dip.any(axis=1)
     heights = np.where(np.isnan(heights) | (has_dip[:, None] & ~is_dip), np.inf, heights)
     least = heights.min(axis=1, keepdims=True)

@@ -41,15 +41,15 @@ class Box:
     The margins are those of the orders, then of the limits that move, then of the `constraints`.
     """
 
-    def __init__(self, pricing: Pricer, goal: Any, constraints: list[Any]) -> None:
-        self.pricing, self.goal, self.constraints = pricing, goal, constraints
-        equations = pricing.equations
+    def __init__(self, pricer: Pricer, goal: Any, constraints: list[Any]) -> None:
+        self.pricer, self.goal, self.constraints = pricer, goal, constraints
+        equations = pricer.equations
         self.boundaries = _cases.boundaries(equations)
         #: The limits of each decision that is seen as a share or a distance.
         self.moving: dict[str, tuple[Any, Any]] = {}
         #: The inequalities that such limits imply and the box does not.
         self.implied: list[Any] = []
-        self._reach = _reach(pricing)
+        self._reach = _reach(pricer)
         self.ranges = {name: self._range(name, *pair) for name, pair in equations.limits.items()}
         #: The lowest value that was seen and could not be confirmed, and the point that gave it.
         self.doubt: tuple[float, Array | None] = np.inf, None
@@ -60,19 +60,19 @@ class Box:
     @cached_property
     def is_rippled(self) -> bool:
         """Whether there is room for swings, which defeat a rough rule and make many dips."""
-        equations = self.pricing.equations
+        equations = self.pricer.equations
         phases = _cases.phases(equations)
         if not phases or not all(map(equations.is_constant, phases)):
             return bool(phases)
         space = Space(list(self.ranges.values()))
         points = np.vstack([space.low, space.high, space.everywhere(64).points])
-        found = self.pricing.estimate(self.decisions(points), ROUGH, [sp.S.Zero, *phases])
+        found = self.pricer.estimate(self.decisions(points), ROUGH, [sp.S.Zero, *phases])
         angles = found.others[np.isfinite(found.others) & ~found.broken.any(axis=0)]
         return not (angles.size and np.ptp(angles) <= 2 * np.pi)
 
     def problem(self, is_careful: bool = False) -> Problem:
         """A careful problem checks each value, and adds its error so that none can attract."""
-        is_blind = _cases.has_hidden_boundaries(self.pricing.equations)
+        is_blind = _cases.has_hidden_boundaries(self.pricer.equations)
         read: Reader = partial(self._estimated, RULES[0], is_quick=not self._is_thorough)
         rule = RULES[0] if self._is_thorough else ROUGH
         scan = partial(self._estimated, rule, is_quick=True, is_scan=True)
@@ -86,7 +86,7 @@ class Box:
         return Problem(list(self.ranges.values()), read, scan, kinds, is_blind or self.is_rippled)
 
     def overlooked(self, best: float) -> list[Array]:
-        """The lowest points that scans could not price, but that may rival the `best` value.
+        """The lowest points that scans could not price, but that may beat the `best` value.
 
         If there are any, a later `problem` is priced more thoroughly.
         """
@@ -95,15 +95,15 @@ class Box:
         points = np.vstack(self._passed_over)
         points = points[np.unique(np.linspace(0, len(points) - 1, _PROBES).astype(int))]
         merits = self._estimated(RULES[0], points).merits
-        rivals = [x for x in merits.argsort()[:2] if merits[x] < best + _COMPETITIVE * abs(best)]
-        self._is_thorough |= bool(rivals)
-        return list(points[rivals])
+        promising = [x for x in merits.argsort()[:2] if merits[x] < best + _COMPETITIVE * abs(best)]
+        self._is_thorough |= bool(promising)
+        return list(points[promising])
 
     def decisions(self, points: Array) -> dict[str, Array]:
         found: dict[str, Array] = {}
         for name, variable in zip(self.ranges, points.T, strict=True):
             if name in self.moving:
-                low, high = map(self.pricing.scope(found, RULES[1]).value, self.moving[name])
+                low, high = map(self.pricer.scope(found, RULES[1]).value, self.moving[name])
                 if any(x.is_infinite for x in self.moving[name]):
                     variable = variable + (high if self.moving[name][0].is_infinite else low)
                 else:
@@ -112,11 +112,11 @@ class Box:
         return found
 
     def _range(self, name: str, low: Any, high: Any) -> Range:
-        equations, reach = self.pricing.equations, self._reach
+        equations, reach = self.pricer.equations, self._reach
         symbol, is_whole = equations.symbols[name], name in equations.whole
         is_fixed = [not equations.moves(x) for x in (low, high)]
         # Where a limit moves, this is its value for decisions of 1.
-        nominal = self.pricing.scope(dict.fromkeys(equations.limits, np.ones(1)), RULES[1])
+        nominal = self.pricer.scope(dict.fromkeys(equations.limits, np.ones(1)), RULES[1])
         first, last = (float(nominal.value(x).item()) for x in (low, high))
         if is_whole:
             tests = sp.Le(low, symbol, evaluate=False), sp.Le(symbol, high, evaluate=False)
@@ -165,7 +165,7 @@ class Box:
         Beside a jump there is none, or T ≥ M could be met by a T in the case T < M. But Q ≤ W does
         allow the case Q ≥ W, and that needs enough for the search to get in.
         """
-        equations = self.pricing.equations
+        equations = self.pricer.equations
         jumps = [x.sign * x.switch for x in self.boundaries if x.kind in ("jump", "staircase")]
 
         def leeway(test: Any) -> float:
@@ -189,7 +189,7 @@ class Box:
 
     def _estimated(self, rule: Rule, points: Array, **how: bool) -> Reading:
         decisions, formulas = self.decisions(points), [self.goal, *self._formulas()]
-        found = self.pricing.estimate(decisions, rule, formulas, **how)
+        found = self.pricer.estimate(decisions, rule, formulas, **how)
         reading = self._reading(found.values, found.room, found.others)
         is_lost = np.isnan(found.values) & ~(reading.margins < 0).any(axis=0)
         if how.get("is_scan") and is_lost.any():
@@ -214,12 +214,12 @@ class Box:
 
     def _confirmed(self, points: Array) -> Reading:
         decisions, formulas = self.decisions(points), [self.goal, *self._formulas()]
-        found = self.pricing.estimate(decisions, RULES[1], formulas)
+        found = self.pricer.estimate(decisions, RULES[1], formulas)
         rough = self._reading(found.values, found.room, found.others)
         values, others = found.values.copy(), found.others.copy()
         if (cases := np.flatnonzero(np.isfinite(values))).size:
             chosen = {name: x[cases] for name, x in decisions.items()}
-            rows, errors, is_right = self.pricing.refined(formulas, chosen)
+            rows, errors, is_right = self.pricer.refined(formulas, chosen)
             values[cases] = np.where(is_right[0], rows[0] + errors[0], np.nan)
             others[:, cases] = rows[1:]
             is_doubtful = ~is_right[0] & (rough.merits[cases] < np.inf) & np.isfinite(rows[0])
@@ -229,12 +229,12 @@ class Box:
         return self._reading(values, found.room, others)
 
 
-def _reach(pricing: Pricer) -> float:
+def _reach(pricer: Pricer) -> float:
     """The largest size that a decision is expected to have. A change of units moves it too."""
-    inputs: Mapping[str, Any] = pricing.inputs
-    found = parts((sp.Rational, sp.Float), *pricing.equations.formulas())
+    inputs: Mapping[str, Any] = pricer.inputs
+    found = parts((sp.Rational, sp.Float), *pricer.equations.formulas())
     numbers = [x.p / x.q if x.is_Rational else float(x) for x in found]
-    sizes = np.abs([*numbers, *(inputs[name] for name in pricing.equations.inputs)])
+    sizes = np.abs([*numbers, *(inputs[name] for name in pricer.equations.inputs)])
     powers = np.abs(np.log10(sizes[(sizes > 0) & (sizes < np.inf)]))
     # Whole powers of ten keep the samples the same through a table of small changes.
     reach = _BEYOND * 10 ** np.ceil(powers.max(initial=0))

@@ -60,7 +60,7 @@ class _Slice:
         return {x: y.round() if isinstance(point[x], int) else y for x, y in columns}
 
     def _objective(self, places: Array) -> Array:
-        return self.outcome._pricing.confirmed(self._policies(places)).reshape(places.shape[:-1])
+        return self.outcome._pricer.confirmed(self._policies(places)).reshape(places.shape[:-1])
 
     def _ticks(self) -> list[Array]:
         middle, count = self.middle, 101 if len(self.shown) == 1 else 41
@@ -99,7 +99,7 @@ class _Slice:
 
     def _rules(self) -> list[Any]:
         """The constraints and the limits, but for those that hold a decision fixed."""
-        equations = self.outcome._pricing.equations
+        equations = self.outcome._pricer.equations
         rules = list(equations.typed_constraints)
         for name, (low, high) in equations.limits.items():
             symbol = equations.symbols[name]
@@ -108,18 +108,18 @@ class _Slice:
         return [x for x in rules if not any(side.is_infinite for side in x.args)]
 
     def _margins(self) -> dict[str, Array]:
-        pricing, rules = self.outcome._pricing, self._rules()
+        pricer, rules = self.outcome._pricer, self._rules()
         places = np.stack(self.grid, -1).reshape(-1, len(self.shown))
         policies = self._policies(np.vstack([self.middle, places]))
-        sides = [pricing.equations.plain(side) for x in rules for side in (x.gts, x.lts)]
-        rows = pricing.estimate(policies, RULES[1], [sp.S.Zero, *sides]).others
+        sides = [pricer.equations.plain(side) for x in rules for side in (x.gts, x.lts)]
+        rows = pricer.estimate(policies, RULES[1], [sp.S.Zero, *sides]).others
         found = {}
         for rule, greater, lesser in zip(rules, rows[::2], rows[1::2], strict=True):
             margin = greater - lesser + _ROUNDING * (np.abs(greater) + np.abs(lesser))
             room = margin[1:].reshape(self.values.shape)
             if margin[0] >= 0 and (room[np.isfinite(self.values)] < 0).any():
                 words = with_symbols(in_words(rule))
-                is_long = len(words) > _LONGEST_RULE and rule in pricing.equations.typed_constraints
+                is_long = len(words) > _LONGEST_RULE and rule in pricer.equations.typed_constraints
                 found[f"constraint {rules.index(rule) + 1}" if is_long else words] = room
         return found
 

@@ -107,7 +107,7 @@ class Cycle:
 
         Raises `ConvergenceError` if the objective cannot be computed to 1e-8 where it matters.
         """
-        return Best(self, self._pricing(inputs, warns=True))
+        return Best(self, self._pricer(inputs, warns=True))
 
     def evaluate(
         self, inputs: Mapping[str, float] | None = None, /, *, strict: bool = True, **policy: Any
@@ -118,7 +118,7 @@ class Cycle:
         a stage backward, or that cannot be computed, is an error. If `strict` is false it gives NaN
         instead.
         """
-        return Outcome(self, self._pricing(inputs, warns=True), policy, strict)
+        return Outcome(self, self._pricer(inputs, warns=True), policy, strict)
 
     def with_formulas(self, formulas: Mapping[Any, Any]) -> "Cycle":
         """The same cycle with other `formulas` for some levels or defined names.
@@ -200,12 +200,12 @@ class Cycle:
 
         return expanded(sp.S(expression))
 
-    def _pricing(self, inputs: Mapping[str, float] | None, warns: bool = False) -> Pricer:
-        pricing = Pricer(self._equations, {} if inputs is None else inputs)
+    def _pricer(self, inputs: Mapping[str, float] | None, warns: bool = False) -> Pricer:
+        pricer = Pricer(self._equations, {} if inputs is None else inputs)
         if warns:
-            warn_of_unused(self._equations, pricing.inputs)
-            warn_of_signs(self._equations, pricing.inputs)
-        return pricing
+            warn_of_unused(self._equations, pricer.inputs)
+            warn_of_signs(self._equations, pricer.inputs)
+        return pricer
 
     def __reduce__(self) -> tuple[Any, ...]:
         named = {x: dict(getattr(self, x)) for x in ("decide", "define", "levels")}

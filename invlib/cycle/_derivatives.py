@@ -17,19 +17,19 @@ _SLOPE_WEIGHT = 1e-3
 
 
 @np.errstate(all="ignore")
-def derivatives(pricing: Pricer, policy: dict[str, float]) -> tuple[Array, Array]:
+def derivatives(pricer: Pricer, policy: dict[str, float]) -> tuple[Array, Array]:
     """They are taken in the continuous decisions, from the side on which policies exist."""
-    equations, point = pricing.equations, np.array(list(policy.values()), dtype=float)
+    equations, point = pricer.equations, np.array(list(policy.values()), dtype=float)
     free = np.array([name not in equations.whole for name in policy])
     if not free.any():
         raise Refusal("every decision is a whole number, so the objective has no derivatives")
 
     def read(points: Array) -> Reading:
         decisions = dict(zip(policy, points.T, strict=True))
-        room = pricing.estimate(decisions, RULES[1]).room
-        return Reading(pricing.confirmed(decisions), room, room[:0])
+        room = pricer.estimate(decisions, RULES[1]).room
+        return Reading(pricer.confirmed(decisions), room, room[:0])
 
-    box, ranges = Box(pricing, equations.goal, []), []
+    box, ranges = Box(pricer, equations.goal, []), []
     for (name, variable), x in zip(box.ranges.items(), point, strict=True):
         # Past a limit the objective may have no value, unless the policy itself lies past it.
         is_within = name not in box.moving and variable.low <= x <= variable.high

@@ -46,7 +46,7 @@ def cycle(outcome: "Outcome") -> Figure:
             axes.plot(times, levels, color=colour, label=None if count else name)
             axes.fill_between(times, levels, color=colour, alpha=0.15, linewidth=0)
         # A time that differs from term to term has no one place for its name.
-        ends |= {x: outcome.at(x) for x in stage.span if not outcome._pricing.equations.unbound(x)}
+        ends |= {x: outcome.at(x) for x in stage.span if not outcome._pricer.equations.unbound(x)}
     line, last, length = 0, -np.inf, np.ptp(axes.dataLim.intervalx)
     for end, time in sorted(ends.items(), key=lambda pair: pair[1]):
         if end != 0:
@@ -64,7 +64,7 @@ def cycle(outcome: "Outcome") -> Figure:
 
 def _terms(outcome: "Outcome", stage: Stage) -> list[dict[str, float]]:
     """Values for the variables that reach a stage: each term of a sum, or three of an integral."""
-    equations = outcome._pricing.equations
+    equations = outcome._pricer.equations
     wanted = equations.unbound(sp.Tuple(stage.level, *stage.span))
     aims = sp.Tuple(equations.goal, *equations.constraints)
     terms: list[dict[str, float]] = [{}]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,39 +35,45 @@ class Outcome(Mapping[str, Any]):
     """
 
     _MARK = "policy"
+    # These stand for no policy at all, which is what a `Best` with no optimum has.
+    _decisions: Mapping[str, Array] = MappingProxyType({})
+    _values: Mapping[str, Array] = MappingProxyType({})
+    _shape: tuple[int, ...] = ()
 
     def __init__(
         self,
         cycle: "Cycle",
-        pricing: Pricer,
+        pricer: Pricer,
         policy: Mapping[str, Any],
         strict: bool,
         numbers: Checked | None = None,
     ) -> None:
-        self.cycle, self._pricing = cycle, pricing
-        self.inputs = {name: float(x) for name, x in pricing.inputs.items()}
-        self._decisions, self._shape = _flattened(policy, list(pricing.equations.limits))
-        for name in pricing.equations.whole:
+        self._attach(cycle, pricer)
+        self._decisions, self._shape = _flattened(policy, list(pricer.equations.limits))
+        for name in pricer.equations.whole:
             if (fractions := self._decisions[name][self._decisions[name] % 1 != 0]).size:
                 raise Refusal(
                     f"{name} is declared a whole number, so it cannot be {fractions[0]:g}"
                 )
-        defined, self._value, self._error = numbers or pricing.checked(self._decisions, strict)
-        self._values = self._decisions | defined
+        defined, self._value, self._error = numbers or pricer.checked(self._decisions, strict)
+        self._values = {**self._decisions, **defined}
 
     @property
     def value(self) -> Any:
         """The objective."""
+        self._require_numbers()
         return self._shaped(self._value)
 
     @property
     def error(self) -> Any:
         """An estimate of the error in `value`, from a finer quadrature and from rounding."""
+        self._require_numbers()
         return self._shaped(self._error)
 
     @property
     def point(self) -> dict[str, Any]:
         """The decisions, by name."""
+        self._require_numbers()
         return {name: self[name] for name in self._decisions}
 
     @property
@@ -78,8 +85,8 @@ class Outcome(Mapping[str, Any]):
         """
         self._require_one_policy()
         with np.errstate(all="ignore"):
-            scope = self._pricing.scope(self._values, RULES[1])
-            return _cases.holding(self._pricing.equations, lambda x: np.squeeze(scope.value(x)))
+            scope = self._pricer.scope(self._values, RULES[1])
+            return _cases.holding(self._pricer.equations, lambda x: np.squeeze(scope.value(x)))
 
     @property
     def gradient(self) -> Array:
@@ -105,9 +112,10 @@ class Outcome(Mapping[str, Any]):
 
     def at(self, expression: Any, **others: Any) -> Any:
         """The value of any `expression`, given values for `others`, as in ``at(I(t), t=0.1)``."""
+        self._require_numbers()
         formula = self._formula(expression, set(others))
         # A name that depends on one of the others must be worked out again.
-        stale = set().union(*(self._pricing.equations.depending_on(sp.Symbol(x)) for x in others))
+        stale = set().union(*(self._pricer.equations.depending_on(sp.Symbol(x)) for x in others))
         given = {name: self[name] for name in self._values if name not in stale} | others
         shape = np.broadcast_shapes(*map(np.shape, given.values()))
         flat = {name: np.broadcast_to(x, shape).astype(float).ravel() for name, x in given.items()}
@@ -116,8 +124,8 @@ class Outcome(Mapping[str, Any]):
         values = np.full(shape, np.nan)
         if cases.size:
             chosen |= self._worked_again(stale, chosen)
-            self._pricing.check_spans(chosen, shown, {str(expression): formula})
-            (found,), _, (is_right,) = self._pricing.refined([formula], chosen)
+            self._pricer.check_spans(chosen, shown, {str(expression): formula})
+            (found,), _, (is_right,) = self._pricer.refined([formula], chosen)
             if not is_right.all():
                 case = int(is_right.argmin())
                 raise failure(str(expression), {x: chosen[x] for x in shown}, case, found[case])
@@ -147,20 +155,22 @@ class Outcome(Mapping[str, Any]):
         return _convexity.convexity(self, titles, self._MARK)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: x for name, x in vars(self).items() if name != "_pricing"}
+        return {name: x for name, x in vars(self).items() if name != "_pricer"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # The pricing is made afresh, so that a pickle does not depend on its inner workings.
-        vars(self).update(state, _pricing=state["cycle"]._pricing(state["inputs"]))
+        # The pricer is made afresh, so that a pickle does not depend on its inner workings.
+        state.pop("_pricing", None)  # An old pickle holds one.
+        vars(self).update(state, _pricer=state["cycle"]._pricer(state["inputs"]))
 
     def __getitem__(self, name: Any) -> Any:
+        self._require_numbers()
         label = name.name if isinstance(name, sp.Symbol) else name
         if label in self._values:
             found = self._shaped(self._values[label])
-            is_whole = label in self._pricing.equations.whole
+            is_whole = label in self._pricer.equations.whole
             return (found.astype(int) if self._shape else int(found)) if is_whole else found
-        if label in self._pricing.equations.definitions:
-            return self.at(self._pricing.equations.symbols[label])
+        if label in self._pricer.equations.definitions:
+            return self.at(self._pricer.equations.symbols[label])
         if isinstance(name, sp.Expr):
             return self.at(name)
         raise KeyError(f"{name} is not a decision or a defined name: {', '.join(self._values)}")
@@ -179,9 +189,16 @@ class Outcome(Mapping[str, Any]):
             return f"Outcome of {self._value.size} policies"
         return f"Outcome({self.value:.7g} at {describe(self._decisions)})"
 
+    def _attach(self, cycle: "Cycle", pricer: Pricer) -> None:
+        self.cycle, self._pricer = cycle, pricer
+        self.inputs = {name: float(x) for name, x in pricer.inputs.items()}
+
+    def _require_numbers(self) -> None:
+        """A policy that was given always has its numbers. The best policy may not exist."""
+
     def _formula(self, expression: Any, others: set[str]) -> Any:
         """The `expression`, once we know that the policy and some `others` give it a value."""
-        equations = self._pricing.equations
+        equations = self._pricer.equations
         known = {*self._values, *self.inputs} - equations.indices
         formula = equations.plain(structure.as_formula(expression, "the expression"))
         structure.check_nesting(formula)
@@ -204,15 +221,15 @@ class Outcome(Mapping[str, Any]):
 
     def _worked_again(self, names: set[Any], given: Mapping[str, Array]) -> dict[str, Array]:
         """Those of some defined names that the `given` values settle, such as one term's roots."""
-        equations = self._pricing.equations
+        equations = self._pricer.equations
         symbols = [equations.symbols[x] for x in equations.definitions if x in names]
         if not (symbols := [x for x in symbols if equations.unbound(x) <= given.keys()]):
             return {}
-        rows, _, _ = self._pricing.refined(symbols, given)
+        rows, _, _ = self._pricer.refined(symbols, given)
         return {symbol.name: row for symbol, row in zip(symbols, rows, strict=True)}
 
     def _with_policies(self, policies: Mapping[str, Any]) -> "Outcome":
-        return Outcome(self.cycle, self._pricing, policies, strict=False)
+        return Outcome(self.cycle, self._pricer, policies, strict=False)
 
     def _shaped(self, values: Array) -> Any:
         return values.reshape(self._shape).copy() if self._shape else float(values[0])
@@ -224,7 +241,7 @@ class Outcome(Mapping[str, Any]):
     @cached_property
     def _derivatives(self) -> tuple[Array, Array]:
         self._require_one_policy()
-        return derivatives(self._pricing, self.point)
+        return derivatives(self._pricer, self.point)
 
 
 def listed(names: Any) -> list[Any]:

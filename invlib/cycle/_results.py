@@ -19,7 +19,7 @@ from invlib.cycle._levels import TIE
 from invlib.cycle._outcome import Outcome, listed
 from invlib.cycle._pricer import Pricer, describe
 from invlib.cycle._search import best_policy
-from invlib.errors import ConvergenceError, NoOptimumError, Refusal
+from invlib.errors import ConvergenceError, MissingOptimumError, NoOptimumError, Refusal
 from invlib.sensitivity import shifts
 from invlib.tables import with_symbols
 
@@ -35,7 +35,8 @@ class Best(Outcome):
     status : str
         ``"interior"``; ``"bound"`` if it rests on a limit, a constraint, a stage of no length or
         the boundary between two cases; or ``"none"`` if the objective keeps improving toward a
-        policy that cannot be reached. With ``"none"``, asking for a number raises `NoOptimumError`.
+        policy that cannot be reached. With ``"none"`` it holds no names, so it counts as false,
+        and asking it for a number raises `NoOptimumError`.
     message : str
         The status in words, with the limits, constraints and stages concerned.
     second_order : bool
@@ -49,21 +50,20 @@ class Best(Outcome):
     _prices: Sequence[float] = ()
 
     @np.errstate(all="ignore")
-    def __init__(self, cycle: "Cycle", pricing: Pricer, near: Array | None = None) -> None:
-        found = best_policy(pricing, 1 if cycle.maximise is None else -1, near)
+    def __init__(self, cycle: "Cycle", pricer: Pricer, near: Array | None = None) -> None:
+        found = best_policy(pricer, 1 if cycle.maximise is None else -1, near)
         self._place, self._point, self._prices = found.decisions, found.point, found.shadow_prices
         self.second_order = found.second_order
         if found.trend:
-            self.cycle, self._pricing, self._shape = cycle, pricing, ()
-            self.inputs = {name: float(x) for name, x in pricing.inputs.items()}
+            self._attach(cycle, pricer)
             self.status = "none"
             self.message = f"no optimum: the objective keeps improving {found.trend}"
             return
         is_complete = found.numbers and not np.isnan(list(found.numbers.defined.values())).any()
-        super().__init__(cycle, pricing, self._place, True, found.numbers if is_complete else None)
-        warn_of_signs(pricing.equations, {x: self._values[x] for x in pricing.equations.quantities})
-        scope = pricing.scope(self._values, RULES[0])
-        orders = zip(pricing.equations.orders, scope.margins() <= scope.slack(), strict=True)
+        super().__init__(cycle, pricer, self._place, True, found.numbers if is_complete else None)
+        warn_of_signs(pricer.equations, {x: self._values[x] for x in pricer.equations.quantities})
+        scope = pricer.scope(self._values, RULES[0])
+        orders = zip(pricer.equations.orders, scope.margins() <= scope.slack(), strict=True)
         tight = [order.tight for order, (is_tight,) in orders if is_tight and order.tight]
         # A root at the end of its range mostly means a stage of no length, which says it better.
         met = [*found.met, *([x for x in tight if "stage" in x] or tight)]
@@ -86,12 +86,6 @@ class Best(Outcome):
                 place=self._place,
             )
         return list(self._prices)
-
-    def __getattr__(self, name: str) -> Any:
-        # With no optimum these were never set, and every number is read from one of them.
-        if name in ("_decisions", "_values", "_value", "_error") and "status" in vars(self):
-            raise NoOptimumError(self.message, place=self._place)
-        raise AttributeError(f"the best policy has no attribute {name!r}")
 
     def sensitivity(
         self,
@@ -120,7 +114,7 @@ class Best(Outcome):
                 rows[label] = {"note": str(error)}
         table = pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="change"))
         # Whole numbers stay whole beside a row that has no answer.
-        for name in self._pricing.equations.whole & set(table.columns):
+        for name in self._pricer.equations.whole & set(table.columns):
             table[name] = table[name].astype("Int64" if table[name].hasnans else int)
         notes = table.pop("note")
         return table.assign(note=notes) if notes.any() else table
@@ -178,12 +172,16 @@ class Best(Outcome):
         case = f"; in the case {_cases.in_words(*cases)}" if (cases := self.cases) else ""
         return f"Best({self.value:.7g} at {describe(self._decisions)}; {self.message}{case})"
 
+    def _require_numbers(self) -> None:
+        if not self._values:
+            raise MissingOptimumError(self.message, place=self._place)
+
     def _solved_with(self, changes: Mapping[str, float]) -> "Best":
-        return Best(self.cycle, self.cycle._pricing(self.inputs | dict(changes)), self._point)
+        return Best(self.cycle, self.cycle._pricer(self.inputs | dict(changes)), self._point)
 
     def _boundaries_met(self) -> Iterator[str]:
-        scope = self._pricing.scope(self._values, RULES[1])
-        for boundary in _cases.boundaries(self._pricing.equations):
+        scope = self._pricer.scope(self._values, RULES[1])
+        for boundary in _cases.boundaries(self._pricer.equations):
             switch, kind, _ = boundary
             value = scope.value(switch)
             distance = value - np.round(value) if kind == "staircase" else value
@@ -191,9 +189,9 @@ class Best(Outcome):
                 yield str(boundary)
 
     def _varied(self, inputs: Iterable[Any] | None) -> list[str]:
-        used = [name for name in self.inputs if name in self._pricing.equations.inputs]
+        used = [name for name in self.inputs if name in self._pricer.equations.inputs]
         if inputs is None:
-            whole = {x.name for x in self._pricing.equations.constants if x.is_integer}
+            whole = {x.name for x in self._pricer.equations.constants if x.is_integer}
             return [name for name in used if self.inputs[name] != 0 and name not in whole]
         names = [str(name) for name in listed(inputs)]
         for name in names:

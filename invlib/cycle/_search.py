@@ -46,10 +46,10 @@ class Found(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def best_policy(pricing: Pricer, sign: int, near: Array | None = None) -> Found:
+def best_policy(pricer: Pricer, sign: int, near: Array | None = None) -> Found:
     """Minimise `sign` times the objective. A point `near` the answer only saves time."""
-    equations = pricing.equations
-    box = Box(pricing, equations.goal if sign == 1 else -equations.goal, equations.constraints)
+    equations = pricer.equations
+    box = Box(pricer, equations.goal if sign == 1 else -equations.goal, equations.constraints)
     warn_of_signs(equations, {x: np.array(y[:2]) for x, y in box.ranges.items()}, "may be")
     starts = [] if near is None else [near]
     ending = _lowest(box, starts)
@@ -75,8 +75,8 @@ def best_policy(pricing: Pricer, sign: int, near: Array | None = None) -> Found:
 def _lowest(box: Box, starts: list[Array], is_careful: bool = False) -> Ending:
     """Search the box, and then each case that holds only at one exact value of a decision."""
     best = lowest(box.problem(is_careful), starts)
-    if rivals := box.overlooked(best.value):
-        best = lowest(box.problem(is_careful), [best.point, *rivals])
+    if overlooked := box.overlooked(best.value):
+        best = lowest(box.problem(is_careful), [best.point, *overlooked])
     for name, value in _isolated_values(box):
         problem = box.problem(is_careful)
         ranges = box.ranges | {name: box.ranges[name]._replace(low=value, high=value)}
@@ -89,11 +89,11 @@ def _lowest(box: Box, starts: list[Array], is_careful: bool = False) -> Ending:
 
 
 def _isolated_values(box: Box) -> Iterator[tuple[str, float]]:
-    equations = box.pricing.equations
+    equations = box.pricer.equations
     for test in _cases.isolated(equations):
         symbol, other = test.args if equations.moves(test.lhs) else test.args[::-1]
         if (name := str(symbol)) in box.ranges.keys() - box.moving and not equations.moves(other):
-            value = float(box.pricing.scope({}, RULES[1]).value(other))
+            value = float(box.pricer.scope({}, RULES[1]).value(other))
             if box.ranges[name].low <= value <= box.ranges[name].high:
                 yield name, value
         else:
@@ -107,16 +107,16 @@ def _confirmed(box: Box, ending: Ending, sign: int) -> Checked | None:
     """The checked numbers of the policy, unless they differ from those that the search saw."""
     if ending.value == np.inf or ending.barrier is not None:
         return None
-    pricing, decisions = box.pricing, box.decisions(ending.point[None])
-    numbers = pricing.checked(decisions, strict=False, can_run=True)
+    pricer, decisions = box.pricer, box.decisions(ending.point[None])
+    numbers = pricer.checked(decisions, strict=False, can_run=True)
     (value,), (error,) = sign * numbers.value, numbers.error
     # Beside a pole no two forms agree, but the checked one must at least have kept its digits.
     allowed = np.inf if ending.is_pole else _FORMS_AGREE * abs(value) + 4 * error
     if not abs(value - ending.value) <= allowed:
         return None
     if sides := [side for test in box.constraints for side in test.args]:
-        quick = pricing.estimate(decisions, RULES[0], [box.goal, *sides]).others
-        if not np.allclose(pricing.refined(sides, decisions)[0], quick, _FORMS_AGREE, 0):
+        quick = pricer.estimate(decisions, RULES[0], [box.goal, *sides]).others
+        if not np.allclose(pricer.refined(sides, decisions)[0], quick, _FORMS_AGREE, 0):
             return None
     return numbers
 
@@ -162,7 +162,7 @@ def _limits(box: Box, ends: dict[int, float], verb: str) -> list[str]:
         name, variable = list(box.ranges.items())[index]
         if name not in box.moving and variable.low < end < variable.high:
             continue  # It was held there only to try one case.
-        limit = box.pricing.equations.limits[name][bool(end > variable.low)]
+        limit = box.pricer.equations.limits[name][bool(end > variable.low)]
         if variable.is_whole or limit.is_Number:
             limit = f"{end if variable.is_whole else float(limit):g}"
         words.append(f"{name} {verb} {limit}")
@@ -176,8 +176,8 @@ def _binding(
     met = [f"on the limit {x}" for x in _limits(box, ending.on_limits, "=")]
     if not (tests := [*box.implied, *box.constraints]):
         return met, []
-    scope, prices = box.pricing.scope(decisions, RULES[1]), []
-    typed = [None] * len(box.implied) + box.pricing.equations.typed_constraints
+    scope, prices = box.pricer.scope(decisions, RULES[1]), []
+    typed = [None] * len(box.implied) + box.pricer.equations.typed_constraints
     for row, (test, constraint) in enumerate(zip(tests, typed, strict=True), start=-len(tests)):
         room = scope.value(test.gts - test.lts)
         size = float(np.max(scope.magnitude(test.gts - test.lts))) or _BINDS
@@ -195,7 +195,7 @@ def _binding(
 
 def _check_spans(box: Box, ending: Ending) -> None:
     """A level that strays from its stage under any policy makes the comparison worthless."""
-    pricing, equations = box.pricing, box.pricing.equations
+    pricer, equations = box.pricer, box.pricer.equations
     if not equations.may_stray:
         return
     space = Space(list(box.ranges.values()))
@@ -203,28 +203,26 @@ def _check_spans(box: Box, ending: Ending) -> None:
     points = np.vstack([x.points for x in samples])
     if len(points := points[box.problem().scan(points).merits < np.inf]):
         chosen = box.decisions(points)
-        scope, zeros = pricing.scope(chosen, ROUGH), np.zeros(len(points))
+        scope, zeros = pricer.scope(chosen, ROUGH), np.zeros(len(points))
         defined = {x: scope.value(equations.symbols[x]) + zeros for x in equations.quantities}
-        pricing.check_spans(chosen | defined, list(chosen), equations.stated(needed=True))
+        pricer.check_spans(chosen | defined, list(chosen), equations.stated(needed=True))
 
 
 def _feasible_point(box: Box) -> Array:
     """Meet the constraints one after another, or say why no policy has a value."""
-    pricing, typed = box.pricing, box.pricing.equations.typed_constraints
+    pricer, typed = box.pricer, box.pricer.equations.typed_constraints
     starts: list[Array] = []
     for count, test in enumerate(box.constraints):
         # Once a constraint holds there is no more to gain, so its search does not run away.
         shortfall = sp.Max(test.lts - test.gts, 0, evaluate=False)
-        ending = lowest(Box(pricing, shortfall, box.constraints[:count]).problem(), starts)
+        ending = lowest(Box(pricer, shortfall, box.constraints[:count]).problem(), starts)
         if ending.value == np.inf:
             break
         starts = [ending.point]
-        so_far = Box(pricing, sp.S.Zero, box.constraints[: count + 1])
+        so_far = Box(pricer, sp.S.Zero, box.constraints[: count + 1])
         if so_far.problem().read(ending.point[None]).merits[0] == np.inf:
             nearest = box.decisions(ending.point[None])
-            sides = (
-                float(np.squeeze(pricing.scope(nearest, RULES[1]).value(x))) for x in test.args
-            )
+            sides = (float(np.squeeze(pricer.scope(nearest, RULES[1]).value(x))) for x in test.args)
             earlier = f", together with {_cases.in_words(*typed[:count])}" if count else ""
             raise Refusal(
                 f"we found no policy within the limits that meets {_cases.in_words(typed[count])}"
@@ -234,13 +232,13 @@ def _feasible_point(box: Box) -> Array:
     if starts:
         return starts[0]
     points = Space(list(box.ranges.values())).everywhere(_EXPLAINING).points
-    found = pricing.estimate(box.decisions(points), RULES[0])
+    found = pricer.estimate(box.decisions(points), RULES[0])
     margins = box.problem().read(points).margins[len(found.room) :]
     for test, row in zip(box.implied, margins, strict=False):
         if (row < 0).all():
             raise Refusal(f"the limits leave no room, as {test.gts} is below {test.lts}")
     has_range = (margins[: len(box.implied)] >= 0).all(axis=0)
     if found.broken[:, has_range].any(axis=0).all() and found.broken.any():
-        order = pricing.equations.orders[found.broken.sum(axis=1).argmax()]
+        order = pricer.equations.orders[found.broken.sum(axis=1).argmax()]
         raise Refusal(f"no policy within the limits can be run: {order.broken}")
     raise ConvergenceError("could not compute the objective at any policy tried: it has no value")

@@ -26,8 +26,8 @@ from invlib.model._diagnosis import (
     search_fault,
 )
 from invlib.model._quadrature import ORDERS, ROUGH_ORDER, SEARCH_ORDERS, TOLERANCE
-from invlib.model._search import PLATEAU, Ending, Search
-from invlib.model._swings import find_rival, has_swings
+from invlib.model._search import PLATEAU, GridEnding, GridSearch
+from invlib.model._swings import find_better_cycle, has_swings
 from invlib.policy import Solution
 from invlib.rates import Constant
 from invlib.shortage import Backlog, PartialBacklog
@@ -70,7 +70,7 @@ def find_best(run: OneStoreCycle, limits: Limits) -> SearchResult:
 
 
 def _search(run: OneStoreCycle, limits: Limits, near: Decisions | None = None) -> SearchResult:
-    problem = _Problem(run, limits, near)
+    problem = _PolicySearch(run, limits, near)
     ending = problem.ending
     is_rough = -UNBOUNDED < ending.value < np.inf and not ending.second_order
     if is_rough and not has_faded(run, limits.decisions(**ending.point).cycle):
@@ -92,13 +92,13 @@ def _recheck(run: OneStoreCycle, limits: Limits, outcome: SearchResult) -> Searc
     cycle, longest = float(best.cycle), limits.longest_cycle
     if not has_swings(run, cycle):
         return None
-    rival = find_rival(run, limits, best, value)
-    if rival and (error := convergence_fault(run, rival, "which seems to do better")):
+    better = find_better_cycle(run, limits, best, value)
+    if better and (error := convergence_fault(run, better, "which seems to do better")):
         return SearchResult(value, error)
     swing = swing_length(run.demand, cycle / 2, 2 * cycle) or np.inf
     # The first search has already tried a cycle at each jump.
     is_rippled = cycle > _FEW_SWINGS * swing and not run.jumps
-    for start in filter(None, [rival, best if is_rippled else None]):
+    for start in filter(None, [better, best if is_rippled else None]):
         found = _search(run, limits, near=start)
         if found.loss_rate < value - _GAIN * abs(value):
             return found
@@ -111,7 +111,7 @@ def _recheck(run: OneStoreCycle, limits: Limits, outcome: SearchResult) -> Searc
     return None
 
 
-def _doubt_at_bound(run: OneStoreCycle, limits: Limits, ending: Ending) -> Exception | None:
+def _doubt_at_bound(run: OneStoreCycle, limits: Limits, ending: GridEnding) -> Exception | None:
     """Among swings, a bound that the search failed to reach does not rule out an optimum."""
     if not ending.limits or np.isinf(list(ending.limits.values())).any():
         return None
@@ -121,7 +121,7 @@ def _doubt_at_bound(run: OneStoreCycle, limits: Limits, ending: Ending) -> Excep
     return convergence_fault(run, policy, "to which the search was led")
 
 
-def _has_endless_shortage(run: OneStoreCycle, limits: Limits, ending: Ending) -> bool:
+def _has_endless_shortage(run: OneStoreCycle, limits: Limits, ending: GridEnding) -> bool:
     """A search over the stocked share cannot tell, since no axis lengthens the shortage alone."""
     if "stocked_share" not in ending.point or limits.longest_cycle < np.inf or ending.limits:
         return False
@@ -163,7 +163,7 @@ def _near_credit_period(
         return None
     smooth = copy(run)
     smooth.interest = replace(run.interest, extended=True)
-    problem = _Problem(smooth, replace(limits, expiry=min(limits.expiry, 1.5 * period)))
+    problem = _PolicySearch(smooth, replace(limits, expiry=min(limits.expiry, 1.5 * period)))
     stockout_time, cycle, price = problem.limits.decisions(**problem.ending.point)
     if not -10 * _NEAR_PERIOD < (past := stockout_time / period - 1) < _ON_PERIOD:
         return None
@@ -193,7 +193,7 @@ def _orders_for(run: OneStoreCycle, policy: Decisions) -> Sequence[int | None]:
     return [None]
 
 
-class _Problem:
+class _PolicySearch:
     """One search of one model. `near` a policy, it uses no rule that is too coarse there."""
 
     def __init__(self, run: OneStoreCycle, limits: Limits, near: Decisions | None = None) -> None:
@@ -202,14 +202,14 @@ class _Problem:
         # The search checks its best policy at full accuracy, and that work is kept.
         self._checked: Accounts | None = None
         if not self.axes:
-            self.ending = Ending(float(np.fmin(self._loss_rate(None), np.inf)), {}, True)
+            self.ending = GridEnding(float(np.fmin(self._loss_rate(None), np.inf)), {}, True)
             return
         orders = _orders_for(run, near) if near else SEARCH_ORDERS
         forms = (partial(self._loss_rate, order) for order in orders)
-        self.search = Search(self.axes, *forms)
+        self.search = GridSearch(self.axes, *forms)
         self.ending = self.search.run()
 
-    def price(self, ending: Ending) -> Accounts:
+    def price(self, ending: GridEnding) -> Accounts:
         decisions = self.limits.decisions(**ending.point)
         if self._checked and self._checked.decisions == decisions:
             return self._checked

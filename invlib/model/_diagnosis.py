@@ -11,7 +11,7 @@ from invlib.model._accounts import Accounts, Decisions, demand_scale
 from invlib.model._axes import Limits, time_scale
 from invlib.model._cycles import OneStoreCycle
 from invlib.model._quadrature import ORDERS, RadauGrid
-from invlib.model._search import Axis, Ending
+from invlib.model._search import Axis, GridEnding
 from invlib.model._stretches import Curve, present_span
 from invlib.pricing import Pricing
 
@@ -109,7 +109,7 @@ def _place(policy: Decisions) -> dict[str, float]:
 
 
 @np.errstate(all="ignore")
-def search_fault(run: OneStoreCycle, limits: Limits, ending: Ending) -> Exception | None:
+def search_fault(run: OneStoreCycle, limits: Limits, ending: GridEnding) -> Exception | None:
     """The error for a search that found no optimum or could not compute one, if either is so."""
     model, costs = run.model, run.model.costs
     trend = "cost_rate keeps falling" if model.price is None else "profit_rate keeps rising"

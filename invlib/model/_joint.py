@@ -15,7 +15,7 @@ from invlib.model._accounts import Accounts
 from invlib.model._axes import Limits, search_axes
 from invlib.model._cycles import OneStoreCycle
 from invlib.model._quadrature import SEARCH_ORDERS
-from invlib.model._search import Axis, Ending, Search
+from invlib.model._search import Axis, GridEnding, GridSearch
 from invlib.rates import assume_smooth
 
 # More variables than this make a grid too large to scan.
@@ -28,7 +28,7 @@ class Stated(NamedTuple):
     overhead: float
 
 
-def search_jointly(state: Callable[..., Any], choices: Mapping[str, Axis]) -> Ending | None:
+def search_jointly(state: Callable[..., Any], choices: Mapping[str, Axis]) -> GridEnding | None:
     """The best `choices` if they are a strict minimum. The caller must confirm their value."""
 
     @cache
@@ -71,7 +71,7 @@ def search_jointly(state: Callable[..., Any], choices: Mapping[str, Axis]) -> En
         # Cycles far past the time scale are left to the solve that confirms the result.
         for name, axis in policy.items():
             axes[f"policy {name}"] = replace(axis, grid=axis.grid[axis.grid <= axis.line.max()])
-        ending = Search(axes, *(partial(loss_rate, order) for order in SEARCH_ORDERS)).run()
+        ending = GridSearch(axes, *(partial(loss_rate, order) for order in SEARCH_ORDERS)).run()
     except (ArithmeticError, KeyError):  # a KeyError if some models have other decisions
         return None
     finally:

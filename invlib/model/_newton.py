@@ -31,7 +31,7 @@ _ASIDE = np.outer([1e-7, 1e-3, 0.03, 0.4, 2, 6], [-1, 1]).ravel()
 _WIDE, _NARROW, _FINE, _FINEST, _MOST_RESTARTS = 0.1, -1e-3, 1e-9, 1e-13, 8
 
 
-class Problem(NamedTuple):
+class BoxedObjective(NamedTuple):
     """A `function` to minimise, with the `domain` of each coordinate in a column.
 
     The function may have a kink where the first coordinate is at one of the `breakpoints`.
@@ -44,7 +44,7 @@ class Problem(NamedTuple):
     thorough: bool
 
 
-def descend(problem: Problem, point: Array, incumbent: float = np.inf) -> Iterate:
+def descend(problem: BoxedObjective, point: Array, incumbent: float = np.inf) -> Iterate:
     """Descend to a local minimum. Stop early near one that cannot beat the `incumbent` value.
 
     Differences across a breakpoint mislead. So a descent stops on it, minimises over the other
@@ -76,7 +76,9 @@ def descend(problem: Problem, point: Array, incumbent: float = np.inf) -> Iterat
     return iterate._replace(settled=False)
 
 
-def _descend_smoothly(problem: Problem, point: Array, free: Mask, incumbent: float) -> Iterate:
+def _descend_smoothly(
+    problem: BoxedObjective, point: Array, free: Mask, incumbent: float
+) -> Iterate:
     """Move the `free` coordinates downhill, as far as a minimum, a barrier or a breakpoint."""
     function, thorough = problem.function, problem.thorough
     if not free.any():
@@ -129,7 +131,7 @@ def _descend_smoothly(problem: Problem, point: Array, free: Mask, incumbent: flo
     return iterate._replace(settled=False)
 
 
-def polish_nonsmooth(problem: Problem, iterate: Iterate) -> Iterate:
+def polish_nonsmooth(problem: BoxedObjective, iterate: Iterate) -> Iterate:
     """Improve on a point where Newton's method stuck at a corner or a jump.
 
     A `thorough` polish also leaves any bound, and tries the lowest few local minima nearby, since

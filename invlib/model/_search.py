@@ -13,7 +13,7 @@ from invlib._inputs import Array, Mask
 from invlib._optimiser.problem import describe
 from invlib.errors import ConvergenceError
 from invlib.model._differences import ROUNDING, Iterate
-from invlib.model._newton import Problem, descend, polish_nonsmooth
+from invlib.model._newton import BoxedObjective, descend, polish_nonsmooth
 
 Point: TypeAlias = dict[str, float]
 # Takes one array for each variable, and they broadcast together.
@@ -89,7 +89,7 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Ending:
+class GridEnding:
     """Where a search ended. It found an optimum unless there are `limits` or a `barrier`.
 
     `bounds` are the variables that rest on a bound, and `limits` those that approach one without
@@ -113,7 +113,7 @@ class Ending:
         return f"as {approaches}" if approaches else "up to where it is no longer finite"
 
 
-class Search:
+class GridSearch:
     """Scan a grid, descend from its local minima, and scan along each axis for a lower one.
 
     The scan may use a `rough` form of the objective. The last of any `finer` forms is trusted: it
@@ -131,12 +131,12 @@ class Search:
         self.names, self.axes = list(axes), list(axes.values())
         self.objective, self.rough, self.finer = objective, rough or objective, list(finer)
         domain = np.array([axis.domain for axis in self.axes]).T
-        self.problem = Problem(
+        self.problem = BoxedObjective(
             self._function, domain, np.sort(list(self.axes[0].breakpoints)), thorough
         )
 
     @np.errstate(all="ignore")
-    def run(self) -> Ending:
+    def run(self) -> GridEnding:
         grids = [axis.grid for axis in self.axes]
         values = self._values(self.rough, np.ix_(*grids))
         points = np.stack(np.meshgrid(*grids, indexing="ij"), -1)
@@ -144,11 +144,11 @@ class Search:
         nowhere = Iterate(np.inf, middle, middle, middle)
         self.best = self._scan_lines(self._try_local_minima(points, values, nowhere))
         if self.best.value == np.inf:
-            return Ending(np.inf, self._named(middle), barrier=self._named(middle))
+            return GridEnding(np.inf, self._named(middle), barrier=self._named(middle))
         return self._classify(self.best)
 
     @np.errstate(all="ignore")
-    def polished(self, ending: Ending) -> Ending:
+    def polished(self, ending: GridEnding) -> GridEnding:
         """Improve on an optimum that fails the second-order check, other than on a breakpoint."""
         if ending.second_order or self.best.is_corner or not ending.is_optimum:
             return ending
@@ -264,14 +264,14 @@ class Search:
                 break
         return best
 
-    def _classify(self, iterate: Iterate) -> Ending:
+    def _classify(self, iterate: Iterate) -> GridEnding:
         value, point = iterate.value, iterate.point
         free: Mask = np.isfinite(point)
         # The scan has looked far and wide, so a clear, checked minimum needs no more probing.
         clear = np.dot(_CLEAR_CURVATURE, [abs(value), np.abs(iterate.gradient).max(initial=0)])
         checked = self.finer and free.all() and iterate.smooth and iterate.is_minimum
         if checked and iterate.hessian.diagonal().min() > clear:
-            return Ending(value, self._named(point), second_order=True)
+            return GridEnding(value, self._named(point), second_order=True)
         lines = enumerate(zip(point, self.problem.domain.T, strict=True))
         probes = np.array(
             [self._along(point, i, [*(x + _PROBES), *ends]) for i, (x, ends) in lines]
@@ -285,15 +285,15 @@ class Search:
         at_ends = zip(self._named(pinned).items(), np.isinf(pinned), strict=True)
         held = {name: x for (name, x), at_end in at_ends if at_end}
         if limits := {name: x for name, x in held.items() if np.isinf(x)}:
-            return Ending(value, self._named(point), limits=limits)
+            return GridEnding(value, self._named(point), limits=limits)
         if (pinned != point).any():
             if self._function(pinned[None])[0] > value + 2 * _TIE * abs(value):
-                return Ending(value, self._named(point), limits=held)
+                return GridEnding(value, self._named(point), limits=held)
             self.best = descend(self.problem._replace(thorough=False), pinned)
             return self._classify(self.best)
         at_pole = free.any() and abs(value) > _POLE * np.abs(near[free]).max()
         if at_pole or np.isinf(near[free]).any():
             beyond = probes[free, :2].reshape(-1, point.size)[near[free].argmax()]
-            return Ending(value, self._named(point), barrier=self._named(beyond))
+            return GridEnding(value, self._named(point), barrier=self._named(beyond))
         second_order = not free.any() or iterate.is_minimum
-        return Ending(value, self._named(point), second_order, bounds=held)
+        return GridEnding(value, self._named(point), second_order, bounds=held)

@@ -31,7 +31,7 @@ def has_swings(run: OneStoreCycle, cycle: float) -> bool:
     return run.known_until < np.inf or any(swings)
 
 
-def find_rival(
+def find_better_cycle(
     run: OneStoreCycle, limits: Limits, best: Decisions, value: float
 ) -> Decisions | None:
     """A policy with another cycle, whose loss seems to be below the `value` of the `best`.

@@ -16,7 +16,7 @@ from invlib.model._axes import time_scale
 from invlib.model._chain import settle
 from invlib.model._diagnosis import ADVICE, stretch_fault
 from invlib.model._quadrature import ORDERS, ROUGH_ORDER, TOLERANCE, RadauGrid, Totals
-from invlib.model._search import Axis, Ending, Search
+from invlib.model._search import Axis, GridEnding, GridSearch
 from invlib.model._season import Season
 from invlib.pricing import Pricing
 
@@ -229,6 +229,6 @@ def _best_price(
         return pricing, True
     summed = {name: np.sum(total) for name, total in totals.items()}
     axis = Axis.unscaled(pricing.lowest, pricing.highest, 901, 0)
-    search = Search({"price": axis}, partial(season.loss, summed), thorough=True)
-    ending: Ending = search.polished(search.run())
+    search = GridSearch({"price": axis}, partial(season.loss, summed), thorough=True)
+    ending: GridEnding = search.polished(search.run())
     return ending.point["price"], ending.is_optimum and ending.value < np.inf

@@ -191,7 +191,7 @@ class Review:
         # This refuses a second missing input, a value that is no number, and a label that is wrong.
         trial = replace(paper, inputs=paper.inputs | stand_in)
         for row in paper.printed.index:
-            paper.cycle._pricing(trial.case(row))
+            paper.cycle._pricer(trial.case(row))
         if not missing:
             return paper
         (name,) = missing

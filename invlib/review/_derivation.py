@@ -267,7 +267,7 @@ class _Test:
 
     def _values(self, fixed: Mapping[str, float], scales: Any, small: Any = ()) -> Any:
         """The formula and the exact value, with a row for each scale of the `small` inputs."""
-        pricing, scales = self.cycle._pricing(self.inputs | dict(fixed)), np.array(scales, float)
+        pricing, scales = self.cycle._pricer(self.inputs | dict(fixed)), np.array(scales, float)
         scaled = {x.name: self.inputs[x.name] * scales[:, None] for x in small}
         named = self.outcome.point | self.times | scaled | {"": scales[:, None]}
         arrays = np.broadcast_arrays(*named.values())
@@ -319,7 +319,7 @@ class _Test:
         time = stage.time
         ((since, level),) = stage.known.items()
         slope = stage.slope.xreplace({stage.level: self.formula})
-        own_slope = self.cycle._pricing(self.inputs).equations.plain(self.formula).diff(time)
+        own_slope = self.cycle._pricer(self.inputs).equations.plain(self.formula).diff(time)
         theirs, ours = (self.outcome.at(x, **self.times) for x in (own_slope, slope))
         miss = _share(theirs - ours, ours)
         if miss < _EQUAL:

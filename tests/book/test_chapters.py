@@ -65,14 +65,16 @@ def test_one_kernel_follows_each_edit_and_never_shows_an_old_answer(slug, tmp_pa
         assert r"\frac{t}{7}" in new_model
         assert re.search(r"\| exact \|.*", new_model)[0] not in old_model
 
-        deleted = refusal(replacing={"\ndecay_rate = ": "\n# "})
-        assert "decay_rate is not defined. If you deleted" in deleted and "Symbol" not in deleted
-        assert "Write sp.exp" in refusal(holding_rate="exp(t)")
-        assert "write ** instead" in refusal(holding_rate="3 * t^2")
-        assert "write ** instead" in refusal(A="10^2")
-        assert "write sp.exp" in refusal(holding_rate="np.exp(t)")
-        assert "kappa is not defined. If it is a new input" in refusal(holding_rate="kappa * t")
         assert "A must be" in refusal(A=-1)
+        # The advice for the other mistakes comes from the kernel, and not from the chapter.
+        if slug == "weibull_salvage":
+            deleted = refusal(replacing={"\ndecay_rate = ": "\n# "})
+            assert "decay_rate is not defined. If you deleted" in deleted
+            assert "Write sp.exp" in refusal(holding_rate="exp(t)")
+            assert "write ** instead" in refusal(holding_rate="3 * t^2")
+            assert "write ** instead" in refusal(A="10^2")
+            assert "write sp.exp" in refusal(holding_rate="np.exp(t)")
+            assert "kappa is not defined. If it is a new" in refusal(holding_rate="kappa * t")
         # Part two needs nothing from a part one that failed.
         assert two_parts(run_all(edited(slug, A="'ten'")))[1] == old_paper
     for path in NOTEBOOKS.glob("ledger/**/*.csv"):

@@ -2,7 +2,7 @@
 
 import ast
 
-REFUSAL = "These inputs give no policy"
+REFUSAL = "Stopped:"
 
 
 def faults(kernel, inputs_cell, next_cell):

@@ -1,11 +1,15 @@
 """A mistake in a cycle gets one line that names it."""
 
+import math
+import pickle
+
 import numpy as np
 import pytest
 import sympy as sp
 
 import cycles
 from cycles import I1, I2, SELLING, SHOP, STOCK, A, D, Q, T, W, h, k, m, over, t, t1, theta, u
+from invlib import NoOptimumError, minimise
 from invlib.algebra import worked
 from invlib.cycle import Cycle, Stage
 
@@ -105,3 +109,17 @@ def test_a_level_is_not_used_outside_its_stage_where_a_condition_guards_it():
     clipped = over(I1(t), sp.Min(m, T), T)
     first, second = (cycle(minimise=COST + x).solve(SHOP | {"m": 0.1}) for x in (late, clipped))
     assert first.value == pytest.approx(second.value, rel=1e-12)
+
+
+def test_a_result_with_no_optimum_is_empty_and_says_why_when_asked_for_a_number():
+    best = Cycle(minimise=1 / T, decide={T: (0, sp.oo)}).solve()
+    for result in best, pickle.loads(pickle.dumps(best)):
+        assert not result and "T" not in result and dict(result) == {}
+        for name in "value", "error", "point", "cases", "gradient", "minors", "shadow_prices":
+            assert not hasattr(result, name)
+            with pytest.raises(NoOptimumError, match="T approaches inf"):
+                getattr(result, name)
+        for ask in result.__getitem__, result.at, result.pick, result.plot_convexity:
+            with pytest.raises(NoOptimumError, match="T approaches inf"):
+                ask(T)
+    assert not hasattr(minimise(lambda T: 1 / T, {"T": (0, math.inf)}), "value")
