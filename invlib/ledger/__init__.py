@@ -8,7 +8,6 @@ Anything else is ``unexplained``.
 import io
 import os
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
@@ -81,15 +80,7 @@ def read_printed(
         ``M = 0.1; N = 0.05`` or ``base``. A column of per cent changes is named like
         ``TC (% change)``. A heading's scale, as in ``TC (×10³)``, is applied, with a warning.
     """
-    if isinstance(source, io.StringIO):
-        name, data = "the table", source.read().encode()
-    else:
-        name, data = str(source), Path(source).read_bytes()
-    notes: list[str] = []
-    table = read(data, name, decimals or {}, notes.append)
-    for note in notes:
-        warnings.warn(f"{name}: {note}", stacklevel=2)
-    return table
+    return read(source, decimals)
 
 
 class Ledger:

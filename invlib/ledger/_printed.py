@@ -1,11 +1,14 @@
 """Read a paper's table, typed or pasted from a PDF, and keep its digits as text."""
 
 import io
+import os
 import re
+import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal, InvalidOperation
+from pathlib import Path
 from statistics import mode
 from typing import NamedTuple
 
@@ -44,7 +47,37 @@ def as_decimal(printed: str) -> Decimal:
     raise ValueError(f"{printed!r} is not a number; write it like 1234.50")
 
 
-def read(data: bytes, name: str, decimals: Mapping[str, int], note: Note) -> pd.DataFrame:
+class Names(NamedTuple):
+    """The names in a model, which tell its table's columns of inputs from those of results."""
+
+    inputs: Collection[str] = ()
+    results: Collection[str] = ()
+
+
+def read(
+    source: str | os.PathLike[str] | io.StringIO,
+    decimals: Mapping[str, int] | None = None,
+    names: Names | None = None,
+) -> pd.DataFrame:
+    """What `read_printed` does, helped by the model's `names` if they are known."""
+    if isinstance(source, io.StringIO):
+        name, data = "the table", source.read().encode()
+    else:
+        name, data = str(source), Path(source).read_bytes()
+    notes: list[str] = []
+    table = _read(data, name, decimals or {}, notes.append)
+    table.attrs.update(doubts=[], units={})
+    for note in notes:
+        warnings.warn(f"{name}: {note}", stacklevel=3)
+    return table
+
+
+def is_paste(text: str) -> bool:
+    """Whether a text is the table itself, and not the name of its file."""
+    return "\n" in text or (bool(re.search(r"[=<&\r]", text)) and not os.path.isfile(text))
+
+
+def _read(data: bytes, name: str, decimals: Mapping[str, int], note: Note) -> pd.DataFrame:
     try:
         encoding = find_encoding(io.BytesIO(data), None, note, "save it as CSV UTF-8")
         header, rows = _pasted.split(data.decode(encoding), note)

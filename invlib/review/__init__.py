@@ -14,7 +14,8 @@ import sympy as sp
 
 from invlib.cycle import Best, Cycle, Outcome
 from invlib.errors import ConvergenceError, Refusal
-from invlib.ledger import Ledger, read_printed
+from invlib.ledger import Ledger
+from invlib.ledger._printed import Names, is_paste, read
 from invlib.review import _causes, _derivation, _page, _wording
 from invlib.review._page import Block
 from invlib.review._rows import Paper, judge, match_columns, printed_policy, solve_rows
@@ -70,7 +71,11 @@ def review(
         raise Refusal(f"the model must be a Cycle, not {type(cycle).__name__}")
     with warnings.catch_warnings(record=True) as remarks:
         warnings.simplefilter("always")
-        table, formulas = _as_table(printed), dict(formulas or {})
+        names = Names(
+            inputs=[*cycle._equations.inputs, *map(str, inputs)],
+            results=[*map(str, cycle.decide), *map(str, cycle.define), *(columns or {})],
+        )
+        table, formulas = _as_table(printed, names), dict(formulas or {})
     if len(table) > _MOST_ROWS or len(formulas) > _MOST_FORMULAS:
         raise Refusal(
             f"a review takes at most {_MOST_ROWS} rows and {_MOST_FORMULAS} formulas, but has "
@@ -226,10 +231,10 @@ class Review:
         return best
 
 
-def _as_table(printed: Any) -> pd.DataFrame:
-    if isinstance(printed, str) and "\n" in printed:
+def _as_table(printed: Any, names: Names) -> pd.DataFrame:
+    if isinstance(printed, str) and is_paste(printed):
         printed = io.StringIO(printed)
-    table = printed if isinstance(printed, pd.DataFrame) else read_printed(printed)
+    table = printed if isinstance(printed, pd.DataFrame) else read(printed, names=names)
     if table.empty or not all(isinstance(cell, str) for cell in table.to_numpy().flat):
         raise Refusal("the table must keep its digits as text; paste it, or use read_printed")
     if table.index.nlevels == 1:
