@@ -19,6 +19,7 @@ import pandas as pd
 from invlib import tables
 from invlib._inputs import check_number
 from invlib._reader import marked_encoding
+from invlib.ledger import _digits
 from invlib.ledger._paper_table import lay_out
 from invlib.ledger._printed import as_decimal, read
 from invlib.sensitivity import find_name
@@ -40,10 +41,8 @@ def matches(printed: str, value: float, units: float = 0.5) -> bool:
     >>> matches("1.26", 1.2649), matches("1.260", 1.2649)
     (True, False)
     """
-    number = as_decimal(printed)
-    last_digit = 10.0 ** int(number.as_tuple().exponent)
-    # The slack lets an exact tie match, however binary arithmetic rounds it.
-    return bool(abs(float(number) - value) <= units * last_digit + 1e-14 * abs(float(number)))
+    number = float(as_decimal(printed))
+    return bool(_digits.agree(number, _digits.last_digit(printed), value, units=units))
 
 
 def confirm(claims: Mapping[str, float]) -> None:

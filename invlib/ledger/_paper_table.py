@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from invlib import tables
+from invlib.ledger import _digits
 from invlib.ledger._printed import as_decimal
 
 # Of a longer number, only the last digits are repeated if only they differ.
@@ -71,8 +72,7 @@ def _ours(entry: Any) -> str:
     value = entry.as_printed if entry.verdict == "reproduced" else entry.as_run
     printed = as_decimal(entry.printed)
     last_digit = Decimal(1).scaleb(int(printed.as_tuple().exponent))
-    # An exact tie may round either way.
-    if abs(Decimal(value) - printed) <= last_digit * Decimal("0.500001"):
+    if _digits.agree(float(printed), float(last_digit), value):
         return str(entry.printed).replace("-", "−")
     ours, theirs = f"{last_digit * round(Decimal(value) / last_digit):f}", entry.printed
     # The noise of a paper's own ten-digit arithmetic would only hide the gaps that matter.
