@@ -27,6 +27,7 @@ sphinx:
     finishing: book/_ext
     passages: book/_ext
     source_zip: book/_ext
+    written_files: book/_ext
   recursive_update: true
   config:
     # The side bar already has a search box.

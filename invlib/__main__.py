@@ -12,6 +12,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from invlib import _files
 from invlib.catalogue import _reading, _writing
 from invlib.catalogue._planning import plan_catalogue
 from invlib.errors import CatalogueError
@@ -145,7 +146,7 @@ def _check_target(source: Path, target: Path) -> None:
         problem = "is a folder; give a file name for the output"
     elif not target.parent.is_dir():
         problem = "is in a folder that does not exist"
-    elif target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+    elif target.exists() and _files.is_read_only(target):
         problem = "is read-only; choose another name for the output"
     elif not (
         (target.exists() and not target.is_file()) or os.access(target.resolve().parent, os.W_OK)

@@ -37,7 +37,7 @@ def test_the_dependencies_are_what_the_package_imports():
 
 PARTS = {
     "core": "cycle algebra assumptions optimum sensitivity tables figures errors _formulas "
-    "_optimiser _display _inputs _kernel _numerals",
+    "_optimiser _display _files _inputs _kernel _numerals",
     "audit": "ledger slips review proof _reader",
     "models": "model costs decay demand phases policy pricing rates shortage simulation supply",
     "catalogue": "catalogue __main__",
@@ -46,7 +46,7 @@ MAY_IMPORT = {
     "core": [],
     "audit": PARTS["core"].split(),
     "models": ["optimum", "errors", "_optimiser", "_inputs"],
-    "catalogue": [*PARTS["models"].split(), "errors", "_inputs", "_numerals", "_reader"],
+    "catalogue": [*PARTS["models"].split(), "errors", "_files", "_inputs", "_numerals", "_reader"],
 }
 
 

@@ -1,14 +1,13 @@
 """Write a plan as CSV, as xlsx, or as a table for the terminal."""
 
 import math
-import os
 import re
-import shutil
 from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO, TypeAlias
 
+from invlib import _files
 from invlib.catalogue import _xlsx_output
 from invlib.errors import CatalogueError
 
@@ -22,23 +21,12 @@ _SHEET_ROWS = 1_048_575
 
 
 def save(plan: Plan, path: Path, progress: Progress) -> None:
-    """Write beside `path` and then rename, so that an old file stays whole until the new one is."""
-    is_workbook, target = path.suffix.lower() == ".xlsx", path.resolve()
-    is_stream = path.exists() and not path.is_file()
-    draft = path if is_stream else target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
-    try:
-        if is_workbook:
+    with _files.draft_of(path) as draft:
+        if path.suffix.lower() == ".xlsx":
             _xlsx_output.write(draft, list(plan), plan["item"], _rows(plan, progress))
         else:
             with draft.open("w", encoding="utf-8", newline="") as file:
                 write_csv(plan, file, progress)
-        if not is_stream:
-            if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-    finally:
-        if not is_stream and draft.exists():
-            draft.unlink()
 
 
 def write_csv(plan: Plan, file: TextIO, progress: Progress) -> None:

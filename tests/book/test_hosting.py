@@ -21,23 +21,27 @@ def extension(name):
     return SimpleNamespace(**runpy.run_path(str(ROOT / f"book/_ext/{name}.py")))
 
 
-def outside_links(folder, address, monkeypatch):
-    """Build a book of one notebook with the real settings, and give the links that leave it."""
+def links_of_a_book(folder, text, monkeypatch):
+    """Build a book of one notebook with the real settings, and give the links on its page."""
     shutil.copy(ROOT / "_config.yml", folder)
     shutil.copytree(ROOT / "book", folder / "book")
     (folder / "_toc.yml").write_text("format: jb-book\nroot: notebooks/one\n", encoding="utf-8")
-    (folder / "notebooks").mkdir()
+    (folder / "notebooks").mkdir(exist_ok=True)
     # With no kernel to start, the build is quick.
     settings = (folder / "_config.yml").read_text(encoding="utf-8")
     (folder / "_config.yml").write_text(settings.replace(": force", ': "off"'), encoding="utf-8")
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell("# Title")])
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell(f"# Title\n{text}")])
     nbformat.write(notebook, folder / "notebooks/one.ipynb")
-    monkeypatch.setenv("BOOK_REPOSITORY", address)
-    monkeypatch.setenv("BOOK_BRANCH", "trunk")
     monkeypatch.setattr(sys, "path", sys.path.copy())
     jupyter_book(["build", str(folder), "--warningiserror"], standalone_mode=False)
     page = (folder / "_build/html/notebooks/one.html").read_text(encoding="utf-8")
-    return set(re.findall(r'<a [^>]*href="(https?:[^"]*)"', page))
+    return set(re.findall(r'<a [^>]*href="([^"]*)"', page))
+
+
+def outside_links(folder, address, monkeypatch):
+    monkeypatch.setenv("BOOK_REPOSITORY", address)
+    monkeypatch.setenv("BOOK_BRANCH", "trunk")
+    return {link for link in links_of_a_book(folder, "", monkeypatch) if link.startswith("http")}
 
 
 def test_an_address_gives_source_and_launch_buttons(tmp_path, monkeypatch):
@@ -103,6 +107,25 @@ def test_the_source_holds_no_file_of_a_readers_own(tmp_path):
 def test_with_no_record_of_its_own_files_the_source_is_only_a_note(tmp_path):
     add_files(tmp_path / "copy", OWN | PRIVATE)
     assert packed(tmp_path / "copy", tmp_path / "source.zip") == {"README.txt"}
+
+
+def test_a_written_file_is_published_if_a_page_links_to_it(tmp_path, monkeypatch):
+    written = {"reports/report.html", "manuscript/paper.tex", "manuscript/paper-figure.pdf"}
+    add_files(tmp_path / "notebooks", {*written, "reports/private.html"})
+    article = r"\documentclass{article}\begin{document}Text\end{document}"
+    article += r"\includegraphics[width=1cm]{paper-figure.pdf}"
+    (tmp_path / "notebooks/manuscript/paper.tex").write_text(article, encoding="utf-8")
+    text = "[A report](reports/report.html) and [a paper](manuscript/paper.tex)"
+    links = links_of_a_book(tmp_path, text, monkeypatch)
+    site = tmp_path / "_build/html/notebooks"
+    compiled = {"manuscript/paper.pdf"} if shutil.which("pdflatex") else set()
+    assert {path.relative_to(site).as_posix() for path in site.glob("*/*")} == written | compiled
+    assert links & (written | compiled) == written - {"manuscript/paper-figure.pdf"} | compiled
+
+
+def test_with_no_tex_there_is_no_pdf_and_no_error(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert extension("written_files").compile_beside(tmp_path / "paper.tex") is False
 
 
 @pytest.mark.parametrize(
