@@ -5,28 +5,39 @@ from collections.abc import Callable, Iterable
 from functools import lru_cache, reduce
 from itertools import combinations, product
 from numbers import Real
-from typing import Any
+from typing import ParamSpec, TypeAlias, TypeVar, cast
 
 import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
+from sympy.logic.boolalg import Boolean
+from sympy.printing.printer import Printer
 
 from invlib.errors import Refusal
 
-remembered = lru_cache(maxsize=20_000)
+#: What a reader may type where a formula belongs.
+Formula: TypeAlias = sp.Expr | float
+#: What a symbol's value is filed under. See `key`.
+Key: TypeAlias = str | sp.Dummy
+#: The coefficient of each power of a variable.
+Powers: TypeAlias = dict[sp.Expr, sp.Expr]
+Node = TypeVar("Node", bound=sp.Basic)
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
 #: The kinds of node whose value jumps again and again, and all the kinds whose value can jump.
 STAIRCASES = sp.floor, sp.ceiling, sp.frac, sp.Mod
 JUMPS = Relational, sp.sign, sp.Heaviside, *STAIRCASES
 
 
-class Least(sp.Expr):  # type: ignore[misc]
+class Least(sp.Expr):
     """`Least(formula, (j, first, last))` is the smallest of the terms that a `Sum` would add."""
 
     is_commutative = True
 
 
-class Unsolved(sp.Function):  # type: ignore[misc]
+class Unsolved(sp.Function):
     """`Unsolved(I(0), T, theta)` is a level with no formula, beside all that it depends on.
 
     It is drawn and evaluated as the level. But SymPy can no longer take it for a constant.
@@ -35,10 +46,10 @@ class Unsolved(sp.Function):  # type: ignore[misc]
     is_commutative = True
 
     @classmethod
-    def eval(cls, level: Any, *_: Any) -> Any:
+    def eval(cls, level: sp.Expr, *_: sp.Expr) -> sp.Expr | None:
         return None if level.has(AppliedUndef) else level
 
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
         if argindex == 1:
             return sp.S.One
         raise Refusal(
@@ -46,7 +57,7 @@ class Unsolved(sp.Function):  # type: ignore[misc]
             "Give it one with `with_formulas`, or use the `gradient` of a policy"
         )
 
-    def _sympystr(self, printer: Any, **options: Any) -> str:
+    def _sympystr(self, printer: Printer, **options: object) -> str:
         return str(printer._print(self.args[0], **options))
 
     _latex = _sympystr
@@ -56,7 +67,28 @@ class Unsolved(sp.Function):  # type: ignore[misc]
 BINDERS = sp.Integral, sp.Sum, sp.Product, Least
 
 
-def as_formula(typed: Any, what: str) -> Any:
+def remembered(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """The function with a cache. A bare `lru_cache` would hide the types of its arguments."""
+    return cast("Callable[_Arguments, _Result]", lru_cache(maxsize=20_000)(function))
+
+
+# SymPy declares only that the arguments of a node are nodes. These three say what kind they are.
+def operands(node: sp.Basic) -> tuple[sp.Expr, ...]:
+    """The arguments of an operation, a function or a comparison."""
+    return cast("tuple[sp.Expr, ...]", node.args)
+
+
+def pieces_of(cases: sp.Basic) -> list[tuple[sp.Expr, Boolean]]:
+    """Each formula of a `Piecewise`, with its condition."""
+    return cast("list[tuple[sp.Expr, Boolean]]", [pair.args for pair in cases.args])
+
+
+def ranges_of(binder: sp.Basic) -> list[tuple[sp.Symbol, tuple[sp.Expr, ...]]]:
+    """Each variable of a sum or an integral, from the innermost outward, with its limits."""
+    return [(cast(sp.Symbol, x.args[0]), operands(x)[1:]) for x in binder.args[1:]]
+
+
+def as_formula(typed: object, what: str) -> sp.Expr:
     """What a reader `typed` as a SymPy expression, or a refusal that says `what` it was for."""
     if isinstance(typed, str):
         raise Refusal(f"{what} is the text {typed!r}; write it with SymPy symbols, and no quotes")
@@ -68,49 +100,51 @@ def as_formula(typed: Any, what: str) -> Any:
     if not is_formula:
         kind = "a Python function" if callable(typed) else repr(typed)
         raise Refusal(f"{what} must be a number or a SymPy expression, not {kind}")
-    if sp.zoo in parts_of(formula := sp.S(typed)) or formula is sp.nan:
+    formula = cast(sp.Expr, sp.sympify(typed))
+    if sp.zoo in parts_of(formula) or formula is sp.nan:
         raise Refusal(f"{what} has no value: it is {formula}")
     return as_levels(formula)
 
 
-def as_levels(formula: Any) -> Any:
+def as_levels(formula: Node) -> Node:
     """The formula with each `Unsolved` as its plain level."""
     if not any(isinstance(x, Unsolved) for x in parts_of(formula)):
         return formula
-    return formula.replace(Unsolved, lambda level, *_: level)
+    return cast(Node, formula.replace(Unsolved, lambda level, *_: level))
 
 
 @remembered
-def symbols_in(node: Any) -> frozenset[Any]:
+def symbols_in(node: sp.Basic) -> frozenset[sp.Symbol]:
     """SymPy's `free_symbols`, which it works out afresh each time."""
-    if node.is_Symbol:
+    if isinstance(node, sp.Symbol):
         return frozenset([node])
     if isinstance(node, BINDERS):
         found = symbols_in(node.args[0])
-        for variable, *ends in node.args[1:]:
+        for variable, ends in ranges_of(node):
             bound = {x for x in found if is_same(x, variable)} if len(ends) == 2 else set()
             found = (found - bound).union(*map(symbols_in, ends))
         return found
     if hasattr(node, "bound_symbols"):
-        return frozenset(node.free_symbols)
+        return frozenset(x for x in node.free_symbols if isinstance(x, sp.Symbol))
     return frozenset().union(*map(symbols_in, node.args))
 
 
 @remembered
-def parts_of(node: Any) -> frozenset[Any]:
+def parts_of(node: sp.Basic) -> frozenset[sp.Basic]:
     """The node and all that is in it. SymPy's `atoms` walks the whole tree afresh each time."""
     return frozenset([node]).union(*map(parts_of, node.args))
 
 
-def parts(kind: Any, *formulas: Any) -> list[Any]:
+def parts(kind: type[Node] | tuple[type[Node], ...], *formulas: sp.Basic) -> list[Node]:
     """The parts of some `formulas` that are of one `kind`."""
     return [x for x in frozenset().union(*map(parts_of, formulas)) if isinstance(x, kind)]
 
 
 @remembered
-def outermost(binder: Any) -> tuple[Any, Any, Any, Any]:
+def outermost(binder: sp.Basic) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
     """What a sum or an integral adds up, its last variable, and that variable's limits."""
-    formula, *inner, (variable, *ends) = binder.args
+    formula, inner = operands(binder)[0], binder.args[1:-1]
+    variable, ends = ranges_of(binder)[-1]
     if len(ends) != 2 or any(end.has(sp.oo, -sp.oo) for end in ends):
         raise Refusal(
             f"the {type(binder).__name__.lower()} over {variable} needs two finite limits; for a "
@@ -121,38 +155,39 @@ def outermost(binder: Any) -> tuple[Any, Any, Any, Any]:
     return formula, variable, ends[0], ends[1]
 
 
-def key(symbol: Any) -> Any:
+def key(symbol: sp.Symbol) -> Key:
     """Symbols of one name have one value, whatever their assumptions. A dummy is only itself."""
-    return symbol if symbol.is_Dummy else symbol.name
+    return symbol if isinstance(symbol, sp.Dummy) else symbol.name
 
 
-def is_same(first: Any, second: Any) -> bool:
-    return bool(first.is_Symbol and key(first) == key(second))
+def is_same(first: sp.Basic, second: sp.Symbol) -> bool:
+    return isinstance(first, sp.Symbol) and key(first) == key(second)
 
 
 @remembered
-def uses(node: Any, variable: Any) -> bool:
-    if not variable.is_Symbol:
+def uses(node: sp.Basic, variable: sp.Basic) -> bool:
+    if not isinstance(variable, sp.Symbol):
         return variable in parts_of(node)
     return any(is_same(symbol, variable) for symbol in symbols_in(node))
 
 
-def powers(node: Any, variable: Any) -> dict[Any, Any] | None:
+def powers(node: sp.Expr, variable: sp.Expr) -> Powers | None:
     """The coefficient of each power of a symbol or a level, or None if that cannot be read off."""
     if not uses(node, variable):
         return {sp.S.Zero: node}
     if node.is_Symbol or node == variable:
         return {sp.S.One: sp.S.One}
-    if isinstance(node, sp.Piecewise) and not any(uses(x.cond, variable) for x in node.args):
-        inner = [x.expr for x in node.args]
-    elif node.is_Pow and not uses(node.exp, variable):
+    pieces = pieces_of(node) if isinstance(node, sp.Piecewise) else []
+    if pieces and not any(uses(test, variable) for _, test in pieces):
+        inner = [piece for piece, _ in pieces]
+    elif isinstance(node, sp.Pow) and not uses(node.exp, variable):
         inner = [node.base]
     else:
-        inner = node.args if node.is_Add or node.is_Mul else []
+        inner = list(node.args) if isinstance(node, sp.Add | sp.Mul) else []
     found = [x for part in inner if (x := powers(part, variable)) is not None]
     if not found or len(found) < len(inner):
         return None
-    if node.is_Pow:
+    if isinstance(node, sp.Pow):
         (power, factor), *others = found[0].items()
         return None if others else {power * node.exp: factor**node.exp}
     if node.is_Mul:
@@ -161,38 +196,40 @@ def powers(node: Any, variable: Any) -> dict[Any, Any] | None:
         return _gathered(pair for terms in found for pair in terms.items())
     return {
         power: sp.Piecewise(
-            *((terms.get(power, 0), x.cond) for terms, x in zip(found, node.args, strict=True))
+            *((terms.get(power, 0), test) for terms, (_, test) in zip(found, pieces, strict=True))
         )
         for power in set().union(*found)
     }
 
 
-def _product(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
+def _product(left: Powers, right: Powers) -> Powers:
     return _gathered((m + n, a * b) for (m, a), (n, b) in product(left.items(), right.items()))
 
 
-def _gathered(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
-    total: dict[Any, Any] = defaultdict(int)
+def _gathered(pairs: Iterable[tuple[sp.Expr, sp.Expr]]) -> Powers:
+    total: Powers = defaultdict(lambda: sp.S.Zero)
     for power, coefficient in pairs:
         total[power] += coefficient
     return dict(total)
 
 
 @remembered
-def as_line(node: Any, variable: Any) -> tuple[Any, Any] | None:
+def as_line(node: sp.Expr, variable: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     """The slope and the zero of a formula that is a straight line in `variable`."""
     terms = powers(node, variable)
     if terms is None or set(terms) - {0} != {1}:
         return None
-    return terms[1], -terms.get(0, sp.S.Zero) / terms[1]
+    slope = terms[sp.S.One]
+    return slope, -terms.get(sp.S.Zero, sp.S.Zero) / slope
 
 
 @remembered
-def difference(test: Any) -> Any:
-    return test.lhs - test.rhs
+def difference(test: Relational) -> sp.Expr:
+    gap: sp.Expr = test.lhs - test.rhs
+    return gap
 
 
-def switches(node: Any, of_call: Callable[[Any], Iterable[Any]]) -> set[Any]:
+def switches(node: sp.Basic, of_call: Callable[[AppliedUndef], Iterable[sp.Expr]]) -> set[sp.Expr]:
     """Expressions that change sign wherever the formula has a corner or a jump.
 
     `of_call` gives those of a named function, such as a level of stock.
@@ -201,7 +238,7 @@ def switches(node: Any, of_call: Callable[[Any], Iterable[Any]]) -> set[Any]:
         return set()
     if isinstance(node, sp.Integral):
         found = switches(node.function, of_call)
-        for variable, *ends in node.limits:
+        for variable, ends in ranges_of(node):
             # An integral has a corner where one of its limits crosses a corner of its integrand.
             found = {x.xreplace({variable: end}) for x in found for end in ends}
             found = found.union(*(switches(end, of_call) for end in ends))
@@ -210,21 +247,21 @@ def switches(node: Any, of_call: Callable[[Any], Iterable[Any]]) -> set[Any]:
     if isinstance(node, JUMPS):
         found.add(jump_of(node))
     elif isinstance(node, sp.Min | sp.Max):
-        found.update(a - b for a, b in combinations(node.args, 2))
+        found.update(a - b for a, b in combinations(operands(node), 2))
     elif isinstance(node, sp.Abs):
-        found.add(node.args[0])
+        found.add(operands(node)[0])
     elif isinstance(node, AppliedUndef):
         found.update(of_call(node))
     return found
 
 
 @remembered
-def _may_switch(node: Any) -> bool:
+def _may_switch(node: sp.Basic) -> bool:
     is_kind = isinstance(node, (*JUMPS, sp.Min, sp.Max, sp.Abs, AppliedUndef))
     return is_kind or any(map(_may_switch, node.args))
 
 
-def peaks(formula: Any) -> set[Any]:
+def peaks(formula: sp.Basic) -> set[sp.Expr]:
     """What is squared in an exponent or a divisor. Where it is zero, a density may have a peak."""
     exponents = [x.args[0] for x in parts(sp.exp, formula)]
     # The finder builds raw nodes, which cannot answer SymPy's questions about their sign.
@@ -234,27 +271,27 @@ def peaks(formula: Any) -> set[Any]:
     return {x for x in squared if x.is_Add and symbols_in(x) <= symbols_in(formula)}
 
 
-def jump_of(node: Any) -> Any:
+def jump_of(node: sp.Basic) -> sp.Expr:
     """An expression that changes sign wherever a node of one of the kinds in `JUMPS` does jump."""
     if isinstance(node, Relational):
         return difference(node)
-    return sp.sin(sp.pi * steps_of(node)) if isinstance(node, STAIRCASES) else node.args[0]
+    return sp.sin(sp.pi * steps_of(node)) if isinstance(node, STAIRCASES) else operands(node)[0]
 
 
-def steps_of(staircase: Any) -> Any:
+def steps_of(staircase: sp.Basic) -> sp.Expr:
     """The expression that is a whole number at each jump."""
-    first, *others = staircase.args
+    first, *others = operands(staircase)
     return first / others[0] if others else first
 
 
-def check_nesting(formula: Any) -> None:
+def check_nesting(formula: sp.Basic) -> None:
     """Refuse a double integral that SymPy has spoiled.
 
     It lifts a `Piecewise` out of an inner integral, with its condition on the inner variable.
     """
     for outer in parts(sp.Integral, formula):
         for pieces in parts(sp.Piecewise, outer.function):
-            tested = set().union(*(symbols_in(x.cond) for x in pieces.args))
+            tested = set().union(*(symbols_in(test) for _, test in pieces_of(pieces)))
             for inner in pieces.atoms(sp.Integral):
                 if strays := tested & set(inner.variables):
                     variable = min(strays, key=str)
