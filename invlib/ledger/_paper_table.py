@@ -96,7 +96,7 @@ def _key(entries: pd.DataFrame, links: Mapping[str, str]) -> str:
         return f"We computed all {total} numbers from the paper's formulas, and they hold."
     if counts["reproduced"]:
         sentences = [
-            f"The {counts['reproduced']} unmarked numbers follow from the paper's formulas."
+            f"The paper prints {total} numbers here, and its formulas give {counts['reproduced']}."
         ]
         if len(explained):
             sentences.append(f"A\u00a0† marks each that follows only with {cause}.")
