@@ -72,15 +72,31 @@ def frame_figures(app: Sphinx, tree: nodes.document, page: str) -> None:
         frame.append(image)
 
 
-def fit_for_print(app: Sphinx, tree: nodes.document) -> None:
-    """Paper cannot fold, so leave out what the web folds away, apart from the solutions."""
+def print_folds(app: Sphinx, tree: nodes.document) -> None:
+    """Paper cannot fold, so print what a folded cell shows, and only a solution's code."""
     if app.builder.format != "latex":
         return
-    for cell in list(tree.findall(nodes.container)):
-        if "tag_hide-input" in cell["classes"]:
-            cell.children = [c for c in cell.children if "cell_input" not in c["classes"]]
-        elif "tag_hide-cell" in cell["classes"] and "solution" not in cell.get("prompt_show", ""):
+    is_web_only = False
+    for cell in [x for x in tree.findall(nodes.container) if "cell" in x["classes"]]:
+        tags = {name.removeprefix("tag_") for name in cell["classes"]}
+        prompt = cell.get("prompt_show", "")
+        is_web_only = "web-only" in tags or ("same-fold" in tags and is_web_only)
+        if is_web_only:
             cell.parent.remove(cell)
+        elif "hide-input" in tags or ("hide-cell" in tags and "solution" not in prompt):
+            cell.children = [c for c in cell.children if "cell_input" not in c["classes"]]
+            if cell.children and "hide-cell" in tags and "same-fold" not in tags:
+                cell.insert(0, fold_title(prompt))
+
+
+def fold_title(prompt: str) -> nodes.paragraph:
+    words = prompt.removeprefix("Show: ")
+    return nodes.paragraph("", "", nodes.emphasis(text=f"{words[:1].upper()}{words[1:]}."))
+
+
+def fit_for_print(app: Sphinx, tree: nodes.document) -> None:
+    if app.builder.format != "latex":
+        return
     # Otherwise each section of the front page would be printed as a chapter.
     if app.env.docname == app.config.root_doc:
         page = next(tree.findall(nodes.section))
@@ -113,6 +129,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", link_repository)
     app.connect("html-page-context", drop_thebe, priority=900)
     app.connect("doctree-read", join_folds)
+    app.connect("doctree-read", print_folds)
     app.connect("doctree-read", fit_for_print)
     app.connect("doctree-resolved", frame_figures)
     app.connect("doctree-resolved", keep_captions)
