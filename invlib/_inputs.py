@@ -12,6 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Positions: TypeAlias = NDArray[np.intp]
+#: An array, or one of NumPy's own numbers, which has the methods of an array.
+Numbers: TypeAlias = Array | np.float64
+#: An array, or any plain number.
+Amounts: TypeAlias = Array | float
+#: A user's function, which may be written for single numbers or for arrays.
+UserFunction: TypeAlias = Callable[[Any], ArrayLike]
 #: Stands in for zero where that would divide.
 TINY = 1e-300
 

@@ -16,6 +16,7 @@ from typing import Any
 import sympy as sp
 from IPython.core.error import InputRejected
 from IPython.core.getipython import get_ipython
+from IPython.core.interactiveshell import ExecutionResult, InteractiveShell
 from sympy.core.alphabets import greeks
 
 from invlib.errors import ConvergenceError, ModelWarning, NoOptimumError, Refusal
@@ -33,7 +34,7 @@ def start_afresh(variables: dict[str, Any]) -> None:
     From then on, a cell that fails takes the results that came after it with it, and a common
     mistake such as ``p^2`` or ``np.exp(t)`` gets one line that says what to write.
     """
-    shell: Any = get_ipython()
+    shell = get_ipython()
     kept = {*(shell.user_ns_hidden if shell else ()), *_imported_by(sys._getframe(1))}
     for name in _own_names(variables, kept):
         del variables[name]
@@ -83,10 +84,10 @@ def _imported_by(cell: FrameType) -> list[str]:
     return [alias.asname or alias.name for alias in aliases]
 
 
-def _own_names(variables: dict[str, Any], kept: set[str]) -> list[str]:
+def _own_names(variables: dict[str, object], kept: set[str]) -> list[str]:
     """The names that the notebook's cells have set, in the order in which they first set them."""
 
-    def is_imported(name: str, value: Any) -> bool:
+    def is_imported(name: str, value: object) -> bool:
         home = getattr(value, "__module__", None)
         is_foreign = isinstance(home, str) and home != variables.get("__name__")
         found = getattr(sys.modules.get(home or ""), name, None) if is_foreign else None
@@ -104,7 +105,7 @@ class _RefusedCell(Refusal, InputRejected):
 
 
 class _Watcher(ast.NodeTransformer):
-    def __init__(self, shell: Any, kept: set[str]) -> None:
+    def __init__(self, shell: InteractiveShell, kept: set[str]) -> None:
         self.shell, self.kept, self.has_failed = shell, kept, False
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
@@ -128,9 +129,9 @@ class _Watcher(ast.NodeTransformer):
                 return True
         return False
 
-    def after_cell(self, result: Any) -> None:
+    def after_cell(self, result: ExecutionResult) -> None:
         """Forget what a failed cell would have set, or was checking, and all that came later."""
-        if result.success:
+        if result.success or result.info is None:
             return
         self.has_failed, variables = True, self.shell.user_ns
         with suppress(SyntaxError):

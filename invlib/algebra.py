@@ -18,7 +18,8 @@ from sympy.core.function import AppliedUndef
 from invlib._display import Text, say
 from invlib._formulas import cases, source, structure, typeset
 from invlib._formulas.closed_forms import integrated
-from invlib._formulas.evaluate import Scope, converged
+from invlib._formulas.convergence import converged
+from invlib._formulas.evaluate import Scope
 from invlib._formulas.tidying import tidied
 from invlib.errors import ConvergenceError, Refusal
 

@@ -2,10 +2,10 @@
 
 import operator
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -14,12 +14,13 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from invlib._display import say
-from invlib._formulas.structure import as_formula
+from invlib._formulas.structure import Formula, as_formula, symbols_in
 from invlib._kernel import start_afresh
 from invlib.algebra import numeric
 from invlib.errors import Refusal
 
 if TYPE_CHECKING:
+    from invlib.cycle import Best
     from invlib.rates import Rate
 
 __all__ = ["as_rates", "assume", "remark_on", "require", "start_afresh"]
@@ -35,7 +36,7 @@ _SMOOTH = sp.exp, sp.log, sp.sin, sp.cos, sp.Piecewise
 _JUST_AFTER_ZERO = 1e-9
 
 
-def require(inputs: Mapping[str, Any], *conditions: str) -> None:
+def require(inputs: Mapping[str, float], *conditions: str) -> None:
     """Refuse `inputs` that are not finite numbers, or that break one of the `conditions`.
 
     >>> from invlib.assumptions import require
@@ -57,8 +58,8 @@ def require(inputs: Mapping[str, Any], *conditions: str) -> None:
 
 
 def assume(
-    inputs: Mapping[str, float], decisions: Collection[Any] = (), **rates: Any
-) -> dict[str, Any]:
+    inputs: Mapping[str, float], decisions: Collection[sp.Symbol | str] = (), **rates: Formula
+) -> dict[str, sp.Lambda]:
     """Check some `rates`, and return each under its name as a SymPy function of the time `t`.
 
     A rate is a number, or an expression in `t`, the `inputs` and the symbols in `decisions`.
@@ -68,7 +69,7 @@ def assume(
     functions = {}
     for name, typed in rates.items():
         rate = as_formula(typed, name).replace(lambda x: x.is_Float, lambda x: sp.Rational(str(x)))
-        symbols = {symbol.name: symbol for symbol in rate.free_symbols}
+        symbols = {symbol.name: symbol for symbol in symbols_in(rate)}
         if unknown := sorted(symbols.keys() - start):
             raise Refusal(f"{name} uses {', '.join(unknown)}, which is not among the inputs")
         with np.errstate(all="ignore"):
@@ -80,7 +81,9 @@ def assume(
     return functions
 
 
-def remark_on(best: Any, *, proof: str = "", sales: Any = None, **rates: Any) -> None:
+def remark_on(
+    best: "Best", *, proof: str = "", sales: Formula | None = None, **rates: Sequence[Formula]
+) -> None:
     """Say how far the `best` policy of a `Cycle` can be trusted.
 
     Parameters
@@ -120,7 +123,7 @@ def _as_code(message: str) -> str:
     return re.sub(r"(?<=limit )[^;]+|(?<=stage of )\S+", r"`\g<0>`", message)
 
 
-def _can_move(best: Any, expression: Any) -> bool:
+def _can_move(best: "Best", expression: Formula) -> bool:
     is_whole = np.array([bool(x.is_integer) for x in best.cycle.decide])
     point = np.array(list(best.point.values()))
     sizes = np.where(is_whole, 1, 0.02 * np.where(point == 0, np.abs(point).max(), point))
@@ -129,29 +132,30 @@ def _can_move(best: Any, expression: Any) -> bool:
     return bool((np.abs(values - best.at(expression)) > 1e-8 * np.abs(values)).any())
 
 
-def as_rates(assumed: Mapping[str, Any], values: Mapping[str, float]) -> list["Rate"]:
+def as_rates(assumed: Mapping[str, sp.Lambda], values: Mapping[str, float]) -> list["Rate"]:
     """The functions from `assume`, with these `values`, as rates for `Model` and the phases."""
     # This bridge is the core's only use of the ready-made models, so nothing else loads them.
     from invlib.rates import Constant, Function
 
-    def as_rate(function: Any) -> "Rate":
+    def as_rate(function: sp.Lambda) -> "Rate":
         evaluate, corners = numeric(_without_cancelling(function.expr)), _corners(function)
         if not function.expr.has(*function.variables):
             return Constant(float(evaluate(**values)))
-        kinks = corners and sorted(max(0.0, float(numeric(x)(**values))) for x in corners)
-        return Function(lambda t: evaluate(**values, t=t), kinks)
+        kinks = sorted(max(0.0, float(numeric(x)(**values))) for x in corners or ())
+        return Function(lambda t: evaluate(**values, t=t), None if corners is None else kinks)
 
     return [as_rate(function) for function in assumed.values()]
 
 
 @cache
-def _without_cancelling(rate: Any) -> Any:
+def _without_cancelling(rate: sp.Expr) -> sp.Expr:
     """Near t = 0, 1 − e⁻ᵗ is all rounding, and no integral of it would converge."""
-    return optimize(rate, [expm1_opt, log1p_opt])
+    rewritten: sp.Expr = optimize(rate, [expm1_opt, log1p_opt])
+    return rewritten
 
 
 @cache
-def _corners(function: Any) -> list[Any] | None:
+def _corners(function: sp.Lambda) -> list[sp.Expr] | None:
     """The times at which a rate changes its formula, or None if they must be searched for."""
     pieces, (t,) = function.expr.rewrite(sp.Piecewise), function.variables
     sides = [set(test.args) - {t} for test in pieces.atoms(Relational) if test.has(t)]

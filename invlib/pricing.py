@@ -1,11 +1,9 @@
 """The selling price as a decision."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
-from typing import Any
 
-from invlib._inputs import check_number
+from invlib._inputs import UserFunction, check_number
 
 __all__ = ["Pricing"]
 
@@ -24,7 +22,7 @@ class Pricing:
         The prices for which the response holds.
     """
 
-    response: Callable[[Any], Any]
+    response: UserFunction
     lowest: float = 0.0
     highest: float = inf
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from invlib._inputs import Amounts
 
 __all__ = ["Proof", "rule_out"]
 
@@ -24,7 +25,7 @@ class Proof:
 
 
 def rule_out(
-    ceiling: Callable[..., Any],
+    ceiling: Callable[..., Amounts],
     box: Mapping[str, tuple[float, float]],
     target: float,
     *,

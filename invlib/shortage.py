@@ -1,10 +1,9 @@
 """What happens to customers who find the shelf empty."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-from invlib._inputs import check_number
+from invlib._inputs import UserFunction, check_number
 from invlib.demand import Exponential
 from invlib.rates import Rate, as_rate
 
@@ -46,7 +45,7 @@ class PartialBacklog:
     cost: float
     lost_sale_cost: float
     impatience: float | None = None
-    stays: Callable[[Any], Any] | float | None = None
+    stays: UserFunction | float | None = None
     _staying: Rate = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:

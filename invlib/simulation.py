@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from invlib._inputs import Array, Mask, as_amounts, call_on_arrays, check_number
+from invlib._inputs import Array, Mask, UserFunction, as_amounts, call_on_arrays, check_number
 
 __all__ = ["Supply", "interval", "simulate"]
 
-Curve: TypeAlias = float | Callable[[Any], Any]
+Curve: TypeAlias = float | UserFunction
 # Shares of a cycle, crowded near zero, where a rate may be infinite.
 _TIME_GRID = np.linspace(0, 1, 2**16 + 1) ** 4
 

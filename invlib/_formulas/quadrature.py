@@ -7,12 +7,12 @@ SciPy's `tanhsinh` has no running integral, so it would need a new integral at e
 
 import math
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from invlib._inputs import Array
+from invlib._inputs import Array, Numbers
 
 # Nearer to an end than this share of the interval, a node may round onto the end itself.
 _AT_END = 1e-14
@@ -56,17 +56,18 @@ class Grid:
         self.anchors, self.offsets = np.where(shares > 0, starts, ends), self.widths * shares
         self.times = self.anchors + self.offsets
 
-    def total(self, values: Any) -> Any:
+    def total(self, values: Numbers) -> Numbers:
         """The integral of some `values` at the nodes, from the first edge to the last."""
         sums = self._sums(slice(-1, None), values)
-        return sums[0, 0] if len(sums) == 1 else sums.sum(axis=(0, 1))
+        total: Numbers = sums[0, 0] if len(sums) == 1 else sums.sum(axis=(0, 1))
+        return total
 
-    def running(self, values: Any) -> tuple[Array, Array]:
+    def running(self, values: Numbers) -> tuple[Array, Array]:
         """Within each panel, the integral up to each node, and up to the panel's end."""
         sums = self._sums(slice(None), values)
         return sums[:, :-1], sums[:, -1:]
 
-    def _sums(self, rows: slice, values: Any) -> Array:
+    def _sums(self, rows: slice, values: Numbers) -> Array:
         scaled = values * self.widths
         # A sum is not finite if any of its terms is not.
         if not math.isfinite(scaled.sum()):

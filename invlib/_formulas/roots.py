@@ -4,9 +4,10 @@ SciPy's `find_root` is the same method, but its bookkeeping takes as long as ten
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+
+from invlib._inputs import Array, Numbers
 
 _MOST_STEPS = 120
 # After an interpolated step this short, the error that remains is below rounding.
@@ -17,7 +18,7 @@ _JUMP = 1e-6
 _ROW, _MOST_ROWS, _NARROWEST = np.linspace(0, 1, 6)[:, None], 4, 1e-8
 
 
-def smooth_root(function: Callable[[Any], Any], low: Any, high: Any) -> Any:
+def smooth_root(function: Callable[[Array], Numbers], low: Array, high: Array) -> Array | None:
     """The roots of a smooth function in two or three calls, or None if that does not work.
 
     Each call takes a row of points across every bracket. For a few brackets that costs little
@@ -38,7 +39,7 @@ def smooth_root(function: Callable[[Any], Any], low: Any, high: Any) -> Any:
             roots = (last * roots[:-1] - first * roots[1:]) / (last - first)
         error = np.abs(coarser[0] - coarser[1])
         if (error <= _SHORT * np.abs(roots[0])).all():
-            return roots[0]
+            return np.asarray(roots[0])
         ends = places[before, cases], places[before + 1, cases]
         reach = 2 * error + _NARROWEST * np.abs(roots[0])
         low, high = np.fmax(ends[0], roots[0] - reach), np.fmin(ends[1], roots[0] + reach)
@@ -46,13 +47,13 @@ def smooth_root(function: Callable[[Any], Any], low: Any, high: Any) -> Any:
 
 
 def find_root(
-    function: Callable[[Any], Any],
-    low: Any,
-    high: Any,
+    function: Callable[[Numbers], Numbers],
+    low: Numbers,
+    high: Numbers,
     *,
     jumps: bool = False,
     is_rough: bool = False,
-) -> Any:
+) -> Numbers:
     """Where `function` is zero, or NaN if that cannot be found.
 
     If it has one sign at both ends, the result is where their secant crosses zero. That lies
@@ -63,7 +64,8 @@ def find_root(
     # An end with no value, such as one past an expiry date, may still hide a root.
     fa, fb = (np.where(np.isnan(x), -np.inf * np.sign(y), x) for x, y in [(fa, fb), (fb, fa)])
     share = np.where(fa == 0, 0, fa / (fa - fb))
-    root, size = a + share * (b - a), np.fmin(np.abs(fa), np.abs(fb))
+    root: Numbers = a + share * (b - a)
+    size = np.fmin(np.abs(fa), np.abs(fb))
     is_open = np.sign(fa) * np.sign(fb) < 0
     share = np.where(np.isfinite(fa - fb), share.clip(0.01, 0.99), 0.5)
     short = _SHORT**0.5 if is_rough else _SHORT

@@ -1,7 +1,7 @@
 """What can be read from the shape of a formula: its powers of a variable, and its corners."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, reduce
 from itertools import combinations, product
 from numbers import Real
@@ -20,6 +20,8 @@ from invlib.errors import Refusal
 Formula: TypeAlias = sp.Expr | float
 #: What a symbol's value is filed under. See `key`.
 Key: TypeAlias = str | sp.Dummy
+#: A comparison with a greater side, `gts`, and a lesser one, `lts`.
+Inequality: TypeAlias = sp.Le | sp.Lt | sp.Ge | sp.Gt
 #: The coefficient of each power of a variable.
 Powers: TypeAlias = dict[sp.Expr, sp.Expr]
 Node = TypeVar("Node", bound=sp.Basic)
@@ -86,6 +88,11 @@ def pieces_of(cases: sp.Basic) -> list[tuple[sp.Expr, Boolean]]:
 def ranges_of(binder: sp.Basic) -> list[tuple[sp.Symbol, tuple[sp.Expr, ...]]]:
     """Each variable of a sum or an integral, from the innermost outward, with its limits."""
     return [(cast(sp.Symbol, x.args[0]), operands(x)[1:]) for x in binder.args[1:]]
+
+
+def replaced(node: Node, formulas: Mapping[sp.Symbol, sp.Expr]) -> Node:
+    """The node with `formulas` for some symbols, which leaves an equation an equation."""
+    return cast(Node, cast(sp.Basic, node).xreplace(formulas))
 
 
 def as_formula(typed: object, what: str) -> sp.Expr:

@@ -4,15 +4,13 @@ A decision with fixed limits is its own variable. One whose limits move with ear
 seen as a share of its range, or as its distance from its only finite limit.
 """
 
-from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from invlib._formulas.quadrature import ROUGH, RULES, Rule
-from invlib._formulas.structure import parts
+from invlib._formulas.structure import Inequality, parts
 from invlib._inputs import Array
 from invlib._optimiser.problem import ROUNDING, Problem, Range, Reader, Reading
 from invlib._optimiser.sampling import Space
@@ -41,14 +39,14 @@ class Box:
     The margins are those of the orders, then of the limits that move, then of the `constraints`.
     """
 
-    def __init__(self, pricer: Pricer, goal: Any, constraints: list[Any]) -> None:
+    def __init__(self, pricer: Pricer, goal: sp.Expr, constraints: list[Inequality]) -> None:
         self.pricer, self.goal, self.constraints = pricer, goal, constraints
         equations = pricer.equations
         self.boundaries = _cases.boundaries(equations)
         #: The limits of each decision that is seen as a share or a distance.
-        self.moving: dict[str, tuple[Any, Any]] = {}
+        self.moving: dict[str, tuple[sp.Expr, sp.Expr]] = {}
         #: The inequalities that such limits imply and the box does not.
-        self.implied: list[Any] = []
+        self.implied: list[Inequality] = []
         self._reach = _reach(pricer)
         self.ranges = {name: self._range(name, *pair) for name, pair in equations.limits.items()}
         #: The lowest value that was seen and could not be confirmed, and the point that gave it.
@@ -111,7 +109,7 @@ class Box:
             found[name] = variable
         return found
 
-    def _range(self, name: str, low: Any, high: Any) -> Range:
+    def _range(self, name: str, low: sp.Expr, high: sp.Expr) -> Range:
         equations, reach = self.pricer.equations, self._reach
         symbol, is_whole = equations.symbols[name], name in equations.whole
         is_fixed = [not equations.moves(x) for x in (low, high)]
@@ -150,7 +148,7 @@ class Box:
         width = np.fmax(last - first, 1)
         return Range(0, 1, False, 1 / (reach * width), reach / width, is_share=width <= reach)
 
-    def _formulas(self) -> list[Any]:
+    def _formulas(self) -> list[sp.Expr]:
         tests = [*self.implied, *self.constraints]
         return [
             *(x.gts for x in tests),
@@ -168,8 +166,8 @@ class Box:
         equations = self.pricer.equations
         jumps = [x.sign * x.switch for x in self.boundaries if x.kind in ("jump", "staircase")]
 
-        def leeway(test: Any) -> float:
-            if "=" not in test.rel_op:
+        def leeway(test: Inequality) -> float:
+            if isinstance(test, sp.Lt | sp.Gt):
                 return -1
             if test.gts - test.lts in jumps:
                 return _ROOM_FOR_A_CASE / _SLACK
@@ -231,10 +229,9 @@ class Box:
 
 def _reach(pricer: Pricer) -> float:
     """The largest size that a decision is expected to have. A change of units moves it too."""
-    inputs: Mapping[str, Any] = pricer.inputs
     found = parts((sp.Rational, sp.Float), *pricer.equations.formulas())
-    numbers = [x.p / x.q if x.is_Rational else float(x) for x in found]
-    sizes = np.abs([*numbers, *(inputs[name] for name in pricer.equations.inputs)])
+    numbers = [x.p / x.q if isinstance(x, sp.Rational) else float(x) for x in found]
+    sizes = np.abs([*numbers, *(float(pricer.inputs[name]) for name in pricer.equations.inputs)])
     powers = np.abs(np.log10(sizes[(sizes > 0) & (sizes < np.inf)]))
     # Whole powers of ten keep the samples the same through a table of small changes.
     reach = _BEYOND * 10 ** np.ceil(powers.max(initial=0))

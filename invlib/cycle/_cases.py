@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import Any
 
+import numpy as np
 import sympy as sp
 from sympy.core.relational import Relational
 
 from invlib._formulas import structure
-from invlib._formulas.structure import Least, key, parts
+from invlib._formulas.structure import Least, Node, key, operands, parts, pieces_of
+from invlib._inputs import Numbers
+from invlib.cycle._dependence import Name
 from invlib.cycle._equations import Boundary, Equations
 
-_SIGNS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥", "==": "=", "!=": "≠"}
+_SIGNS = {sp.Lt: "<", sp.Le: "≤", sp.Gt: ">", sp.Ge: "≥", sp.Eq: "=", sp.Ne: "≠"}
 # A sum of at most this many terms has the corners and jumps of each term followed.
 _FEW_TERMS = 12
 
@@ -22,15 +24,16 @@ def boundaries(equations: Equations) -> list[Boundary]:
     aims = equations.goal, *equations.constraints
     found = {}
     for node in _tests(equations, (*structure.JUMPS, sp.Pow)):
-        if node.is_Pow:
+        if isinstance(node, sp.Pow):
             # The objective may fall without end on one side of a pole.
-            if node.base.is_Add and node.exp.is_Integer and node.exp.p < 0 and node.exp.p % 2:
+            is_odd = node.exp.is_Integer and int(node.exp) % 2
+            if node.base.is_Add and is_odd and int(node.exp) < 0:
                 found[node.base] = Boundary(node.base, "pole")
         elif isinstance(node, structure.STAIRCASES):
             sign = -1 if isinstance(node, sp.ceiling) else 1
             found[structure.jump_of(node)] = Boundary(structure.steps_of(node), "staircase", sign)
         else:
-            sign = -1 if getattr(node, "rel_op", "") in ("<", ">=") else 1
+            sign = -1 if isinstance(node, sp.Lt | sp.Ge) else 1
             found[structure.jump_of(node)] = Boundary(structure.jump_of(node), "jump", sign)
     has_cases = _tests(equations, (*structure.JUMPS, sp.Min, sp.Max, sp.Abs))
     for switch in equations.switches_in(*aims) if has_cases else []:
@@ -54,14 +57,14 @@ def has_hidden_boundaries(equations: Equations) -> bool:
     )
 
 
-def phases(equations: Equations) -> list[Any]:
+def phases(equations: Equations) -> list[sp.Expr]:
     """The angle of each sine and cosine, at each time at which a stage begins or ends."""
     ends = [{x.time: end} for x in equations.stages.values() for end in x.span] or [{}]
     waves = _tests(equations, (sp.sin, sp.cos))
     return [wave.args[0].xreplace(end) for wave in waves for end in ends]
 
 
-def isolated(equations: Equations) -> list[Any]:
+def isolated(equations: Equations) -> list[Relational]:
     """The tests for equality that a continuous decision passes only at an exact value."""
     tests = _tests(equations, (sp.Eq, sp.Ne))
     return sorted(
@@ -70,26 +73,27 @@ def isolated(equations: Equations) -> list[Any]:
     )
 
 
-def holding(equations: Equations, value: Callable[[Any], Any]) -> list[Any]:
+def holding(equations: Equations, value: Callable[[sp.Basic], Numbers]) -> list[Relational]:
     """The conditions that choose each case of the objective, given the `value` of any formula."""
-    found: list[Any] = []
+    found: list[Relational] = []
     seen = set()
 
-    def visit(node: Any) -> None:
+    def visit(node: sp.Basic) -> None:
         if node in seen:
             return
         seen.add(node)
         inner = [*node.args, *equations.dependence.sources.get(_name(node), ())]
-        if isinstance(node, sp.Piecewise) and all(equations.is_constant(x.cond) for x in node.args):
-            for piece, test in (pair.args for pair in node.args):
+        pieces = pieces_of(node) if isinstance(node, sp.Piecewise) else []
+        if pieces and all(equations.is_constant(test) for _, test in pieces):
+            for piece, test in pieces:
                 found.extend(_reasons(test, value))
                 if value(test):
                     inner = [piece]
                     break
         elif isinstance(node, sp.Min | sp.Max) and equations.is_constant(node):
-            chosen = min(node.args, key=lambda x: abs(value(x) - value(node)))
+            chosen = min(operands(node), key=lambda x: np.abs(value(x) - value(node)))
             relation = sp.Le if isinstance(node, sp.Min) else sp.Ge
-            found.extend(_compared(relation, chosen, x) for x in node.args if x != chosen)
+            found.extend(_compared(relation, chosen, x) for x in operands(node) if x != chosen)
             inner = [chosen]
         for part in inner:
             visit(part)
@@ -101,15 +105,15 @@ def holding(equations: Equations, value: Callable[[Any], Any]) -> list[Any]:
     )
 
 
-def in_words(*tests: Any) -> str:
-    return " and ".join(f"{plain(x.lhs)} {_SIGNS[x.rel_op]} {plain(x.rhs)}" for x in tests)
+def in_words(*tests: Relational) -> str:
+    return " and ".join(f"{plain(x.lhs)} {_SIGNS[x.func]} {plain(x.rhs)}" for x in tests)
 
 
-def plain(formula: Any) -> str:
+def plain(formula: sp.Basic) -> str:
     return str(sp.sstr(formula, full_prec=False))
 
 
-def _compared(relation: Any, left: Any, right: Any) -> Any:
+def _compared(relation: type[Relational], left: sp.Expr, right: sp.Expr) -> Relational:
     """The inequality, with Q − W ≥ 0 written as Q ≥ W."""
     if 0 in (left, right) and (gap := left - right).is_Add:
         left = sp.Add(*(x for x in gap.args if not x.could_extract_minus_sign()))
@@ -117,11 +121,11 @@ def _compared(relation: Any, left: Any, right: Any) -> Any:
     return relation(left, right, evaluate=False)
 
 
-def _name(node: Any) -> Any:
-    return key(node) if node.is_Symbol else node.func
+def _name(node: sp.Basic) -> Name:
+    return key(node) if isinstance(node, sp.Symbol) else node.func
 
 
-def _reasons(test: Any, value: Callable[[Any], Any]) -> Iterator[Any]:
+def _reasons(test: sp.Basic, value: Callable[[sp.Basic], Numbers]) -> Iterator[Relational]:
     """The comparisons that make a condition true or false, each in the form that holds."""
     if isinstance(test, Relational):
         yield test if value(test) else test.negated
@@ -132,13 +136,13 @@ def _reasons(test: Any, value: Callable[[Any], Any]) -> Iterator[Any]:
                 yield from _reasons(part, value)
 
 
-def _tests(equations: Equations, kinds: Any) -> list[Any]:
+def _tests(equations: Equations, kinds: type[Node] | tuple[type[Node], ...]) -> list[Node]:
     """The nodes of some kinds in what the search needs. An equation or constraint is not one."""
     return [x for x in _needed(equations) if isinstance(x, kinds)]
 
 
 @lru_cache(maxsize=32)
-def _needed(equations: Equations) -> list[Any]:
+def _needed(equations: Equations) -> list[sp.Basic]:
     aims = equations.goal, *equations.constraints
     stated = [*aims, *equations.dependence.behind(*aims)]
     return parts(sp.Basic, *(y for x in stated for y in (x.args if x.is_Relational else [x])))
@@ -152,6 +156,6 @@ def _in_each_term(equations: Equations, boundary: Boundary) -> Iterator[Boundary
     for variable, first, last in sorted(limits, key=str):
         is_short = first.is_Integer and last.is_Integer and last - first < _FEW_TERMS
         if unbound == {key(variable)} and is_short:
-            for term in range(first, last + 1):
+            for term in range(int(first), int(last) + 1):
                 switch = Least(boundary.switch, sp.Tuple(variable, term, term))
                 yield boundary._replace(switch=switch)

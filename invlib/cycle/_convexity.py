@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from invlib import figures
 from invlib._formulas.quadrature import RULES
+from invlib._formulas.structure import Inequality
 from invlib._inputs import Array, Mask
 from invlib.algebra import numeric
 from invlib.cycle._cases import in_words
@@ -41,7 +42,7 @@ _CURVE_COLOURS = ["#56B4E9", "#009E73", "#E69F00", "#CC79A7"]
 class _Slice:
     """The objective along the `shown` axes through a policy, on a `grid` around it."""
 
-    def __init__(self, outcome: "Outcome", shown: list[Any]) -> None:
+    def __init__(self, outcome: "Outcome", shown: list[sp.Expr]) -> None:
         self.outcome, self.shown = outcome, shown
         self.moves = _moves(shown, list(outcome.cycle.decide))
         self.middle = np.array([outcome.at(x) for x in shown])
@@ -97,7 +98,7 @@ class _Slice:
                     return np.asarray(_REACH * widths * min(shares.max(), _WIDEST * shares.min()))
         return np.asarray(_REACH * sizes)
 
-    def _rules(self) -> list[Any]:
+    def _rules(self) -> list[Inequality]:
         """The constraints and the limits, but for those that hold a decision fixed."""
         equations = self.outcome._pricer.equations
         rules = list(equations.typed_constraints)
@@ -125,7 +126,7 @@ class _Slice:
 
 
 def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Figure:
-    decisions = {symbol.name: symbol for symbol in outcome.cycle.decide}
+    decisions: dict[object, sp.Expr] = {symbol.name: symbol for symbol in outcome.cycle.decide}
     shown = [decisions.get(x, x) for x in titles or _default_axes(outcome.cycle)]
     # A whole number comes last, where it gives one curve for each of its values.
     shown.sort(key=lambda x: bool(getattr(x, "is_integer", False)))
@@ -157,7 +158,7 @@ def _curves(axes: Axes, view: _Slice) -> None:
     colours, is_whole = iter(_CURVE_COLOURS), view.shown[0].is_integer
     for places, held, values, is_allowed in zip(*rows, strict=True):
         is_own = len(view.shown) == 1 or held[0] == view.middle[1]
-        style: Any = {"color": figures.COLOURS["exact"] if is_own else next(colours)}
+        style: dict[str, Any] = {"color": figures.COLOURS["exact"] if is_own else next(colours)}
         style |= {"marker": "o", "linestyle": ""} if is_whole else {}
         if is_allowed.any():
             name = f"{label(view.shown[1])} = {held[0]:g}" if len(view.shown) == 2 else None
@@ -196,7 +197,7 @@ def _map(axes: Axes, view: _Slice) -> bool:
     return in_per_cents
 
 
-def _default_axes(cycle: "Cycle") -> list[Any]:
+def _default_axes(cycle: "Cycle") -> list[sp.Expr]:
     """The first two decisions. If one limits the other, the smaller and their difference."""
     if len(cycle.decide) == 1:
         return list(cycle.decide)
@@ -207,7 +208,7 @@ def _default_axes(cycle: "Cycle") -> list[Any]:
     return [first, second]
 
 
-def _moves(shown: list[Any], decisions: list[Any]) -> Any:
+def _moves(shown: list[sp.Expr], decisions: list[sp.Symbol]) -> Array:
     """A column for each axis: how the decisions move when it rises by one and the other stays."""
     if len(shown) <= 2 and all(isinstance(x, sp.Expr) for x in shown):
         slopes = sp.Matrix(shown).jacobian(decisions)
@@ -217,10 +218,10 @@ def _moves(shown: list[Any], decisions: list[Any]) -> Any:
     raise Refusal(f"the axes must be one or two different sums of {decisions}, not {shown}")
 
 
-def _limits(outcome: "Outcome", axis: Any) -> tuple[float, float]:
+def _limits(outcome: "Outcome", axis: sp.Expr) -> tuple[float, float]:
     """The limits of an axis that is a decision, if they are fixed and hold the policy."""
     inputs = set(outcome.inputs)
-    pair = map(sp.S, outcome.cycle.decide.get(axis, (-sp.oo, sp.oo)))
+    pair = outcome._pricer.equations.limits.get(str(axis), (-sp.oo, sp.oo))
     low, high = (
         numeric(limit)(**outcome.inputs)
         if set(map(str, limit.free_symbols)) <= inputs

@@ -6,9 +6,12 @@ from types import MappingProxyType
 from typing import Any
 
 import sympy as sp
+from numpy.typing import ArrayLike
+from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
 
 from invlib._display import Text
-from invlib._formulas.structure import Unsolved, as_formula, as_levels, key
+from invlib._formulas.structure import Formula, Unsolved, as_formula, as_levels, key
 from invlib.algebra import code
 from invlib.cycle import _writing
 from invlib.cycle._equations import Equations
@@ -64,12 +67,12 @@ class Cycle:
 
     stages: Sequence[Stage] = ()
     _: KW_ONLY
-    decide: Mapping[Any, Any]
-    define: Mapping[Any, Any] = field(default_factory=dict)
-    minimise: Any = None
-    maximise: Any = None
-    levels: Mapping[Any, Any] = field(default_factory=dict)
-    subject_to: Sequence[Any] = ()
+    decide: Mapping[sp.Symbol, Sequence[Formula]]
+    define: Mapping[sp.Symbol, Any] = field(default_factory=dict)
+    minimise: Formula | None = None
+    maximise: Formula | None = None
+    levels: Mapping[AppliedUndef, Formula] = field(default_factory=dict)
+    subject_to: Sequence[Boolean | bool] = ()
     _equations: Equations = field(init=False)
 
     def __post_init__(self) -> None:
@@ -97,7 +100,7 @@ class Cycle:
         object.__setattr__(self, "_equations", equations)
 
     @property
-    def objective(self) -> Any:
+    def objective(self) -> sp.Expr:
         """The formula that is minimised or maximised."""
         typed = self.maximise if self.minimise is None else self.minimise
         return as_formula(typed, "the objective")
@@ -110,7 +113,12 @@ class Cycle:
         return Best(self, self._pricer(inputs, warns=True))
 
     def evaluate(
-        self, inputs: Mapping[str, float] | None = None, /, *, strict: bool = True, **policy: Any
+        self,
+        inputs: Mapping[str, float] | None = None,
+        /,
+        *,
+        strict: bool = True,
+        **policy: ArrayLike,
     ) -> Outcome:
         """The outcome of any `policy`, given as a number or an array for each decision.
 
@@ -175,7 +183,7 @@ class Cycle:
         Their limits may differ.
         """
 
-        def equations(cycle: Cycle) -> list[Any]:
+        def equations(cycle: Cycle) -> list[object]:
             stages = [(x.level, x.slope, x.span, x.known) for x in cycle.stages]
             aims = cycle.minimise, cycle.maximise, cycle.subject_to
             return [stages, cycle.define, cycle.levels, aims]
@@ -195,7 +203,7 @@ class Cycle:
             parts = [expanded(part) for part in node.args]
             for level, formula in self.levels.items():
                 if node.func == level.func:
-                    return _at_time(expanded(sp.S(formula)), level.args[0], parts[0])
+                    return _at_time(expanded(sp.sympify(formula)), level.args[0], parts[0])
             return node if parts == list(node.args) else node.func(*parts)
 
         return expanded(sp.S(expression))
@@ -207,7 +215,7 @@ class Cycle:
             warn_of_signs(self._equations, pricer.inputs)
         return pricer
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         named = {x: dict(getattr(self, x)) for x in ("decide", "define", "levels")}
         return _rebuilt, (
             self.stages,

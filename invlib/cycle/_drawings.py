@@ -25,7 +25,7 @@ _CROWDED = 0.04
 
 def objective_name(cycle: "Cycle") -> str:
     if cycle.objective.is_Symbol:
-        return str(cycle.objective.name)
+        return str(cycle.objective)
     name = "cost" if cycle.maximise is None else "profit"
     return "objective" if name in map(key, [*cycle.define, *cycle.decide]) else name
 

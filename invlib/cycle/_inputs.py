@@ -3,21 +3,22 @@
 import sys
 import traceback
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from invlib._inputs import Numbers
 from invlib.cycle._equations import Equations
 from invlib.errors import ModelWarning, Refusal
 
 
-def checked(equations: Equations, inputs: Mapping[Any, Any]) -> dict[str, Any]:
+def checked(equations: Equations, inputs: Mapping[str, float]) -> dict[str, Numbers]:
     if not hasattr(inputs, "items"):
         raise Refusal(f"the inputs must map names to numbers, as in {{'A': 50}}, not {inputs!r}")
-    values, whole = {}, {x.name for x in equations.constants if x.is_integer}
+    values: dict[str, Numbers] = {}
+    whole = {x.name for x in equations.constants if x.is_integer}
     for typed, value in inputs.items():
         name = typed.name if isinstance(typed, sp.Symbol) else typed
         is_number = isinstance(value, Real) and not isinstance(value, bool)
@@ -42,7 +43,7 @@ def checked(equations: Equations, inputs: Mapping[Any, Any]) -> dict[str, Any]:
     return values
 
 
-def warn_of_unused(equations: Equations, inputs: Mapping[str, Any]) -> None:
+def warn_of_unused(equations: Equations, inputs: Iterable[str]) -> None:
     """An input that nothing uses is often one that a substitution failed to bring in."""
     if equations.series:
         return
@@ -56,7 +57,7 @@ def warn_of_unused(equations: Equations, inputs: Mapping[str, Any]) -> None:
         warn(f"no equation of the cycle uses the {inputs_are} {', '.join(unused)}")
 
 
-def warn_of_signs(equations: Equations, values: Mapping[str, Any], verb: str = "is") -> None:
+def warn_of_signs(equations: Equations, values: Mapping[str, Numbers], verb: str = "is") -> None:
     """SymPy simplifies a formula as it is typed, so Max(D + b*t, 0) may have lost its Max."""
     for name, typed in values.items():
         if (sign := equations.declared_signs.get(name)) is None:

@@ -1,15 +1,17 @@
 """The numbers of a cycle under some policies: its levels of stock, and its defined names."""
 
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from invlib._formulas.evaluate import Interval, Scope
+from invlib._formulas.evaluate import Scope, Values
+from invlib._formulas.interval import Corner, Interval
 from invlib._formulas.quadrature import ROUGH, Rule, node_count
 from invlib._formulas.roots import find_root, smooth_root
-from invlib._formulas.structure import difference, is_same
+from invlib._formulas.structure import Key, difference, is_same, operands
+from invlib._inputs import Array, Mask, Numbers
 from invlib.cycle._equations import Equations
 from invlib.cycle._stage import Stage
 from invlib.cycle._statement import Root
@@ -34,36 +36,32 @@ class Policies(Scope):
     """
 
     def __init__(
-        self,
-        equations: Equations,
-        values: Mapping[str, Any],
-        rule: Rule,
-        watch: Collection[Stage] = (),
+        self, equations: Equations, values: Values, rule: Rule, watch: Collection[Stage] = ()
     ) -> None:
         super().__init__(values, rule)
         self.equations, self.watch = equations, watch
         self.is_stiff = False
         self.most_terms = _MOST_TERMS
-        self._largest: dict[Any, Any] = {}
-        self._levels: dict[str, Any] = {}
+        self._largest: dict[str, Numbers] = {}
+        self._levels: dict[str, Array] = {}
         self._first = self
 
-    def reaches(self, formula: Any, variable: Any) -> bool:
+    def reaches(self, formula: sp.Expr, variable: sp.Symbol) -> bool:
         return self.equations.reaches(formula, variable)
 
-    def afresh(self, values: Mapping[Any, Any]) -> "Policies":
+    def afresh(self, values: Values) -> "Policies":
         fresh = Policies(self.equations, values, self.rule, self.watch)
         fresh.room, fresh._first = self.room, self._first
         return fresh
 
-    def visible(self, rebound: Any) -> dict[Any, Any]:
+    def visible(self, rebound: sp.Symbol) -> dict[Key, Numbers]:
         stale = self.equations.depending_on(rebound)
         return {name: x for name, x in self.values.items() if name not in stale}
 
-    def corners(self, formula: Any, variable: Any) -> frozenset[Any]:
+    def corners(self, formula: sp.Expr, variable: sp.Symbol) -> frozenset[Corner]:
         return self.equations.corners(formula, variable)
 
-    def missing(self, symbol: Any) -> Any:
+    def missing(self, symbol: sp.Symbol) -> Numbers:
         rule = self.equations.definitions[symbol.name]
         if isinstance(rule, Root):
             solve = self._first_root if rule.is_first else self._root
@@ -73,34 +71,35 @@ class Policies(Scope):
         self.values[symbol.name] = found
         return found
 
-    def magnitude(self, node: Any) -> Any:
-        rule = self.equations.definitions.get(node.name) if node.is_Symbol else None
+    def magnitude(self, node: sp.Expr) -> Numbers:
+        rule = self.equations.definitions.get(node.name) if isinstance(node, sp.Symbol) else None
         if rule is not None and not isinstance(rule, Root):
             return self.magnitude(rule)
         # A root or a level that should be zero is only as near to it as its neighbours allow.
-        own, name = super().magnitude(node), getattr(node, "name", None)
+        own, name = super().magnitude(node), getattr(node, "name", "")
         if name in self._levels:
-            return np.fmax(own, np.abs(self._levels[name]).max(axis=(0, 1)))
+            highest: Numbers = np.abs(self._levels[name]).max(axis=(0, 1))
+            return np.fmax(own, highest)
         return np.fmax(own, self._largest[name]) if name in self._largest else own
 
-    def margins(self) -> Any:
+    def margins(self) -> Array:
         """For each order, how much room there is. It is negative where the order is broken."""
         return self._rows(self.value(x.late) - self.value(x.early) for x in self.equations.orders)
 
-    def slack(self) -> Any:
+    def slack(self) -> Array:
         """For each order, how negative its margin may be through rounding alone."""
         orders = self.equations.orders
         sizes = (np.minimum(self.magnitude(x.early), self.magnitude(x.late)) for x in orders)
         return TIE * self._rows(sizes)
 
-    def _rows(self, values: Iterable[Any]) -> Any:
+    def _rows(self, values: Iterable[Numbers]) -> Array:
         rows = np.empty((len(self.equations.orders), self.size))
         for at, row in enumerate(values):
             rows[at] = row
         return rows
 
-    def call(self, node: Any, scope: Scope) -> Any:
-        (stage, _, formula), (time,) = self.equations.levels[node.name], node.args
+    def call(self, node: AppliedUndef, scope: Scope) -> Numbers:
+        (stage, _, formula), (time,) = self.equations.levels[node.name], operands(node)
         interval = scope.interval if scope.interval and is_same(time, scope.variable) else None
         if formula is not None:
             if interval:
@@ -108,16 +107,15 @@ class Policies(Scope):
             else:
                 level = scope.inside(stage.time, scope.value(time)).once(formula)
         else:
-            level = self._along(stage, interval) if interval else None
-            if level is None:
-                level = self._at(stage, time, scope)
+            along = self._along(stage, interval) if interval else None
+            level = self._at(stage, time, scope) if along is None else along
         if stage not in self.watch:
             return level
         start, end, now = *map(self.value, stage.span), scope.value(time)
         slack = TIE * (np.abs(start) + np.abs(end))
         return np.where((now < start - slack) | (now > end + slack), np.nan, level)
 
-    def _at(self, stage: Stage, time: Any, scope: Scope) -> Any:
+    def _at(self, stage: Stage, time: sp.Expr, scope: Scope) -> Numbers:
         """The level at any time, by integrating from where it is known."""
         ((since, level),) = stage.known.items()
         if time == since:
@@ -130,7 +128,7 @@ class Policies(Scope):
             self._levels[stage.level.name] = inside
         return last
 
-    def _along(self, stage: Stage, interval: Interval) -> Any:
+    def _along(self, stage: Stage, interval: Interval) -> Array | None:
         """The level at all of an integral's nodes at once, unless it is known among them."""
         (since,), outer = stage.known, interval.outer
         if since in (interval.start, interval.end):
@@ -139,18 +137,20 @@ class Policies(Scope):
             known, start, end = map(outer.value, (since, interval.start, interval.end))
             if np.any((known - start) * (known - end) < 0):
                 return None
-            runs_back = bool(np.nansum(abs(known - end) - abs(known - start)) < 0)
+            runs_back = bool(np.nansum(np.abs(known - end) - np.abs(known - start)) < 0)
         level = self._at(stage, interval.end if runs_back else interval.start, outer)
         return self._run(stage, interval, level, runs_back)[0]
 
-    def _run(self, stage: Stage, interval: Interval, level: Any, back: bool) -> tuple[Any, Any]:
+    def _run(
+        self, stage: Stage, interval: Interval, level: Numbers, back: bool
+    ) -> tuple[Array, Numbers]:
         """The level at each node and at the far end, from its `level` at one end.
 
         In each panel, I′ = gI + f gives I = F × (level + ∫ f / F), where F = exp(∫ g) is the
         integrating `factor`. The level at the end of one panel starts the next.
         """
-        if (stage, back) in interval.known:
-            return interval.known[stage, back]  # type: ignore[no-any-return]
+        if (stage, back) in interval.levels:
+            return interval.levels[stage, back]
         form, grid = self.equations.levels[stage.level.name][1], interval.grid
         growth, flow, power = map(interval.scope(stage.time).value, form)
         if has_power := form.power is not sp.S.Zero:
@@ -160,7 +160,7 @@ class Policies(Scope):
             flow = rest * np.where(power == 1, 0, flow)
             level = np.maximum(level, 0) ** rest
 
-        def integrals(rate: Any) -> tuple[Any, Any]:
+        def integrals(rate: Numbers) -> tuple[Array, Array]:
             within, whole = grid.running(rate)
             return (within - whole, -whole) if back else (within, whole)
 
@@ -177,18 +177,18 @@ class Policies(Scope):
                 self._first.is_stiff |= bool((fall > _STEEP).any())
                 added = np.where(fall > _STEEP, np.nan, added)
                 whole_added = np.where(fall > _STEEPER, np.nan, whole_added)
-        levels: list[Any] = [None] * count
+        levels: list[Array] = []
         for panel in reversed(range(count)) if back else range(count):
-            levels[panel] = factor[panel] * (level + added[panel])
+            levels.insert(0 if back else panel, factor[panel] * (level + added[panel]))
             level = whole_factor[panel, 0] * (level + whole_added[panel, 0])
         at_nodes = levels[0][None] if count == 1 else np.array(np.broadcast_arrays(*levels))
         if has_power:
             at_nodes, level = (np.maximum(x, 0) ** (1 / rest) for x in (at_nodes, level))
-        interval.known[stage, back] = at_nodes, level
+        interval.levels[stage, back] = at_nodes, level
         return at_nodes, level
 
-    def _first_root(self, name: str, rule: Root) -> Any:
-        def gap_at(x: Any) -> Any:
+    def _first_root(self, name: str, rule: Root) -> Numbers:
+        def gap_at(x: Numbers) -> Numbers:
             trial = Policies(self.equations, self.values | {name: x}, self.rule)
             return trial.once(difference(rule.equation))
 
@@ -203,23 +203,23 @@ class Policies(Scope):
         root = find_root(gap_at, start, end, jumps=True) if has_crossed.any() else high
         return np.where(has_crossed.any(axis=0), root, high)
 
-    def _root(self, name: str, rule: Root) -> Any:
+    def _root(self, name: str, rule: Root) -> Numbers:
         low, high, gap = self.value(rule.low), self.value(rule.high), difference(rule.equation)
-        settled = {x: self.value(x) for x in self.equations.settled_before(name)}
+        settled = {x: self.value(x) for x in self.equations.settled_before(name, rule)}
 
-        is_lost = np.False_
+        is_lost: Mask | np.bool_ = np.False_
 
-        def place(share: Any) -> Any:
+        def place(share: Numbers) -> Numbers:
             return low + share / (1 - share) if rule.high is sp.oo else share
 
-        def trial_at(share: Any) -> Policies:
+        def trial_at(share: Numbers) -> Policies:
             trial = Policies(self.equations, self.values | {name: place(share)}, self.rule)
             trial.ndim, trial.size = max(trial.ndim, self.ndim), max(trial.size, self.size)
             trial.room = self.room
-            trial.known.update(settled)
+            trial.known.update(settled.items())
             return trial
 
-        def gap_at(share: Any) -> Any:
+        def gap_at(share: Numbers) -> Numbers:
             nonlocal is_lost
             trial = trial_at(share)
             found, is_stiff = trial.value(gap), trial.is_stiff
@@ -237,8 +237,8 @@ class Policies(Scope):
         self._largest[name] = np.abs(low) + np.abs(high)
         if self.ndim == 1 and self.size * node_count(self.rule) <= _FEW_NODES:
             ends = low + np.zeros(self.size), high + np.zeros(self.size)
-            if (root := smooth_root(lambda x: trial_at(x).once(gap), *ends)) is not None:
-                return root
+            if (smooth := smooth_root(lambda x: trial_at(x).once(gap), *ends)) is not None:
+                return smooth
         root = find_root(gap_at, low, high, is_rough=self.rule == ROUGH)
         root = np.where(is_lost, np.nan, root)
         # A root that misses its range by rounding alone belongs at that end.

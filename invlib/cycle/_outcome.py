@@ -3,23 +3,32 @@
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import sympy as sp
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
 
 from invlib._formulas import structure
 from invlib._formulas.quadrature import RULES
-from invlib._inputs import Array
-from invlib.cycle import _cases, _convexity, _drawings
+from invlib._formulas.structure import Formula
+from invlib._inputs import Amounts, Array
+from invlib.cycle import _cases, _checks, _convexity, _drawings
+from invlib.cycle._dependence import Name
 from invlib.cycle._derivatives import derivatives
 from invlib.cycle._pricer import Checked, Pricer, describe, failure
 from invlib.errors import Refusal
 
 if TYPE_CHECKING:
     from invlib.cycle._cycle import Cycle
+
+#: A name, or an expression in a cycle's symbols.
+Label: TypeAlias = str | sp.Expr
+#: One of those, or several. As the keys of a dict, they come with their titles.
+Labels: TypeAlias = Label | Iterable[Label]
 
 
 class Outcome(Mapping[str, Any]):
@@ -44,7 +53,7 @@ class Outcome(Mapping[str, Any]):
         self,
         cycle: "Cycle",
         pricer: Pricer,
-        policy: Mapping[str, Any],
+        policy: Mapping[str, ArrayLike],
         strict: bool,
         numbers: Checked | None = None,
     ) -> None:
@@ -77,7 +86,7 @@ class Outcome(Mapping[str, Any]):
         return {name: self[name] for name in self._decisions}
 
     @property
-    def cases(self) -> list[Any]:
+    def cases(self) -> list[Relational]:
         """The conditions that hold under this policy, and that choose among the objective's cases.
 
         They are SymPy inequalities, such as ``T >= M``, from each `Piecewise`, `Min` and `Max`.
@@ -110,7 +119,7 @@ class Outcome(Mapping[str, Any]):
         sizes = range(1, len(self.hessian) + 1)
         return [float(np.linalg.det(self.hessian[:n, :n])) for n in sizes]
 
-    def at(self, expression: Any, **others: Any) -> Any:
+    def at(self, expression: Formula, **others: ArrayLike) -> Any:
         """The value of any `expression`, given values for `others`, as in ``at(I(t), t=0.1)``."""
         self._require_numbers()
         formula = self._formula(expression, set(others))
@@ -132,7 +141,7 @@ class Outcome(Mapping[str, Any]):
             values.flat[cases] = found
         return values if shape else float(values)
 
-    def pick(self, *names: Any) -> dict[str, Any]:
+    def pick(self, *names: Label) -> dict[str, Any]:
         """Some decisions, defined names or expressions, as a row for a table."""
         return {str(name): self[name] for name in names}
 
@@ -141,7 +150,7 @@ class Outcome(Mapping[str, Any]):
         self._require_one_policy()
         return _drawings.cycle(self)
 
-    def plot_convexity(self, axes: Mapping[Any, str] | Iterable[Any] = ()) -> Figure:
+    def plot_convexity(self, axes: Labels = ()) -> Figure:
         """The objective around this policy, which is marked, as a surface and as contours.
 
         The `axes` are one or two decisions, or sums of them such as ``T - t1``, in a list or in a
@@ -154,7 +163,7 @@ class Outcome(Mapping[str, Any]):
         titles = axes if isinstance(axes, Mapping) else dict.fromkeys(listed(axes), "")
         return _convexity.convexity(self, titles, self._MARK)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: x for name, x in vars(self).items() if name != "_pricer"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -162,16 +171,22 @@ class Outcome(Mapping[str, Any]):
         state.pop("_pricing", None)  # An old pickle holds one.
         vars(self).update(state, _pricer=state["cycle"]._pricer(state["inputs"]))
 
-    def __getitem__(self, name: Any) -> Any:
+    def __getitem__(self, name: Label) -> Any:
         self._require_numbers()
+        if isinstance(name, sp.Expr) and not isinstance(name, sp.Symbol):
+            return self.at(name)
         label = name.name if isinstance(name, sp.Symbol) else name
         if label in self._values:
             found = self._shaped(self._values[label])
             is_whole = label in self._pricer.equations.whole
-            return (found.astype(int) if self._shape else int(found)) if is_whole else found
+            return (
+                (found.astype(int) if isinstance(found, np.ndarray) else int(found))
+                if is_whole
+                else found
+            )
         if label in self._pricer.equations.definitions:
             return self.at(self._pricer.equations.symbols[label])
-        if isinstance(name, sp.Expr):
+        if isinstance(name, sp.Symbol):
             return self.at(name)
         raise KeyError(f"{name} is not a decision or a defined name: {', '.join(self._values)}")
 
@@ -196,13 +211,13 @@ class Outcome(Mapping[str, Any]):
     def _require_numbers(self) -> None:
         """A policy that was given always has its numbers. The best policy may not exist."""
 
-    def _formula(self, expression: Any, others: set[str]) -> Any:
+    def _formula(self, expression: object, others: set[str]) -> sp.Expr:
         """The `expression`, once we know that the policy and some `others` give it a value."""
         equations = self._pricer.equations
         known = {*self._values, *self.inputs} - equations.indices
         formula = equations.plain(structure.as_formula(expression, "the expression"))
         structure.check_nesting(formula)
-        equations.check_derivatives(formula)
+        _checks.check_derivatives(equations, formula)
         if twice := others & known:
             raise Refusal(f"{min(twice)} already has a value under this policy")
         if unbound := equations.unbound(formula) - others:
@@ -219,7 +234,7 @@ class Outcome(Mapping[str, Any]):
                 raise Refusal(f"{call} is not the level of any stage")
         return formula
 
-    def _worked_again(self, names: set[Any], given: Mapping[str, Array]) -> dict[str, Array]:
+    def _worked_again(self, names: set[Name], given: Mapping[str, Array]) -> dict[str, Array]:
         """Those of some defined names that the `given` values settle, such as one term's roots."""
         equations = self._pricer.equations
         symbols = [equations.symbols[x] for x in equations.definitions if x in names]
@@ -228,10 +243,10 @@ class Outcome(Mapping[str, Any]):
         rows, _, _ = self._pricer.refined(symbols, given)
         return {symbol.name: row for symbol, row in zip(symbols, rows, strict=True)}
 
-    def _with_policies(self, policies: Mapping[str, Any]) -> "Outcome":
+    def _with_policies(self, policies: Mapping[str, ArrayLike]) -> "Outcome":
         return Outcome(self.cycle, self._pricer, policies, strict=False)
 
-    def _shaped(self, values: Array) -> Any:
+    def _shaped(self, values: Array) -> Amounts:
         return values.reshape(self._shape).copy() if self._shape else float(values[0])
 
     def _require_one_policy(self) -> None:
@@ -244,11 +259,13 @@ class Outcome(Mapping[str, Any]):
         return derivatives(self._pricer, self.point)
 
 
-def listed(names: Any) -> list[Any]:
+def listed(names: Labels) -> list[Label]:
     return [names] if isinstance(names, str | sp.Expr) else list(names)
 
 
-def _flattened(policy: Mapping[str, Any], names: list[str]) -> tuple[dict[str, Array], Any]:
+def _flattened(
+    policy: Mapping[str, ArrayLike], names: list[str]
+) -> tuple[dict[str, Array], tuple[int, ...]]:
     if set(policy) != set(names):
         given = ", ".join(policy) or "nothing"
         raise Refusal(

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from invlib._formulas.evaluate import converged, in_batches
+from invlib._formulas.convergence import converged, in_batches
+from invlib._formulas.evaluate import Cases
 from invlib._formulas.quadrature import RULES, Rule
-from invlib._inputs import Array, Mask
+from invlib._inputs import Array, Mask, Positions
 from invlib._optimiser.problem import ROUNDING
 from invlib.cycle._equations import Equations
 from invlib.cycle._inputs import checked
@@ -55,10 +56,10 @@ class Checked(NamedTuple):
 class Pricer:
     """The `equations` with values for their inputs. Decisions are flat arrays of one length."""
 
-    def __init__(self, equations: Equations, inputs: Mapping[Any, Any]) -> None:
+    def __init__(self, equations: Equations, inputs: Mapping[str, float]) -> None:
         self.equations, self.inputs = equations, checked(equations, inputs)
 
-    def scope(self, decisions: Decisions, rule: Rule, cases: Any = ...) -> Policies:
+    def scope(self, decisions: Decisions, rule: Rule, cases: Cases = ...) -> Policies:
         chosen = {name: x[cases] for name, x in decisions.items()}
         return Policies(self.equations, self.inputs | chosen, rule)
 
@@ -67,7 +68,7 @@ class Pricer:
         self,
         decisions: Decisions,
         rule: Rule,
-        formulas: Sequence[Any] = (),
+        formulas: Sequence[sp.Expr] = (),
         *,
         adds_rounding: bool = False,
         is_quick: bool = False,
@@ -82,7 +83,7 @@ class Pricer:
         is_stiff, orders = False, len(self.equations.orders)
         goal, *others = formulas or [self.equations.goal]
 
-        def compute(top: Any) -> Array:
+        def compute(top: Policies) -> Array:
             nonlocal is_stiff
             table = np.zeros((1 + len(others) + 2 * orders, top.size))
             for row, formula in enumerate([goal, *others]):
@@ -116,7 +117,9 @@ class Pricer:
         return Estimate(values, table[1:first_order], table[first_order:][:orders], broken)
 
     @np.errstate(all="ignore")
-    def refined(self, formulas: list[Any], decisions: Decisions) -> tuple[Array, Array, Mask]:
+    def refined(
+        self, formulas: Sequence[sp.Expr], decisions: Decisions
+    ) -> tuple[Array, Array, Mask]:
         """A row of values for each formula, their errors, and whether they converged."""
         return converged(formulas, partial(self.scope, decisions), _count(decisions))
 
@@ -181,16 +184,18 @@ class Pricer:
         return found
 
     @np.errstate(all="ignore")
-    def check_spans(self, values: Decisions, shown: list[str], formulas: Mapping[str, Any]) -> None:
+    def check_spans(
+        self, values: Decisions, shown: list[str], formulas: Mapping[str, sp.Expr]
+    ) -> None:
         """Refuse a level that is used outside its stage in one of the named `formulas`."""
         stages = list(self.equations.stages.values())
 
-        def has_value(watch: list[Stage]) -> Any:
-            def scope(cases: Any) -> Policies:
+        def has_value(watch: list[Stage]) -> Mask:
+            def scope(cases: Positions) -> Policies:
                 chosen = {name: x[cases] for name, x in values.items()}
                 return Policies(self.equations, self.inputs | chosen, _COARSE, watch)
 
-            def compute(top: Any) -> Array:
+            def compute(top: Policies) -> Array:
                 return np.array([top.value(x) + np.zeros(top.size) for x in formulas.values()])
 
             return ~np.isnan(in_batches(compute, scope, np.arange(_count(values))))
@@ -230,7 +235,7 @@ def failure(what: str, decisions: Decisions, case: int, value: float) -> Converg
     )
 
 
-def describe(decisions: Mapping[str, Any], case: int = 0) -> str:
+def describe(decisions: Mapping[str, Array | Sequence[float]], case: int = 0) -> str:
     return ", ".join(f"{name} = {x[case]:.6g}" for name, x in decisions.items())
 
 

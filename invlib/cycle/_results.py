@@ -16,7 +16,7 @@ from invlib._inputs import Array
 from invlib.cycle import _cases, _drawings, _manuscript
 from invlib.cycle._inputs import warn_of_signs
 from invlib.cycle._levels import TIE
-from invlib.cycle._outcome import Outcome, listed
+from invlib.cycle._outcome import Labels, Outcome, listed
 from invlib.cycle._pricer import Pricer, describe
 from invlib.cycle._search import best_policy
 from invlib.errors import ConvergenceError, MissingOptimumError, NoOptimumError, Refusal
@@ -119,9 +119,7 @@ class Best(Outcome):
         notes = table.pop("note")
         return table.assign(note=notes) if notes.any() else table
 
-    def plot_sensitivity(
-        self, results: Mapping[Any, str] | Iterable[Any], inputs: Iterable[Any] | None = None
-    ) -> Figure:
+    def plot_sensitivity(self, results: Labels, inputs: Labels | None = None) -> Figure:
         """Bars for how the `results` move when each input rises by 10%.
 
         They come in a list, or in a dict that gives their titles.
@@ -130,7 +128,7 @@ class Best(Outcome):
             results = {name: with_symbols(str(name)) for name in listed(results)}
         titles = {str(name): title for name, title in results.items()}
 
-        def solve(**case: float) -> dict[str, Any]:
+        def solve(**case: float) -> dict[str, float]:
             return self._solved_with(case).pick(*results)
 
         moves = shifts(solve, {name: self.inputs[name] for name in self._varied(inputs)})
@@ -185,10 +183,10 @@ class Best(Outcome):
             switch, kind, _ = boundary
             value = scope.value(switch)
             distance = value - np.round(value) if kind == "staircase" else value
-            if np.all(abs(distance) < 3 * TIE * scope.magnitude(switch)):
+            if np.all(np.abs(distance) < 3 * TIE * scope.magnitude(switch)):
                 yield str(boundary)
 
-    def _varied(self, inputs: Iterable[Any] | None) -> list[str]:
+    def _varied(self, inputs: Labels | None) -> list[str]:
         used = [name for name in self.inputs if name in self._pricer.equations.inputs]
         if inputs is None:
             whole = {x.name for x in self._pricer.equations.constants if x.is_integer}

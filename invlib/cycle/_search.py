@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from invlib._formulas.quadrature import ROUGH, RULES
+from invlib._formulas.structure import operands, symbols_in
 from invlib._inputs import Array
 from invlib._optimiser.prices import shadow_price
 from invlib._optimiser.problem import Ending
@@ -114,7 +115,7 @@ def _confirmed(box: Box, ending: Ending, sign: int) -> Checked | None:
     allowed = np.inf if ending.is_pole else _FORMS_AGREE * abs(value) + 4 * error
     if not abs(value - ending.value) <= allowed:
         return None
-    if sides := [side for test in box.constraints for side in test.args]:
+    if sides := [side for test in box.constraints for side in operands(test)]:
         quick = pricer.estimate(decisions, RULES[0], [box.goal, *sides]).others
         if not np.allclose(pricer.refined(sides, decisions)[0], quick, _FORMS_AGREE, 0):
             return None
@@ -147,7 +148,7 @@ def _ends_beneath(box: Box, ending: Ending) -> dict[int, float]:
     """In "T approaches t1", it matters that t1 itself has gone to a limit."""
     names = list(box.ranges)
     limits = sp.Tuple(*(box.moving.get(names[x], ()) for x in ending.approaches))
-    used = {x.name for x in limits.free_symbols}
+    used = {x.name for x in symbols_in(limits)}
     return {
         index: float(x)
         for index, (name, x) in enumerate(zip(names, ending.point, strict=True))
@@ -164,8 +165,9 @@ def _limits(box: Box, ends: dict[int, float], verb: str) -> list[str]:
             continue  # It was held there only to try one case.
         limit = box.pricer.equations.limits[name][bool(end > variable.low)]
         if variable.is_whole or limit.is_Number:
-            limit = f"{end if variable.is_whole else float(limit):g}"
-        words.append(f"{name} {verb} {limit}")
+            words.append(f"{name} {verb} {end if variable.is_whole else float(limit):g}")
+        else:
+            words.append(f"{name} {verb} {limit}")
     return words
 
 
@@ -187,7 +189,7 @@ def _binding(
         binds = price > 0 or bool(np.all(room <= _BINDS * size))
         if binds and constraint is None:
             met.append(f"on the limit {_cases.in_words(sp.Eq(*test.args, evaluate=False))}")
-        elif binds:
+        elif binds and constraint is not None:
             met.append(f"on the constraint {_cases.in_words(constraint)}")
         prices.append(float(price) if binds else 0.0)
     return met, prices[len(box.implied) :]

@@ -1,15 +1,15 @@
 """One stage of a cycle: a differential equation, its interval and its boundary condition."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from invlib._display import say
-from invlib._formulas.structure import as_formula, powers, remembered, uses
+from invlib._formulas.structure import Formula, as_formula, powers, remembered, uses
 from invlib._formulas.typeset import numbered
 from invlib.cycle._writing import stage_body
 from invlib.errors import Refusal
@@ -18,12 +18,12 @@ from invlib.errors import Refusal
 class Form(NamedTuple):
     """The equation I′ = growth × I + flow × I^power. It is linear if the power is zero."""
 
-    growth: Any
-    flow: Any
-    power: Any
+    growth: sp.Expr
+    flow: sp.Expr
+    power: sp.Expr
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Stage:
     """A stretch of time in which one level of stock follows one differential equation.
 
@@ -53,46 +53,55 @@ class Stage:
     Integral(D, (u, t, T))
     """
 
-    level: Any
-    slope: Any
-    span: tuple[Any, Any]
-    known: Mapping[Any, Any]
+    level: AppliedUndef
+    slope: sp.Expr
+    span: tuple[sp.Expr, sp.Expr]
+    known: Mapping[sp.Expr, sp.Expr]
     _: KW_ONLY
     name: str = ""
 
-    def __post_init__(self) -> None:
-        level = self.level
-        if not (isinstance(level, AppliedUndef) and len(level.args) == 1 and self.time.is_Symbol):
+    # Written out, since a plain number may be typed where the stage keeps a SymPy expression.
+    def __init__(
+        self,
+        level: AppliedUndef,
+        slope: Formula,
+        span: Sequence[Formula],
+        known: Mapping[Any, Formula],
+        *,
+        name: str = "",
+    ) -> None:
+        if not (
+            isinstance(level, AppliedUndef) and len(level.args) == 1 and level.args[0].is_Symbol
+        ):
             raise Refusal(
                 f"a stage's level must be a function of time, as in sp.Function('I')(t), "
                 f"not {level!r}"
             )
-        if not isinstance(self.span, tuple | list) or len(self.span) != 2:
-            raise Refusal(f"the span of {level} must be (start, end), not {self.span!r}")
-        if not isinstance(self.known, Mapping) or len(self.known) != 1:
+        if not isinstance(span, tuple | list) or len(span) != 2:
+            raise Refusal(f"the span of {level} must be (start, end), not {span!r}")
+        if not isinstance(known, Mapping) or len(known) != 1:
             raise Refusal(f"{level} must be known at one time, as in known={{T: 0}}")
-        span = tuple(as_formula(x, f"the span of {level}") for x in self.span)
-        (condition,) = self.known.items()
+        ends = tuple(as_formula(x, f"the span of {level}") for x in span)
+        (condition,) = known.items()
         if getattr(condition[0], "func", None) == level.func:
             raise Refusal(
                 f"the key of known is a time, so write known={{{condition[0].args[0]}: "
                 f"{condition[1]}}} and not {condition[0]}"
             )
         since, amount = (as_formula(x, f"the known level of {level}") for x in condition)
-        if any(uses(x, self.time) for x in (*span, since, amount)):
-            raise Refusal(f"the span and the known level of {level} may not use {self.time}")
-        object.__setattr__(self, "slope", as_formula(self.slope, f"the slope of {level}"))
-        object.__setattr__(self, "span", span)
-        object.__setattr__(self, "known", {since: amount})
-        form_of(self.slope, level)  # Refuses an equation of any other form.
+        if any(uses(x, level.args[0]) for x in (*ends, since, amount)):
+            raise Refusal(f"the span and the known level of {level} may not use {level.args[0]}")
+        slope = as_formula(slope, f"the slope of {level}")
+        form_of(slope, level)  # Refuses an equation of any other form.
+        vars(self).update(level=level, slope=slope, span=ends, known={since: amount}, name=name)
 
     @property
-    def time(self) -> Any:
+    def time(self) -> sp.Symbol:
         """The symbol for time."""
-        return self.level.args[0]
+        return cast(sp.Symbol, self.level.args[0])
 
     @property
-    def solution(self) -> Any:
+    def solution(self) -> sp.Expr:
         r"""The level as a formula, with integrals for `algebra.worked` to do.
 
         For I′ = gI + f, known at time s, let G(t) be the integral of g from s to t. The
@@ -107,12 +116,13 @@ class Stage:
         runs_back = since == self.span[1]
         decay, inflow = -rest * growth.xreplace({t: v}), rest * flow.xreplace({t: u})
 
-        def scaling(start: Any, end: Any) -> Any:
+        def scaling(start: sp.Expr, end: sp.Expr) -> sp.Expr:
             """What one unit at `start` has become by `end`, with its integral running forward."""
             if decay == 0:
                 return sp.S.One
             sign, ends = (1, (end, start)) if runs_back else (-1, (start, end))
-            return sp.exp(sign * sp.Integral(decay, (v, *ends)))
+            factor: sp.Expr = sp.exp(sign * sp.Integral(decay, (v, *ends)))
+            return factor
 
         # SymPy would lift a `Piecewise` that has both u and t out of any integral over t.
         via = since if inflow.has(sp.Piecewise) else t
@@ -123,8 +133,9 @@ class Stage:
         added = 0 if flow == 0 else outside * sp.Integral(integrand, (u, *ends))
         if via != t:
             added *= scaling(via, t)
-        start = 0 if level == 0 else level**rest * scaling(since, t)
-        return sp.S(start + added) ** (1 / rest)
+        start = sp.S.Zero if level == 0 else level**rest * scaling(since, t)
+        solution: sp.Expr = (start + added) ** (1 / rest)
+        return solution
 
     def show(self, number: int | str = "") -> None:
         """Display the equation, with its interval, its boundary condition and its `number`."""
@@ -135,7 +146,7 @@ class Stage:
 
 
 @remembered
-def form_of(slope: Any, level: Any) -> Form:
+def form_of(slope: sp.Expr, level: AppliedUndef) -> Form:
     terms = powers(slope, level)
     if needs_stock(slope, level):
         stock = sp.Dummy(positive=True)
@@ -145,19 +156,19 @@ def form_of(slope: Any, level: Any) -> Form:
             f"the equation for {level} must be linear in it, or of the form "
             f"g*{level} + f*{level}**b, but its slope is {slope}"
         )
-    growth = terms.pop(1, sp.S.Zero)
+    growth = terms.pop(sp.S.One, sp.S.Zero)
     power, flow = next(iter(terms.items()), (sp.S.Zero, sp.S.Zero))
     return Form(growth, flow, power)
 
 
 @remembered
-def needs_stock(slope: Any, level: Any) -> bool:
+def needs_stock(slope: sp.Expr, level: AppliedUndef) -> bool:
     """Whether `form_of` holds only while the level is not negative, as with Max(I, 0) or I**b."""
     terms = powers(slope, level)
     return terms is None or bool(terms.keys() - {0, 1})
 
 
-def _unused_symbols(formulas: Any) -> list[Any]:
+def _unused_symbols(formulas: sp.Basic) -> list[sp.Symbol]:
     taken = {symbol.name for symbol in formulas.atoms(sp.Symbol)}
     names = (f"{letter}{n or ''}" for n in count() for letter in "uvw")
     free = (sp.Symbol(name, positive=True) for name in names if name not in taken)

@@ -1,11 +1,12 @@
 """Read each part of a cycle as it was typed, or say what is wrong with it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import UndefinedFunction
 
-from invlib._formulas.structure import as_formula
+from invlib._formulas.structure import Inequality, as_formula
 from invlib.cycle._stage import Stage
 from invlib.errors import Refusal
 
@@ -16,14 +17,14 @@ class Root(NamedTuple):
     If it `is_first`, it is the first such value, or `high` if there is none.
     """
 
-    equation: Any
-    low: Any
-    high: Any
+    equation: sp.Eq
+    low: sp.Expr
+    high: sp.Expr
     is_first: bool = False
 
 
-def by_level(stages: Sequence[Stage]) -> dict[Any, Stage]:
-    found: dict[Any, Stage] = {}
+def by_level(stages: Sequence[Stage]) -> dict[UndefinedFunction, Stage]:
+    found: dict[UndefinedFunction, Stage] = {}
     for stage in stages:
         if not isinstance(stage, Stage):
             raise Refusal(f"the stages must be a list of Stage, but it holds {stage!r}")
@@ -35,20 +36,20 @@ def by_level(stages: Sequence[Stage]) -> dict[Any, Stage]:
     return found
 
 
-def name_of(symbol: Any, where: str) -> str:
+def name_of(symbol: object, where: str) -> str:
     if not isinstance(symbol, sp.Symbol):
         raise Refusal(f"each key of {where} must be a SymPy symbol, not {symbol!r}")
-    return str(symbol.name)
+    return symbol.name
 
 
-def limits_of(symbol: Any, pair: Any) -> tuple[Any, Any]:
+def limits_of(symbol: sp.Symbol, pair: object) -> tuple[sp.Expr, sp.Expr]:
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise Refusal(f"the limits of {symbol} must be (lowest, highest), not {pair!r}")
     low, high = (as_formula(x, f"a limit of {symbol}") for x in pair)
     return low, high
 
 
-def definition_of(symbol: Any, rule: Any) -> Any:
+def definition_of(symbol: sp.Symbol, rule: object) -> sp.Expr | Root:
     if not isinstance(rule, tuple | list | sp.Eq):
         return as_formula(rule, f"the definition of {symbol}")
     match rule:
@@ -70,13 +71,13 @@ def definition_of(symbol: Any, rule: Any) -> Any:
     return Root(equation, low, high, is_first)
 
 
-def constraint_of(typed: Any, number: int) -> Any:
+def constraint_of(typed: object, number: int) -> Inequality:
     """An inequality. One that SymPy has already found to be true becomes 0 ≤ 1."""
     if typed is True or typed is sp.true:
         return sp.Le(0, 1, evaluate=False)
-    if hasattr(typed, "gts"):
+    if isinstance(typed, Inequality):
         sides = (as_formula(x, f"constraint {number}") for x in typed.args)
-        return typed.func(*sides, evaluate=False)
+        return type(typed)(*sides, evaluate=False)
     if typed is sp.false:
         raise Refusal(f"constraint {number} can never hold, given its symbols' assumptions")
     if typed is False or isinstance(typed, sp.Eq):

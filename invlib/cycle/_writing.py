@@ -34,7 +34,7 @@ def stated(cycle: "Cycle") -> dict[str, list[Line]]:
     """The model's equations, under the sentence that introduces each group."""
     stages = [Line(stage.level.name, stage_body(stage)) for stage in cycle.stages]
     series = [
-        Line(f"{level.name}-series", typeset.lines([level, sp.S(formula)], [r"\approx"]))
+        Line(f"{level.name}-series", typeset.lines([level, sp.sympify(formula)], [r"\approx"]))
         for level, formula in cycle.levels.items()
     ]
     definitions = [Line(x.name, _definition(x, rule)) for x, rule in cycle.define.items()]

@@ -1,10 +1,10 @@
 """Put money on a cycle's totals."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from invlib._inputs import Array, call_on_arrays
+from invlib._inputs import Amounts, Array, call_on_arrays
 from invlib.costs import Costs
 from invlib.model._cycles import OneStoreCycle
 from invlib.model._quadrature import Totals, converged
@@ -71,7 +71,7 @@ class Accounts:
             # A policy whose switching times could not be found has no cost.
             variable = sum(self.per_scale.values()) + 0 * totals["backlog"]
             self.cost_rate = self.fixed["order"] + variable / self.span * scale
-            self.revenue_rate: Any = 0.0
+            self.revenue_rate: Amounts = 0.0
             if self.price is not None:
                 self.revenue_rate = totals["present_flow"] / self.span * (self.price * scale)
             self.loss_rate: Array = np.asarray(self.cost_rate - self.revenue_rate)
@@ -82,7 +82,7 @@ class Accounts:
         totals, scale = self.totals, self.scale
         bought = totals["flow"] + totals["spoiled"] + totals["backlog"]
         missed = totals["backlog"] + totals["lost"]
-        fields = {
+        fields: Totals = {
             "cycle": self.decisions.cycle,
             "stockout_time": self.decisions.stockout_time,
             "order_quantity": scale * bought,
@@ -105,5 +105,5 @@ class Accounts:
         return Policy(**plain(fields), components=plain(parts))
 
 
-def _share(part: Array, whole: Array) -> Array:
+def _share(part: Amounts, whole: Amounts) -> Array:
     return part / np.where(whole > 0, whole, 1.0)

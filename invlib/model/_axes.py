@@ -1,13 +1,12 @@
 """Turn a model's decisions into a box to search, with a grid around the model's own scales."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from invlib._inputs import TINY, Array
+from invlib._inputs import TINY, Amounts, Array, Numbers
 from invlib.model._accounts import Decisions, demand_scale
 from invlib.model._cycles import OneStoreCycle
 from invlib.model._produced import ProducedCycle
@@ -61,7 +60,7 @@ class Limits:
         by_expiry = self.expiry / self.stocked_share if self.stocked_share else np.inf
         return self.cycle or min(self.max_cycle, by_expiry)
 
-    def decisions(self, **variables: Any) -> Decisions:
+    def decisions(self, **variables: Amounts) -> Decisions:
         """The policy at a point of the box."""
         if self.stocked_share is not None:
             cycle = self.cycle or variables["cycle"]
@@ -116,7 +115,7 @@ def search_axes(run: OneStoreCycle, limits: Limits, by_cycle: bool = False) -> d
     return axes
 
 
-def _coordinate(low: float, high: float, value: Any) -> Any:
+def _coordinate(low: float, high: float, value: Amounts) -> Numbers:
     return np.log(value - low) - (np.log(high - value) if high < np.inf else 0)
 
 
@@ -133,7 +132,7 @@ def _around(
 ) -> Axis:
     """An axis with a `grid` to scan and a `line`. `marks` join both, and `stops` the line."""
     coordinate = partial(_coordinate, low, high)
-    centre = coordinate(typical if typical < high else (low + high) / 2)
+    centre = float(coordinate(typical if typical < high else (low + high) / 2))
     kinks = {float(coordinate(x)): x for x in (*marks, *breakpoints) if low < x < high}
     domain = min(centre, 0) - _BELOW, float(_BELOW)
     if high == np.inf:
@@ -151,7 +150,7 @@ def _beside_jumps(run: OneStoreCycle, limits: Limits, point: Point) -> Array:
     return np.asarray(-np.log(1 / shares[shares < 1] - 1))
 
 
-def swing_length(rate: Any, start: float, end: float) -> float | None:
+def swing_length(rate: Callable[[Array], Amounts], start: float, end: float) -> float | None:
     """The typical time from one peak of a rate to the next, or None if it does not swing."""
     times = np.linspace(start, end, 1001)[1:]
     values = rate(times)
@@ -174,7 +173,9 @@ def axes_near(run: OneStoreCycle, limits: Limits, policy: Decisions) -> dict[str
     swing = swing_length(run.demand, cycle / 2, 2 * cycle) or cycle / 10
     count = int(np.clip(6 * _NEARBY * cycle / swing, *_NEARBY_POINTS))
     cycles = cycle + swing / 6 * np.arange(-count, count + 1)
-    points: dict[str, Any] = {"cycle": cycles[cycles > 0], "price": policy.price}
+    points = {"cycle": cycles[cycles > 0]} | (
+        {} if policy.price is None else {"price": policy.price}
+    )
     points["stocked_share"] = np.clip(policy.stockout_time / min(cycle, limits.expiry), *_INSIDE)
     for name, axis in axes.items():
         values = np.clip(points[name], axis.low, axis.high)
@@ -183,7 +184,9 @@ def axes_near(run: OneStoreCycle, limits: Limits, policy: Decisions) -> dict[str
     return axes
 
 
-def time_scale(run: OneStoreCycle, demand: Any, order_cost: float) -> Any:
+def time_scale(
+    run: OneStoreCycle, demand: Callable[[Array], Amounts] | Amounts, order_cost: float
+) -> Array:
     """Roughly when keeping stock has cost as much as an order, or most of it has spoiled.
 
     `demand` is a function of the time, or else an array of steady rates that each get an answer.
@@ -206,7 +209,7 @@ def _price_axis(run: OneStoreCycle, pricing: Pricing) -> tuple[Axis, float]:
     prices = prices[(pricing.lowest < prices) & (prices < pricing.highest)]
     most = np.inf
     if isinstance(run, ProducedCycle) and not run.multiple:
-        most = np.fmin(run.output(_TIMES[0]) / np.abs(run.demand(_TIMES[0])), np.inf)
+        most = float(np.fmin(run.output(_TIMES[0]) / np.abs(run.demand(_TIMES[0])), np.inf))
     scales = demand_scale(pricing, prices)
     if not (scales < most).any():
         return replace(whole, grid=_SPARSE, line=_FINE), 1.0

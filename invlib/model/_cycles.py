@@ -6,11 +6,10 @@ is divided by it instead, and the accounts scale the totals back up.
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from invlib._inputs import Array
+from invlib._inputs import Amounts, Array
 from invlib.model._description import Description
 from invlib.model._interest import Interest
 from invlib.model._quadrature import (
@@ -73,10 +72,10 @@ class OneStoreCycle:
         steady = [np.isclose(x(before), x(after), _LEAP, 0) for x in self.flows if x.kinks]
         return list(kinks[~np.all(steady, axis=0)]) if steady else []
 
-    def grid(self, order: int, start: Any, end: Any) -> RadauGrid:
+    def grid(self, order: int, start: Amounts, end: Amounts) -> RadauGrid:
         return RadauGrid.between(order, start, end, self.kinks)
 
-    def sell(self, order: int, start: Any, end: Array, store: Store | None = None) -> Stretch:
+    def sell(self, order: int, start: Amounts, end: Array, store: Store | None = None) -> Stretch:
         """The stock that meets demand from `start`, and is gone at `end`."""
         grid = self.grid(order, start, end)
         return run_down(grid, store or self.store, self.demand.on(grid))
@@ -108,7 +107,7 @@ class OneStoreCycle:
         own = self.sell(order, np.minimum(times, stockout_time), stockout_time).opening
         return {"own": own - self.backlog(order, stockout_time, times, cycle), "rented": 0.0}
 
-    def backlog(self, order: int, start: Array, until: Array, delivery: Array) -> Any:
+    def backlog(self, order: int, start: Array, until: Array, delivery: Array) -> Amounts:
         if not self.queue:
             return 0.0
         return self.queue.totals(order, start, until.clip(start, delivery), delivery)["backlog"]
@@ -119,8 +118,8 @@ class OneStoreCycle:
 
 
 def switching_time(
-    excess: Callable[[Array], tuple[Array, Array]],
-    first: Any,
+    excess: Callable[[Array], tuple[Array, Amounts]],
+    first: Amounts,
     guess: Array,
     last: Array,
     order: int,

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from invlib._inputs import Array, call_on_arrays
+from invlib._inputs import Amounts, Array, call_on_arrays
 from invlib._optimiser.problem import describe
 from invlib.errors import ConvergenceError, NoOptimumError
 from invlib.model._accounts import Accounts, Decisions, demand_scale
@@ -49,7 +49,7 @@ class Undefined(ConvergenceError, ValueError):
 
 @np.errstate(all="ignore")
 def stretch_fault(
-    ranges: Iterable[tuple[Curve, float, float]], start: float, end: float, total: float
+    ranges: Iterable[tuple[Curve, float, float]], start: float, end: float, total: Amounts
 ) -> Exception:
     """Why the `total` from `start` to `end` is not finite, given each curve's range of times."""
     names = []

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from invlib._inputs import Array, Mask
+from invlib._inputs import Array, Mask, Positions
 
 # Takes one point per row, and gives infinity where it is undefined.
 BatchFunction: TypeAlias = Callable[[Array], Array]
@@ -49,7 +49,7 @@ class Iterate(NamedTuple):
 
 
 @cache
-def _directions(free: tuple[bool, ...]) -> tuple[Array, Any]:
+def _directions(free: tuple[bool, ...]) -> tuple[Array, tuple[Positions, Positions]]:
     axes = np.eye(len(free))[list(free)]
     rows, columns = np.triu_indices(len(axes), 1)
     return np.vstack([axes, axes[rows] + axes[columns]]), (rows, columns)

@@ -1,10 +1,10 @@
 """Interest under trade credit: earned on sales before the supplier is paid, and charged after."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from invlib._inputs import Amounts
 from invlib.model._credit import Credit
 from invlib.model._quadrature import Totals
 from invlib.model._stretches import Stretch
@@ -26,7 +26,7 @@ class Interest:
             "financed": grid.total(late * stretch.level),
         }
 
-    def components(self, totals: Totals, unit_cost: float, price: Any) -> Totals:
+    def components(self, totals: Totals, unit_cost: float, price: Amounts | None) -> Totals:
         banked = totals["banked"] + self.credit.period * totals["backlog"]
         return {
             "interest_earned": -self.credit.earned

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,13 +28,14 @@ class Stated(NamedTuple):
     overhead: float
 
 
-def search_jointly(state: Callable[..., Any], choices: Mapping[str, Axis]) -> GridEnding | None:
+def search_jointly(state: Callable[..., object], choices: Mapping[str, Axis]) -> GridEnding | None:
     """The best `choices` if they are a strict minimum. The caller must confirm their value."""
 
     @cache
-    def stated(*values: float) -> Any:
+    def stated(*values: float) -> object:
         with suppress(ArithmeticError, ValueError):
             return state(*values)
+        return None
 
     central = (axis.value(axis.grid[np.abs(axis.grid).argsort()]) for axis in choices.values())
     typical = next(filter(None, (stated(*values) for values in product(*central))), None)
@@ -54,7 +55,7 @@ def search_jointly(state: Callable[..., Any], choices: Mapping[str, Axis]) -> Gr
         for number, values in enumerate(rows[:, : len(choices)].tolist()):
             groups[tuple(values)].append(number)
         for values, chosen in groups.items():
-            if model := stated(*values):
+            if isinstance(model := stated(*values), Stated):
                 free = dict(zip(policy, rows[chosen, len(choices) :].T, strict=True))
                 decisions = model.limits.decisions(**free)
                 loss = Accounts(model.run, decisions, order).loss_rate + model.overhead

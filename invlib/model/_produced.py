@@ -1,10 +1,8 @@
 """A cycle in which a machine runs, stops, and after a shortage restarts to clear the backlog."""
 
-from typing import Any
-
 import numpy as np
 
-from invlib._inputs import Array
+from invlib._inputs import Amounts, Array, Mask
 from invlib.model._cycles import OneStoreCycle, switching_time
 from invlib.model._description import Description
 from invlib.model._quadrature import ORDERS, RadauGrid, Totals
@@ -82,18 +80,18 @@ class ProducedCycle(OneStoreCycle):
     def _speed(self, scale: Array) -> Array:
         return np.asarray(self.multiple or 1 / scale)
 
-    def _load(self, time: Array, scale: Array) -> Any:
+    def _load(self, time: Array, scale: Array) -> Array:
         """The share of the machine's output that demand takes."""
         return self.demand(time) / (self._speed(scale) * self.output(time))
 
-    def _made(self, grid: RadauGrid, scale: Array) -> Any:
+    def _made(self, grid: RadauGrid, scale: Array) -> Array:
         return self._speed(scale)[..., None, None] * self.output.on(grid)
 
-    def _gain(self, grid: RadauGrid, scale: Array) -> Any:
+    def _gain(self, grid: RadauGrid, scale: Array) -> Amounts:
         wanted = self.demand.on(grid)
         return (self.multiple * wanted if self.multiple else self._made(grid, scale)) - wanted
 
-    def _too_slow(self, grid: RadauGrid, scale: Array) -> Any:
+    def _too_slow(self, grid: RadauGrid, scale: Array) -> Mask:
         wanted = self.demand.on(grid)
         return (self._made(grid, scale) <= wanted) & (wanted > 0) & (grid.times > 0)
 
@@ -130,7 +128,7 @@ class ProducedCycle(OneStoreCycle):
             else:
                 # A later restart also puts off those who wait, so the slope is taken by a step.
                 times = np.stack([time, time * (1 + _STEP[0]) + _STEP[1] * (time - stockout_time)])
-                now, later = self.backlog(order, stockout_time, times, times)
+                now, later = np.asarray(self.backlog(order, stockout_time, times, times))
                 joining = (later - now) / (times[1] - times[0])
             gain = self._speed(scale) * self.output(time) - self.demand(time)
             return now - self._clear(order, time, cycle, scale).opening, gain + joining

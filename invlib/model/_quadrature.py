@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
-from invlib._inputs import TINY, Array
+from invlib._inputs import TINY, Amounts, Array
 
-Totals: TypeAlias = dict[str, Any]
+Totals: TypeAlias = dict[str, Amounts]
 
 ROUGH_ORDER = 12
 ORDERS = (32, 64, 128, 256, 512)
@@ -42,7 +43,7 @@ def _rule(order: int, tapered: bool) -> tuple[Array, ...]:
     return nodes, nodes**8, running[:, -1].copy(), running
 
 
-def crossed(kinks: Sequence[float], start: Any, end: Any) -> Array:
+def crossed(kinks: Sequence[float], start: Amounts, end: Amounts) -> Array:
     """The kinks from the start of each interval on, along a new last axis, till all are passed."""
     if not kinks:
         return _NO_KINKS
@@ -52,7 +53,7 @@ def crossed(kinks: Sequence[float], start: Any, end: Any) -> Array:
     return np.asarray(np.take(kinks, places, mode="clip"))
 
 
-def edges(start: Any, end: Any, *cuts: Array) -> Array:
+def edges(start: Amounts, end: Amounts, *cuts: Array) -> Array:
     """The ends of each interval and the cuts between them, in order along a new last axis."""
     found = np.empty((*np.broadcast(start, end).shape, 2))
     found[..., 0], found[..., 1] = start, end
@@ -101,7 +102,7 @@ class RadauGrid:
 
     @classmethod
     def between(
-        cls, order: int, start: Any, end: Any, kinks: Sequence[float], tapered: bool = False
+        cls, order: int, start: Amounts, end: Amounts, kinks: Sequence[float], tapered: bool = False
     ) -> "RadauGrid":
         cut = edges(start, end, crossed(kinks, start, end))
         return cls(order, cut[..., :-1], cut[..., 1:] - cut[..., :-1], kinks, tapered)
@@ -110,21 +111,23 @@ class RadauGrid:
         """Put zero on pieces of no length, where a rate may be undefined."""
         return np.where(self._stretch > 0, values, 0.0)
 
-    def total(self, values: Any) -> Array:
+    def total(self, values: Amounts) -> Array:
         """The integral over each interval."""
         scaled = values * self._stretch
-        pieces = (scaled.reshape(-1, scaled.shape[-1]) @ self._weights).reshape(scaled.shape[:-1])
+        pieces: Array = (scaled.reshape(-1, scaled.shape[-1]) @ self._weights).reshape(
+            scaled.shape[:-1]
+        )
         return np.asarray(pieces.sum(axis=-1) if pieces.shape[-1] > 1 else pieces[..., 0])
 
-    def running(self, values: Any) -> Array:
+    def running(self, values: Amounts) -> Array:
         """The integral from the start of the interval up to each node. The last node is its end."""
         scaled = values * self._stretch
-        within = (scaled.reshape(-1, scaled.shape[-1]) @ self._running).reshape(scaled.shape)
+        within: Array = (scaled.reshape(-1, scaled.shape[-1]) @ self._running).reshape(scaled.shape)
         if within.shape[-2] > 1:
             within[..., 1:, :] += within[..., :-1, -1:].cumsum(axis=-2)
         return np.asarray(within)
 
-    def accumulate(self, inflow: Any, decay: Any, opening: Any) -> Array:
+    def accumulate(self, inflow: Amounts, decay: Amounts, opening: Amounts) -> Array:
         """Solve y′ = inflow − decay y, from the `opening` value."""
         growth = np.exp(self.running(decay))
         level = self.running(inflow * growth) / growth
@@ -133,7 +136,7 @@ class RadauGrid:
             added, lost = (
                 np.broadcast_to(x * self._stretch, level.shape)[stiff] for x in (inflow, decay)
             )
-            pieces = [np.zeros((len(added), 1))]
+            pieces: list[NDArray[np.floating]] = [np.zeros((len(added), 1))]
             for piece in range(level.shape[-2]):
                 system = np.eye(level.shape[-1]) + self._running.T * lost[:, piece, None, :]
                 free = pieces[-1][:, -1:] + added[:, piece] @ self._running
@@ -146,7 +149,7 @@ def merged(*kinks: Iterable[float]) -> tuple[float, ...]:
     return tuple(sorted(set[float]().union(*kinks)))
 
 
-def converged(compute: Callable[..., Totals], *arguments: Any) -> Totals:
+def converged(compute: Callable[..., Totals], *arguments: Amounts) -> Totals:
     """Call ``compute(order, *arguments)`` with more nodes until two answers agree.
 
     Every total of a case is infinite if one is not finite, and NaN if they do not converge.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from invlib._inputs import Array
+from invlib._inputs import Amounts, Array
 from invlib.model._cycles import OneStoreCycle, switching_time
 from invlib.model._description import Description
 from invlib.model._quadrature import Totals
@@ -45,7 +45,7 @@ class RentedCycle(OneStoreCycle):
         return Stretch(grid, self.store, level, 0.0, decay, full)
 
     def _rented_until(self, order: int, stockout_time: Array, scale: Array) -> Array:
-        def spare(time: Array) -> tuple[Array, Array]:
+        def spare(time: Array) -> tuple[Array, Amounts]:
             needed = self.sell(order, time, stockout_time).opening
             return self._idle(order, time, scale).closing - needed, self.demand(time)
 

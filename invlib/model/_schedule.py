@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from invlib._inputs import Array, as_amounts, check_number, check_order
+from invlib._inputs import Amounts, Array, as_amounts, check_number, check_order
 from invlib.errors import ConvergenceError, NoOptimumError
 from invlib.model._accounts import money
 from invlib.model._cycles import OneStoreCycle
@@ -20,6 +20,7 @@ from invlib.shortage import PartialBacklog
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -68,7 +69,7 @@ class Schedule:
             raise ConvergenceError("the stock levels do not converge at some of these times")
         return np.asarray(season.scale(self.price) * found["level"])[()]
 
-    def plot(self, axes: Any = None, **style: Any) -> Any:
+    def plot(self, axes: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the stock on Matplotlib `axes`, or on new ones, and return them."""
         if axes is None:
             import matplotlib.pyplot as plt
@@ -116,7 +117,7 @@ def plan_season(
     )
     if run.queue and count is None and ends is None:
         _refuse_if_not_worth_stocking(season, loss, price)
-    parts = {"order": costs.order * season.worth(times)}
+    parts: dict[str, Amounts] = {"order": costs.order * season.worth(times)}
     if costs.overhead:
         parts["overhead"] = costs.overhead * present_span(length, costs.discount_rate)
     parts |= {name: scale * cost for name, cost in money(costs, totals).items()}
@@ -132,7 +133,7 @@ def plan_season(
         price=price,
         profit=None
         if price is None
-        else float(price * scale * totals["present_flow"].sum() - cost),
+        else float(price * scale * np.sum(totals["present_flow"]) - cost),
         _season=season,
         _plan=plan,
     )

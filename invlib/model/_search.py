@@ -3,13 +3,13 @@
 It shares no code with the search of a `Cycle`, so each is an independent check on the other.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import TypeAlias, overload
 
 import numpy as np
 
-from invlib._inputs import Array, Mask
+from invlib._inputs import Amounts, Array, Mask, Numbers
 from invlib._optimiser.problem import describe
 from invlib.errors import ConvergenceError
 from invlib.model._differences import ROUNDING, Iterate
@@ -72,19 +72,23 @@ class Axis:
 
         return cls(low, high, spaced(count), spaced(line_count))
 
-    def value(self, coordinate: Any) -> Any:
+    @overload
+    def value(self, coordinate: Array) -> Array: ...
+    @overload
+    def value(self, coordinate: float) -> Numbers: ...
+    def value(self, coordinate: Amounts) -> Numbers:
         found = self._smooth_value(coordinate)
         for at, exact in self.breakpoints.items():
             found = np.where(coordinate == at, exact, found)
         return found
 
-    def _smooth_value(self, coordinate: Any) -> Any:
+    def _smooth_value(self, coordinate: Amounts) -> Numbers:
         low, high = self.low, self.high
         if low == -np.inf:
             return np.sinh(coordinate) if high == np.inf else high - np.exp(-coordinate)
         if high == np.inf:
             return low + np.exp(coordinate)
-        nearest = (high - low) / (1 + np.exp(np.abs(coordinate)))
+        nearest: Numbers = (high - low) / (1 + np.exp(np.abs(coordinate)))
         return np.where(coordinate < 0, low + nearest, high - nearest)
 
 
@@ -155,7 +159,7 @@ class GridSearch:
         iterate = polish_nonsmooth(self.problem, self.best)
         return ending if iterate is self.best else self._classify(iterate)
 
-    def _values(self, objective: Objective, coordinates: Any) -> Array:
+    def _values(self, objective: Objective, coordinates: Iterable[Array]) -> Array:
         values = objective(*map(Axis.value, self.axes, coordinates))
         return np.where(np.isfinite(values), values, np.inf)
 
@@ -165,7 +169,7 @@ class GridSearch:
     def _named(self, point: Array) -> Point:
         return dict(zip(self.names, map(float, map(Axis.value, self.axes, point)), strict=True))
 
-    def _along(self, point: Array, index: int, coordinates: Any) -> Array:
+    def _along(self, point: Array, index: int, coordinates: Array) -> Array:
         points = np.tile(point, (len(coordinates), 1))
         points[:, index] = coordinates
         return points
@@ -274,7 +278,7 @@ class GridSearch:
             return GridEnding(value, self._named(point), second_order=True)
         lines = enumerate(zip(point, self.problem.domain.T, strict=True))
         probes = np.array(
-            [self._along(point, i, [*(x + _PROBES), *ends]) for i, (x, ends) in lines]
+            [self._along(point, i, np.append(x + _PROBES, ends)) for i, (x, ends) in lines]
         )
         values = self._function(probes.reshape(-1, point.size)).reshape(point.size, 2, 2)
         near, ends = values.transpose(1, 0, 2)

@@ -4,11 +4,9 @@ A plan is a rising array of times, from 0 to the season's end. With shortages th
 between the end of a cycle and an order. Without, each order comes as the cycle before it ends.
 """
 
-from typing import Any
-
 import numpy as np
 
-from invlib._inputs import Array
+from invlib._inputs import Amounts, Array
 from invlib.model._accounts import demand_scale, money
 from invlib.model._cycles import OneStoreCycle
 from invlib.model._diagnosis import stretch_fault
@@ -28,7 +26,7 @@ class Season:
     def worth(self, time: Array) -> Array:
         return np.exp(-self.costs.discount_rate * time)
 
-    def stocked(self, order: int, start: Array, end: Array, since: Any = 0.0) -> Totals:
+    def stocked(self, order: int, start: Array, end: Array, since: Amounts = 0.0) -> Totals:
         """The totals for stock that arrives at `start` and is gone at `end`, from age `since`."""
         run, first = self.run, start + since
         by_date, due = crossed(self.kinks, first, end), start[..., None]
@@ -45,7 +43,7 @@ class Season:
         """The totals for a shortage from `start` to a delivery at `end`."""
         return self.run.short(order, start, end, np.ones(()))
 
-    def loss(self, totals: Totals, price: Any) -> Array:
+    def loss(self, totals: Totals, price: Amounts | None) -> Array:
         """What some totals cost less what they earn, apart from the orders themselves."""
         totals = dict.fromkeys(_NOTHING, 0.0) | totals
         net = (
@@ -54,7 +52,7 @@ class Season:
         )
         return np.asarray(self.scale(price) * net)
 
-    def scale(self, price: Any) -> Array:
+    def scale(self, price: Amounts | None) -> Array:
         return demand_scale(self.run.model.price, None if price is None else np.asarray(price))
 
     def links(self, order: int, price: float | None, starts: Array, ends: Array) -> Array:
@@ -76,7 +74,7 @@ class Season:
         opens, orders, ends = self.cycles(plan)
         run, stocked = self.run, converged(self.stocked, orders, ends)
         short = converged(self.short, opens, orders)
-        totals = stocked["flow"] + short["backlog"]
+        totals = np.add(stocked["flow"], short["backlog"])
         if not np.isfinite(totals).all():
             at = np.isfinite(totals).argmin()
             ranges = [(run.demand, opens[at], ends[at])]

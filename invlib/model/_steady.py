@@ -7,11 +7,11 @@ The book's tutorial proves this.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from invlib._inputs import Array, Mask
+from invlib._inputs import Array, Mask, Positions
 
 _BATCH = 4096
 _MOST_STEPS = 200
@@ -40,7 +40,7 @@ class Items(NamedTuple):
     impatience: Array
     lost_margin: Array  # lost-sale cost less unit cost
 
-    def take(self, index: Any) -> "Items":
+    def take(self, index: Mask | Positions | slice) -> "Items":
         return Items(*(column[index] for column in self))
 
     @property

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from invlib._inputs import Array
+from invlib._inputs import Amounts, Array
 from invlib.model._quadrature import NUDGE, RadauGrid, Totals, crossed, edges
 from invlib.rates import Constant, RateLike, as_rate
 from invlib.shortage import PartialBacklog, Shortage
@@ -26,11 +26,11 @@ class Curve:
         self.is_constant = self._level is not None and not slope
         self._poles = list(self._find_poles())
 
-    def __call__(self, times: Array) -> Any:
+    def __call__(self, times: Array) -> Amounts:
         level = self.rate(times) if self._level is None else self._level
         return level + self.slope * times if self.slope else level
 
-    def on(self, grid: RadauGrid, mirrored: Array | None = None) -> Any:
+    def on(self, grid: RadauGrid, mirrored: Array | None = None) -> Amounts:
         """The values at the grid's nodes, or at `mirrored` times that run backward over them."""
         values = self(grid.times if mirrored is None else mirrored)
         if self.is_constant:
@@ -39,6 +39,7 @@ class Curve:
             since = grid.low - kink + grid.elapsed
             close = (grid.low >= kink) & (since < step)
             values = np.where(close, base + size * (since / step) ** power, values)
+        values = np.asarray(values)
         if values.size and not 0 <= values.min() <= values.max() < self.most:
             return grid.where_used(np.where((values >= 0) & (values <= self.most), values, np.nan))
         return values
@@ -69,9 +70,9 @@ class Stretch(NamedTuple):
     grid: RadauGrid
     store: Store
     level: Array
-    flow: Any
-    decay: Any
-    opening: Any
+    flow: Amounts
+    decay: Amounts
+    opening: Amounts
 
     @property
     def closing(self) -> Array:
@@ -79,7 +80,7 @@ class Stretch(NamedTuple):
 
     def totals(self, discount_rate: float) -> Totals:
         worth = np.exp(-discount_rate * self.grid.times) if discount_rate else 1.0
-        found = {
+        found: Totals = {
             "holding_cost": self.grid.total(self.store.holding.on(self.grid) * worth * self.level)
         }
         for name, rate in ("flow", self.flow), ("spoiled", self.decay * self.level):
@@ -90,7 +91,11 @@ class Stretch(NamedTuple):
 
 
 def run_down(
-    grid: RadauGrid, store: Store, demand: Any, closing: Array | None = None, loss: Any = None
+    grid: RadauGrid,
+    store: Store,
+    demand: Amounts,
+    closing: Array | None = None,
+    loss: Amounts | None = None,
 ) -> Stretch:
     """Solve I′ = −θ I − demand backward. A unit at time t stands for exp(Θ(t)) at the start.
 
@@ -106,7 +111,7 @@ def run_down(
     return Stretch(grid, store, (opening[..., None, None] - used) / growth, demand, decay, opening)
 
 
-def build_up(grid: RadauGrid, store: Store, inflow: Any, opening: Any = 0.0) -> Stretch:
+def build_up(grid: RadauGrid, store: Store, inflow: Amounts, opening: Amounts = 0.0) -> Stretch:
     """Solve I′ = −θ I + inflow forward."""
     decay = store.decay.on(grid)
     return Stretch(grid, store, grid.accumulate(inflow, decay, opening), inflow, decay, opening)
@@ -148,7 +153,9 @@ class Queue:
         rates = self.demand.on(early), self.stays.on(early, wait)
         return added(found, self._part(early, early.times, wait, *rates))
 
-    def _part(self, grid: RadauGrid, time: Array, wait: Array, demand: Any, stays: Any) -> Totals:
+    def _part(
+        self, grid: RadauGrid, time: Array, wait: Array, demand: Amounts, stays: Amounts
+    ) -> Totals:
         waiting, leaving = demand * stays, demand * (1 - stays)
         backlog, lost = grid.total(waiting), grid.total(leaving)
         present_lost, waited = lost, waiting * present_span(wait, self.discount_rate)
@@ -163,7 +170,7 @@ class Queue:
         }
 
 
-def present_span(duration: Any, discount_rate: float) -> Any:
+def present_span(duration: Amounts, discount_rate: float) -> Amounts:
     """The present value of one unit of money per unit time, paid for `duration`."""
     return -np.expm1(-discount_rate * duration) / discount_rate if discount_rate else duration
 

@@ -4,16 +4,16 @@ Wherever a rate is asked for, a number or your own function of time will do.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from invlib._inputs import Array, call_on_arrays, check_number
+from invlib._inputs import Array, UserFunction, call_on_arrays, check_number
 from invlib.rates._kinks import find_kinks
 
 __all__ = ["Constant", "Function", "Linear", "Piecewise", "Rate"]
@@ -37,7 +37,7 @@ class Rate(ABC):
         return ()
 
 
-RateLike: TypeAlias = Rate | float | Callable[[Any], Any]
+RateLike: TypeAlias = Rate | float | UserFunction
 
 
 @dataclass(frozen=True)
@@ -84,9 +84,7 @@ class Function(Rate):
     [0.25]
     """
 
-    def __init__(
-        self, function: Callable[[Any], Any], kinks: Sequence[float] | None = None
-    ) -> None:
+    def __init__(self, function: UserFunction, kinks: Sequence[float] | None = None) -> None:
         if not callable(function):
             raise TypeError(f"function must be callable, not {function!r}")
         self._function = function
