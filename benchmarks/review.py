@@ -1,68 +1,48 @@
-"""Review tables that SciPy made, and count the false verdicts and the false causes.
+"""Review random tables, right and wrong, and count the verdicts.
 
-Usage: python benchmarks/review.py [SEED]
+Usage: python benchmarks/review.py [SEED [TABLES OF EACH RIGHT KIND]]
 """
 
 import sys
 import time
 from collections import Counter, defaultdict
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
-from invlib.review import review
+from invlib.errors import Refusal
+from invlib.review import _causes, review
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests/helpers"))
-from reviewed_tables import CYCLE, INPUTS, as_text, values
-
-LABELS = [f"{name} {x:+}%" for name in INPUTS for x in (-40, -20, 20, 40)]
-CLAIMS = "Truncating", "columns", "one row too", "typo", "Likely", "Possible"
+from random_tables import FAULTS, ROUNDINGS, draw
 
 
-def tables(inputs, random):
-    """The kind of table, its text, and the words of the true cause."""
-    right = values(inputs, LABELS)
-    for cut in False, True:
-        kind = "right, cut" if cut else "right, rounded"
-        for decimals in (4, 4, 2, 2), (2, 2, 0, 1), (7, 7, 4, 5):
-            yield kind, as_text(right, decimals, cut), ""
-        yield kind, as_text(right.iloc[:1], cut=cut), ""
-    yield "noisy", as_text(right * random.normal(1, 1e-3, right.shape)), ""
-    for order in 1, 2:
-        yield "series", as_text(values(inputs, LABELS, order=order), (6, 6, 4, 4)), f"power {order}"
-    yield "swapped columns", as_text(right.assign(Q=right["TC"], TC=right["Q"])), "columns Q and TC"
-    shifted = right.assign(T=np.roll(right["T"], -1))
-    yield "shifted column", as_text(shifted), "T stands one row too high"
-    cell = f"{right['TC'].iloc[random.integers(24)]:.2f}"
-    typo = cell[0] + str((int(cell[1]) + random.integers(1, 10)) % 10) + cell[2:]
-    yield "typo", as_text(right).replace(cell, typo, 1), f"typo for {cell}"
-    other = values(inputs | {"A": 2 * inputs["A"]}, LABELS)
-    yield "a doubled input", as_text(other), "all 96 numbers"
-
-
-def outcome(report, kind, truth):
-    causes = " ".join(report.causes)
-    if kind.startswith("right"):
-        return {"holds": "right", "undecided": "undecided", "fails": "false"}[report.verdict]
-    if report.verdict != "fails":
-        return "false"
-    if truth and truth in causes:
-        return "right"
-    return "false" if any(claim in causes for claim in CLAIMS) else "no cause"
+def verdict(table, expected):
+    try:
+        # The search for a cause has its own benchmark, and moves no verdict.
+        with patch.object(_causes, "explain", return_value=[_causes.Cause("")]):
+            report = review(table.cycle, table.printed, table.inputs)
+        found, reason = report.verdict, report.reason
+    except Refusal as error:
+        found, reason = "refused", str(error)
+    if found != expected:
+        print(f"{found} ({table.description}): {reason}", flush=True)
+    return found
 
 
 if __name__ == "__main__":
-    random = np.random.default_rng(int(sys.argv[1]) if sys.argv[1:] else 1)
-    counts, seconds = defaultdict(Counter), []
-    for _ in range(5):
-        inputs = {name: float(f"{x * random.uniform(0.4, 2.5):.2g}") for name, x in INPUTS.items()}
-        for kind, text, truth in tables(inputs, random):
-            start = time.process_time()
-            report = review(CYCLE, text, inputs)
-            seconds.append(time.process_time() - start)
-            counts[kind][result := outcome(report, kind, truth)] += 1
-            if result != "right":
-                print(f"{kind}: {result}. {report.reason[:150]} {report.causes}", flush=True)
-    print(pd.DataFrame(counts).T.fillna(0).astype(int).to_string())
-    print(f"median {np.median(seconds):.1f} s, longest {max(seconds):.1f} s")
+    seed, count = (int(x) for x in [*sys.argv[1:], *(1, 40)[len(sys.argv) - 1 :]])
+    random, counts = np.random.default_rng(seed), defaultdict(Counter)
+    for rounding in ROUNDINGS:
+        print(f"\nRight, {rounding}")
+        for _ in range(count):
+            counts[rounding][verdict(draw(random, rounding), "holds")] += 1
+    for fault in FAULTS:
+        print(f"\nWrong, with {fault}")
+        for _ in range(count * 3 // 5):
+            table = draw(random, str(random.choice(ROUNDINGS)), fault)
+            counts[fault][verdict(table, "fails")] += 1
+    table = pd.DataFrame(counts, ["holds", "undecided", "refused", "fails"]).T
+    print(f"\n{table.fillna(0).astype(int).to_string()}\n{time.process_time():.0f} s of CPU")

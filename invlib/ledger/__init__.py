@@ -11,13 +11,14 @@ import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, TypeAlias
+from types import MappingProxyType
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from invlib import tables
-from invlib._inputs import check_number
+from invlib import _files, tables
+from invlib._inputs import Mask, check_number
 from invlib._reader import marked_encoding
 from invlib.ledger import _digits
 from invlib.ledger._paper_table import lay_out
@@ -97,6 +98,9 @@ class Ledger:
         `as_printed`, which is right for a paper that replicates.
     """
 
+    # By reading: the numbers that a review has matched, though they were cut or rounded early.
+    _accepted: Mapping[str, Mask] = MappingProxyType({})
+
     def __init__(
         self,
         printed: pd.DataFrame,
@@ -173,7 +177,9 @@ class Ledger:
     def to_frame(self) -> pd.DataFrame:
         """One row for each printed number, with the columns of the stored ledger."""
         entries = self._entries
-        verdicts = list(map(_verdict, entries.itertuples()))
+        is_explained = (entries.finding != "") & (entries.misprint | self._matching("as_run"))
+        tests = [self._matching("as_printed"), is_explained]
+        verdicts = np.select(tests, VERDICTS[:2], VERDICTS[2]).tolist()
         frame = entries[[*KEYS, "printed", *READINGS]].assign(verdict=verdicts)
         return frame.assign(finding=entries.finding.where(frame.verdict != "reproduced", ""))
 
@@ -188,7 +194,7 @@ class Ledger:
         A number is *not exact* if the exact optimum does not give it, whatever its verdict.
         """
         frame = self.to_frame()
-        off = ~np.array(list(map(matches, frame.printed, frame.exact, self._entries.units)))
+        off = ~self._matching("exact")
         counts = pd.get_dummies(frame.verdict).reindex(columns=VERDICTS, fill_value=False)
         counts = counts.assign(**{"not exact": off}).groupby(frame.source, sort=False).sum()
         counts = counts.rename(tables.literal)
@@ -291,6 +297,20 @@ class Ledger:
         """`store` the ledger at `path`."""
         store(self.to_frame().set_index(KEYS), path, overwrite=overwrite)
 
+    def _matching(self, reading: str) -> Mask:
+        entries = self._entries
+        numbers, digits = (
+            entries.printed.map(_digits.number),
+            entries.printed.map(_digits.last_digit),
+        )
+        agrees = _digits.agree(numbers, digits, entries[reading], units=entries.units)
+        return agrees | self._accepted.get(reading, False)
+
+    def _accept(self, reading: str, matched: pd.DataFrame) -> None:
+        keys = self._entries[KEYS].itertuples(index=False)
+        cells = np.array([matched.loc[(source, row), name] for source, row, name in keys], bool)
+        self._accepted = {**self._accepted, reading: cells}
+
     def _select(self, *selections: Selection) -> pd.Series:
         chosen = pd.Series(True, index=self._entries.index)
         for key, selection in zip(KEYS, selections, strict=True):
@@ -320,10 +340,8 @@ def store(table: pd.DataFrame, path: str | os.PathLike[str], *, overwrite: bool 
                 f"{path} is stale: {difference}. If the change is intended, "
                 "pass overwrite=True, or in the book run `make accept`"
             )
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    table.reset_index().to_csv(draft, index=False, float_format="%#.11g", lineterminator="\n")
-    draft.replace(path)
+    text = table.reset_index().to_csv(index=False, float_format="%#.11g", lineterminator="\n")
+    _files.write({path: text})
 
 
 def _as_symbol(name: str) -> str:
@@ -331,14 +349,6 @@ def _as_symbol(name: str) -> str:
     if re.fullmatch(r"[A-Za-z]_[A-Za-z\d]", name):
         return f"${name}$"
     return tables.literal(tables.with_symbols(name))
-
-
-def _verdict(entry: Any) -> str:
-    if matches(entry.printed, entry.as_printed, entry.units):
-        return "reproduced"
-    if entry.finding and (entry.misprint or matches(entry.printed, entry.as_run, entry.units)):
-        return "explained"
-    return "unexplained"
 
 
 def _gap(printed: str, value: float) -> float:

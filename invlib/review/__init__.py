@@ -1,6 +1,5 @@
 """Review a paper: are its numbers right, is its derivation right, and if not, why not?"""
 
-import io
 import os
 import warnings
 from collections.abc import Mapping
@@ -15,10 +14,13 @@ import sympy as sp
 from invlib.cycle import Best, Cycle, Outcome
 from invlib.errors import ConvergenceError, Refusal
 from invlib.ledger import Ledger
-from invlib.ledger._printed import Names, is_paste, read
-from invlib.review import _causes, _derivation, _page, _wording
+from invlib.review import _causes, _derivation, _findings, _page, _wording
+from invlib.review._findings import Findings
 from invlib.review._page import Block
-from invlib.review._rows import Paper, judge, match_columns, printed_policy, solve_rows
+from invlib.review._policy import printed_policy
+from invlib.review._reading import UNNAMED, Columns, as_table, match_columns, set_in_every_row
+from invlib.review._rows import Paper, has_optimum, solve_rows
+from invlib.review._verdict import RIGHT
 from invlib.tables import with_symbols
 
 __all__ = ["Review", "review"]
@@ -32,7 +34,7 @@ def review(
     inputs: Mapping[str, float],
     formulas: Mapping[Any, Any] | None = None,
     *,
-    columns: Mapping[str, Any] | None = None,
+    columns: Mapping[str, sp.Expr | str] | None = None,
 ) -> "Review":
     r"""Solve each row of a paper's table again, test its formulas, and look for causes.
 
@@ -44,12 +46,13 @@ def review(
         The table, of at most 200 rows: as pasted text, as a file, or from `ledger.read_printed`.
     inputs
         The base case, which each row's label changes. If the paper never states one input, leave
-        it out, and it is inferred from the table.
+        it out, and it is inferred from the table. An input that every row sets may be left out too.
     formulas
         Up to 30 of the paper's own formulas, as ``{level or defined name: formula}``. For a level
         that holds in only a part of its stage, the key is ``(level, start, end)``.
     columns
-        ``{heading: formula}`` for a column that is not named like a decision or a defined name.
+        ``{heading: formula}`` for a column that is not named like a decision or a defined name, or
+        is in another unit than the model.
 
     Returns
     -------
@@ -69,13 +72,11 @@ def review(
     """
     if not isinstance(cycle, Cycle):
         raise Refusal(f"the model must be a Cycle, not {type(cycle).__name__}")
+    given = {str(name): value for name, value in inputs.items() if value is not None}
+    formulas, columns = dict(formulas or {}), columns or {}
     with warnings.catch_warnings(record=True) as remarks:
         warnings.simplefilter("always")
-        names = Names(
-            inputs=[*cycle._equations.inputs, *map(str, inputs)],
-            results=[*map(str, cycle.decide), *map(str, cycle.define), *(columns or {})],
-        )
-        table, formulas = _as_table(printed, names), dict(formulas or {})
+        table = as_table(printed, cycle, given, columns)
     if len(table) > _MOST_ROWS or len(formulas) > _MOST_FORMULAS:
         raise Refusal(
             f"a review takes at most {_MOST_ROWS} rows and {_MOST_FORMULAS} formulas, but has "
@@ -83,14 +84,17 @@ def review(
         )
     named = _with_named_objective(cycle)
     formulas = {named.objective if x == cycle.objective else x: y for x, y in formulas.items()}
-    matched = match_columns(named, list(table.columns), columns or {})
-    given = {str(name): value for name, value in inputs.items() if value is not None}
-    paper = Paper(named, table[list(matched)], given, matched)
-    unchecked = [x for x in table.columns if x not in matched]
+    matched = match_columns(named, list(table.columns), columns)
+    from_rows = set_in_every_row(table, {*cycle._equations.inputs, *given})
+    table.attrs["unstated"] = [name for name in from_rows if name not in given]
+    results = table[list(matched.formulas)]
+    # pandas would copy these into every frame that is made from this one.
+    results.attrs = {}
+    paper = Paper(named, results, from_rows | given, matched.formulas)
     with warnings.catch_warnings():
         # A paper's list of inputs often has some that one table does not need.
         warnings.filterwarnings("ignore", "no equation of the cycle uses")
-        return Review(paper, formulas, unchecked, [str(x.message) for x in remarks])
+        return Review(paper, table, matched, formulas, [str(x.message) for x in remarks])
 
 
 class Review:
@@ -99,11 +103,12 @@ class Review:
     Attributes
     ----------
     verdict : str
-        ``"holds"`` if every row is optimal to its printed digits, whether rounded or cut.
-        ``"fails"`` if some row is not. ``"undecided"`` if we cannot tell. It is about the table:
-        a wrong formula that moves no printed digit shows in `formulas`, and in `reason`.
+        ``"holds"`` if every row is optimal to its printed digits, however those were rounded.
+        ``"fails"`` if some row is not, and neither a misreading, our own search nor rounding can
+        account for that. ``"undecided"`` if we cannot tell. It is about the table: a wrong formula
+        that moves no printed digit shows in `formulas`, and in `reason`.
     reason : str
-        The verdict in a few sentences.
+        The size and the pattern of the gaps, in a few sentences.
     rows : DataFrame
         For each row of the table: its ``verdict`` and ``reason``; what its ``policy`` is; the
         ``loss`` of that policy against the optimum, which is NaN if it prints no policy that can be
@@ -116,63 +121,74 @@ class Review:
     causes : list of str
         What we infer about the calculation behind a table that does not hold.
     notes : list of str
-        Any doubts about how the table was read.
+        How the table was read, where that took a choice.
     """
 
     def __init__(
-        self, paper: Paper, formulas: dict[Any, Any], unchecked: list[str], notes: list[str]
+        self,
+        paper: Paper,
+        table: pd.DataFrame,
+        columns: Columns,
+        formulas: dict[Any, Any],
+        notes: list[str],
     ) -> None:
-        self.notes = notes
-        self._assumption = ""
-        self.causes: list[str] = []
-        self._paper = paper = self._with_every_input(paper)
-        self._formulas = formulas
-        self.exact, optima = solve_rows(paper)
-        refusals = [x for x in optima if isinstance(x, Refusal)]
-        if len(refusals) == len(optima):
-            raise refusals[0]
-        self.rows = judge(paper, self.exact, optima)
-        solved = {
-            at: x for at, x in enumerate(optima) if isinstance(x, Best) and x.status != "none"
-        }
+        found, optima = _findings.examine(paper, table, columns)
+        self._found, self._paper, self._formulas = found, found.paper, formulas
+        self.verdict, self.exact, self.rows = found.verdict, found.exact, found.rows
+        self.notes = [*notes, *found.conversions]
+        solved = {at: x for at, x in enumerate(optima) if isinstance(x, Best) and has_optimum(x)}
         self._best = next(iter(solved.values()), None)
         self.formulas = self._checked_formulas(solved)
         own = self._own_cycle()
         self._theirs = self._as_run = None
         if own is not None:
-            self._theirs, _ = solve_rows(replace(paper, cycle=own))
-        verdicts = set(self.rows.verdict)
-        if "fails" in verdicts and not self._assumption:
-            self.verdict = "fails"
-            found = _causes.explain(paper, self.exact, own, self._theirs)
-            self.causes, self._as_run = [x.words for x in found], found[0].values
-        elif verdicts == {"holds"} and not unchecked and not self._assumption:
-            self.verdict = "holds"
-        else:
-            self.verdict = "undecided"
-        self.reason = " ".join(_wording.summary(paper, self, self._assumption, unchecked))
+            self._theirs, _ = solve_rows(replace(found.paper, cycle=own))
+        self.causes: list[str] = []
+        if self.verdict == "fails":
+            # What rounding accounts for needs no other cause.
+            is_rounded = (found.cells == RIGHT) & ~found.paper.matches(found.exact)
+            expected = found.exact.mask(is_rounded, found.paper.numbers)
+            causes = _causes.explain(found.paper, expected, own, self._theirs)
+            self.causes, self._as_run = [x.words for x in causes], causes[0].values
+        self.reason = " ".join(_wording.summary(found, self))
 
     @property
     def ledger(self) -> Ledger:
-        """A verdict on each number, as the book's chapters keep. Finding 1 is the first cause."""
+        """A verdict on each number, as the book's chapters keep. Finding 1 is the first cause.
+
+        A number matches here whenever it does in the review. Rows with no optimum are left out.
+        """
+        paper, is_right = self._paper, self._found.cells == RIGHT
         as_printed = self.exact if self._theirs is None else self._theirs
-        ledger = Ledger(
-            self._paper.printed, as_printed=as_printed, exact=self.exact, as_run=self._as_run
-        )
-        if self._as_run is not None:
+        as_run = self.exact if self._as_run is None else self._as_run
+        readings = {"as_printed": as_printed, "as_run": as_run, "exact": self.exact}
+        has_values = as_printed.notna() & as_run.notna() & self.exact.notna()
+        ledger = Ledger(paper.printed.where(has_values, ""), **readings)
+        for name, values in readings.items():
+            is_exact = (values - self.exact).abs() <= paper.units / 2
+            ledger._accept(name, paper.matches(values) | (is_right & is_exact))
+        if self._as_run is not None or self._theirs is not None:
             ledger.explain(1)
         return ledger
 
-    def save(self, path: str | os.PathLike[str], *, title: str = "A check of the numbers") -> Path:
-        """Write the review as one HTML file, with the model and its figure. Returns its path."""
-        if (target := Path(path)).suffix not in (".html", ".htm"):
-            raise Refusal(f"the report's name must end in .html, but it is {target.name}")
-        blocks = [
-            *_wording.blocks(self._paper, self),
-            Block("heading", "The model"),
-            Block("model", self._paper.cycle),
-        ]
-        inputs = ", ".join(f"{with_symbols(x)} = {y:g}" for x, y in self._paper.inputs.items())
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str = "A check of the numbers",
+        overwrite: bool = False,
+    ) -> Path:
+        """Write the review as one HTML file, with the model and its figure. Returns its path.
+
+        The `title` is the place to name the paper. An earlier report is replaced, but a file that
+        you wrote or edited is replaced only with `overwrite`.
+        """
+        target = _page.free_path(path, overwrite)
+        sources = self._paper.printed.index.get_level_values(0).unique().drop("table", "ignore")
+        blocks = [Block("text", f"This checks {', '.join(sources)}.")] if len(sources) else []
+        blocks += [*_wording.blocks(self._found, self), Block("heading", "The model")]
+        blocks += [Block("model", self._paper.cycle)]
+        inputs = ", ".join(f"{with_symbols(x)} = {y:.10g}" for x, y in self._paper.inputs.items())
         if inputs:
             blocks.append(Block("text", f"The inputs of the base case are {inputs}."))
         if self._formulas:
@@ -181,28 +197,21 @@ class Review:
             blocks += [Block("heading", "The objective around the first optimum")]
             blocks += [Block("figure", self._best.plot_convexity())]
         blocks += [Block("heading", "What is inference"), Block("text", _wording.INFERENCE)]
-        target.parent.mkdir(parents=True, exist_ok=True)
-        target.write_text(_page.as_html(title, blocks), encoding="utf-8")
+        _page.write(target, title, blocks)
         return target
 
     def __repr__(self) -> str:
-        return _page.as_markdown(_wording.blocks(self._paper, self))
+        return _page.as_markdown(_wording.blocks(self._found, self))
 
     _repr_markdown_ = __repr__
 
-    def _with_every_input(self, paper: Paper) -> Paper:
-        missing = [x for x in vars(paper.cycle)["_equations"].inputs if x not in paper.inputs]
-        stand_in = {missing[0]: 1.0} if len(missing) == 1 else {}
-        # This refuses a second missing input, a value that is no number, and a label that is wrong.
-        trial = replace(paper, inputs=paper.inputs | stand_in)
-        for row in paper.printed.index:
-            paper.cycle._pricer(trial.case(row))
-        if not missing:
-            return paper
-        (name,) = missing
-        value, is_fixed = _causes.infer(paper, name)
-        self._assumption = _wording.assumption(name, value, is_fixed)
-        return replace(paper, inputs=paper.inputs | {name: value})
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        # An old pickle has no verdict on each number.
+        if "_found" not in state:
+            self._found = Findings.of_rows(self._paper, self.exact, self.rows)
+            if set(self.rows.verdict) - {"holds"} == {"fails"} and self.verdict == "fails":
+                self.reason = " ".join(_wording.summary(self._found, self))
 
     def _own_cycle(self) -> Cycle | None:
         whole = {x: y for x, y in self._formulas.items() if not isinstance(x, tuple)}
@@ -231,20 +240,8 @@ class Review:
         return best
 
 
-def _as_table(printed: Any, names: Names) -> pd.DataFrame:
-    if isinstance(printed, str) and is_paste(printed):
-        printed = io.StringIO(printed)
-    table = printed if isinstance(printed, pd.DataFrame) else read(printed, names=names)
-    if table.empty or not all(isinstance(cell, str) for cell in table.to_numpy().flat):
-        raise Refusal("the table must keep its digits as text; paste it, or use read_printed")
-    if table.index.nlevels == 1:
-        return table.set_axis(pd.MultiIndex.from_product([["table"], table.index]))
-    return table
-
-
 def _with_named_objective(cycle: Cycle) -> Cycle:
     if cycle.objective in cycle.define:
         return cycle
     aim = "minimise" if cycle.maximise is None else "maximise"
-    name = sp.Symbol("objective")
-    return replace(cycle, define={**cycle.define, name: cycle.objective}, **{aim: name})
+    return replace(cycle, define={**cycle.define, UNNAMED: cycle.objective}, **{aim: UNNAMED})

@@ -7,8 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from invlib.review import _gaps
+from invlib.review._findings import Findings
+from invlib.review._gaps import figure, per_cent, some
 from invlib.review._page import Block
-from invlib.review._rows import Paper
+from invlib.review._policy import policy_columns
+from invlib.review._rows import Row
+from invlib.review._verdict import IN_DOUBT, NEAR, RIGHT, SOUND, UNSURE, WRONG
 from invlib.slips._report import in_words
 from invlib.tables import format_cell, with_symbols
 
@@ -16,12 +21,11 @@ if TYPE_CHECKING:
     from invlib.review import Review
 
 _ROWS_NAMED = 3
-_HEADLINES = {
-    "holds": "The table holds.",
-    "fails": "The table does not hold.",
-    "undecided": "The table can be neither confirmed nor refuted.",
-}
-_WRONG_FORMULA = "The table holds, but the derivation has a gap."
+# A gap below this share is one of last digits.
+_SLIGHT = 1e-3
+# The right value of a number is given to at least the first count of digits. If the number is far
+# off, it is given to at most the second.
+_USEFUL_DIGITS, _ENOUGH_DIGITS = 4, 6
 # A policy of any other kind is simply off the optimum, which its loss shows.
 _NOTABLE = (
     "a maximum of cost",
@@ -30,9 +34,11 @@ _NOTABLE = (
     "a local optimum, beaten elsewhere",
 )
 _KEY = (
-    "The worst rows come first. Where a number is not the optimum's, the right one follows it in "
-    "brackets. The loss is how much worse the printed policy is than the optimum."
+    "The rows that matter most come first. Where a number is not the optimum's, the optimum's "
+    "follows it in brackets."
 )
+_KEY_TO_NEAR = " A ≈ marks a gap that rounding may explain."
+_KEY_TO_LOSS = " The loss is how much worse the printed policy is than the optimum."
 INFERENCE = (
     "The gaps and losses are calculations on the model as it is stated here, which is a "
     "transcription of the paper. Each optimum is the best that a search within the stated limits "
@@ -40,41 +46,41 @@ INFERENCE = (
 )
 
 
-def assumption(name: str, value: float, is_fixed: bool) -> str:
-    """What is taken for an input that the paper does not state."""
-    name = with_symbols(name)
-    if is_fixed:
-        taken = f"We infer {name} = {value:g} from the table"
-    else:
-        taken = f"The table does not fix it, but {name} = {value:g} fits"
-    return f"No value was given for {name}. {taken}, and everything here assumes it."
+def headline(found: Findings, review: "Review") -> str:
+    if review.verdict == "holds":
+        has_gap = _wrong_formulas(review)
+        return "The table holds, but the derivation has a gap." if has_gap else "The table holds."
+    if review.verdict == "fails":
+        size, words = _gaps.largest(found.paper, found.exact, found.cells == WRONG)
+        count = int((found.cells == WRONG).to_numpy().sum())
+        if not words or found.exact.isna().all(axis=1)[found.rows.verdict == "fails"].any():
+            return "The table does not hold."
+        subject = "one number is off by" if count == 1 else f"{count} numbers are off, by up to"
+        if size < _SLIGHT:
+            return f"The table is right but for its last digits: {subject} {words}."
+        return f"The table does not hold: {subject} {words}."
+    states = set(found.cells.to_numpy().flat)
+    if NEAR in states and states <= {RIGHT, NEAR} and not (found.assumption or found.unchecked):
+        return "The table agrees with the optimum, but for gaps that rounding may explain."
+    return "The table can be neither confirmed nor refuted."
 
 
-def summary(paper: Paper, review: "Review", assumed: str, unchecked: list[str]) -> Iterator[str]:
-    rows, total = _worst_first(paper, review), len(review.rows)
-    failing, unsure = rows[rows.verdict == "fails"], rows[rows.verdict == "undecided"]
-    if assumed:
-        yield assumed
-    if len(failing):
-        yield f"We find a gap in {_some(len(failing), total)}."
-        place = "The worst is" if len(failing) > 1 else "That is"
-        for label, row in failing.iloc[:_ROWS_NAMED].iterrows():
-            yield f"{place} “{with_symbols(label[-1])}”, where {with_symbols(row.reason)}."
-            place = "Next is"
-            if row.policy in _NOTABLE:
-                yield f"Its policy is {row.policy}, and loses {_loss(row)}."
-            elif row.policy != "optimal" and row.loss > 0:
-                yield f"Its policy loses {_loss(row)}."
-    elif not len(unsure):
+def summary(found: Findings, review: "Review") -> Iterator[str]:
+    if found.assumption:
+        yield found.assumption
+    if len(found.with_verdict("fails")):
+        yield from _gaps.patterns(found.paper, found.exact, found.cells == WRONG)
+        yield from _policies(found)
+        yield from _worst_rows(found)
+    elif (found.rows.verdict == "holds").all():
         yield "Every row is optimal to its printed digits."
-        is_cut = paper.matches(review.exact) & ~paper.rounds(review.exact) & (paper.printed != "")
-        if is_cut.any(axis=None):
+        paper, exact = found.paper, found.exact
+        is_cut = paper.matches(exact) & ~paper.rounds(exact) & (paper.printed != "")
+        if is_cut.drop(columns=list(found.habits)).to_numpy().any():
             yield "Some digits were cut off and not rounded."
-    if len(unsure):
-        (_, label), reason = unsure.index[0], unsure.reason.iloc[0]
-        yield f"We cannot tell for {_some(len(unsure), total)}."
-        yield f"In “{with_symbols(label)}”, {with_symbols(reason)}."
-    for heading in unchecked:
+    yield from _habits(found)
+    yield from _undecided(found)
+    for heading in found.unchecked:
         yield f"The column {heading} is nothing in the cycle, so we could not check it."
     wrong = _wrong_formulas(review)
     if len(wrong) == 1:
@@ -83,22 +89,101 @@ def summary(paper: Paper, review: "Review", assumed: str, unchecked: list[str]) 
         yield f"The paper's formulas for {in_words(wrong)} do not follow from the model."
 
 
+def _policies(found: Findings) -> Iterator[str]:
+    rows, total = found.rows, len(found.rows)
+    failing = found.with_verdict("fails")
+    losing = failing[~failing.policy.isin(SOUND) & (failing.loss > 0)]
+    if len(losing):
+        subject = "policy" if len(losing) == 1 else "policies"
+        verb = "loses" if len(losing) == 1 else "lose"
+        losses = _gaps.per_cent_span(losing["relative loss"])
+        yield f"The {subject} of {some(len(losing), total)} {verb} {losses} against the optimum."
+    for kind in (*_NOTABLE, "not feasible", "cannot be run"):
+        if count := int((failing.policy == kind).sum()):
+            verb = "" if kind == "cannot be run" else "is "
+            yield f"In {some(count, total)}, the policy {verb}{kind}."
+    if count := int(found.exact.loc[failing.index].isna().all(axis=1).sum()):
+        yield f"In {some(count, total)}, the model has no optimum."
+    count = int(rows.policy.isin(SOUND).sum())
+    if count == total:
+        yield "Every policy is optimal." if total > 1 else "The policy is optimal."
+    elif count and policy_columns(found.paper):
+        others = "other " if count + (~failing.policy.isin(SOUND)).sum() == total else ""
+        yield (
+            f"The {others}policy is optimal."
+            if count == 1
+            else (f"The {others}{count} policies are optimal.")
+        )
+
+
+def _worst_rows(found: Findings) -> Iterator[str]:
+    failing = found.with_verdict("fails")
+    (label, row), *others = failing.iloc[:_ROWS_NAMED].iterrows()
+    wrong = [x for x in found.cells if found.cells.loc[label, x] == WRONG]
+    if not row.reason.startswith(("its policy", "the model")):
+        sizes = _gaps.sizes(found.paper, found.exact).loc[label, wrong]
+        heading = next((x for x in wrong if x in found.paper.objectives), sizes.idxmax())
+        printed = found.paper.printed.loc[label, heading].replace("-", "−")
+        right = _right_value(found, label, heading)
+        fault = f"{with_symbols(heading)} is printed as {printed} and should be {right}"
+        if limit := re.search(r" \(the optimum is .*", row.reason):
+            fault += with_symbols(limit[0])
+    else:
+        fault = with_symbols(row.reason)
+    place = "The row that matters most is" if others else "The row is"
+    yield f"{place} {_quoted(label)}, where {fault}."
+    if others:
+        verb = "come" if len(others) > 1 else "comes"
+        yield f"Next {verb} {in_words([_quoted(x) for x, _ in others])}."
+
+
+def _habits(found: Findings) -> Iterator[str]:
+    is_excused = ((found.cells == RIGHT) & ~found.paper.matches(found.exact)).any()
+    habits = {x: words for x, words in found.habits.items() if is_excused[x]}
+    for words in dict.fromkeys(habits.values()):
+        names = [with_symbols(x) for x in habits if habits[x] == words]
+        verb = "seems" if len(names) == 1 else "seem"
+        yield f"{in_words(names)} {verb} to have been {words}, which is no error."
+
+
+def _undecided(found: Findings) -> Iterator[str]:
+    rows, total = found.with_verdict("undecided"), len(found.rows)
+    is_near = rows.reason.str.startswith("rounding")
+    if is_near.any():
+        near = found.cells == NEAR
+        names = in_words([with_symbols(x) for x in near if near[x].any()])
+        _, size = _gaps.largest(found.paper, found.exact, near)
+        yield f"In {some(int(is_near.sum()), total)} there is a small gap, in {names}."
+        if size:
+            yield f"It is at most {size}."
+        yield "Rounding in the course of the calculation could cause that, so it is no fault."
+    if count := int((rows.reason == IN_DOUBT).sum()):
+        yield f"As we read the table, we find a gap in {some(count, total)}, but {IN_DOUBT}."
+    if (found.cells == UNSURE).to_numpy().any():
+        yield from found.doubts
+    if len(others := rows[~is_near & (rows.reason != IN_DOUBT)]):
+        yield f"We cannot tell for {some(len(others), total)}."
+        for label, row in others.drop_duplicates("reason").iloc[:_ROWS_NAMED].iterrows():
+            yield f"In {_quoted(label)}, {with_symbols(row.reason)}."
+
+
+def _quoted(label: Row) -> str:
+    return f"“{with_symbols(label[-1])}”"
+
+
 def _wrong_formulas(review: "Review") -> list[str]:
     return list(review.formulas.index[review.formulas.verdict == "wrong"])
 
 
-def blocks(paper: Paper, review: "Review") -> Iterator[Block]:
-    if review.verdict == "holds" and _wrong_formulas(review):
-        yield Block("lead", _WRONG_FORMULA)
-    else:
-        yield Block("lead", _HEADLINES[review.verdict])
+def blocks(found: Findings, review: "Review") -> Iterator[Block]:
+    yield Block("lead", headline(found, review))
     yield Block("text", review.reason)
     yield Block("heading", "Are the numbers right?")
-    table = _table(paper, review)
-    if set(review.rows.verdict) == {"holds"}:
-        yield Block("table", table.iloc[:, :-1])
-    else:
-        yield from (Block("text", _KEY), Block("table", table))
+    table, states = _table(found), set(found.cells.to_numpy().flat)
+    has_losses = (table["its loss"] != "").any()
+    if states != {RIGHT}:
+        yield Block("text", _KEY + _KEY_TO_NEAR * (NEAR in states) + _KEY_TO_LOSS * int(has_losses))
+    yield Block("table", table if has_losses else table.iloc[:, :-1])
     if len(review.formulas):
         yield Block("heading", "Is the derivation right?")
         yield Block("text", "Each error is measured at the first policy of the table.")
@@ -108,64 +193,49 @@ def blocks(paper: Paper, review: "Review") -> Iterator[Block]:
         yield from (Block("text", words) for words in review.causes)
     if review.notes:
         yield Block("heading", "How the table was read")
-        yield from (Block("text", f"{note.split(': ', 1)[-1]}.") for note in review.notes)
+        for note in review.notes:
+            words = note.split(": ", 1)[-1].removesuffix(".")
+            yield Block("text", f"{words}.")
 
 
-def _some(count: int, total: int) -> str:
-    if count < total:
-        return f"{count} of the {total} rows"
-    return {1: "the one row", 2: "both rows"}.get(total, f"all {total} rows")
+def _right_value(found: Findings, label: Row, heading: str) -> str:
+    paper, value = found.paper, float(found.exact.loc[label, heading])
+    if paper.columns[heading].is_integer or value == 0:
+        return format_cell(value, ".0f")
+    unit, size = paper.units.loc[label, heading], int(np.floor(np.log10(abs(value))))
+    decimals = max(round(-np.log10(unit)), _USEFUL_DIGITS - 1 - size)
+    # Many decimals of a number that is far off would only fill the page.
+    if abs(value - paper.numbers.loc[label, heading]) > 1e5 * unit:
+        decimals = min(decimals, _ENOUGH_DIGITS - 1 - size)
+    return f"{value:.{max(0, decimals)}f}".replace("-", "−")
 
 
-def _worst_first(paper: Paper, review: "Review") -> pd.DataFrame:
-    """By verdict, and then by the larger of the policy's loss and the largest gap, as shares."""
-    rows = review.rows
-    gaps = (paper.numbers / review.exact - 1).abs().replace(np.inf, 1).max(axis=1)
-    sizes = np.fmax(rows["relative loss"], gaps).fillna(np.inf).round(9)
-    ranks = rows.verdict.map({"fails": 0, "undecided": 1, "holds": 2})
-    return rows.iloc[np.lexsort([-sizes.where(ranks < 2, 0), ranks])]
-
-
-def _table(paper: Paper, review: "Review") -> pd.DataFrame:
-    matches, numbers, units = paper.matches(review.exact), paper.numbers, paper.units
+def _table(found: Findings) -> pd.DataFrame:
+    paper = found.paper
     has_sources = paper.printed.index.get_level_values(0).nunique() > 1
 
-    def cell(label: tuple[str, str], heading: str) -> str:
-        text, value = paper.printed.loc[label, heading], review.exact.loc[label, heading]
-        if matches.loc[label, heading] or np.isnan(value):
+    def cell(label: Row, heading: str) -> str:
+        text, state = paper.printed.loc[label, heading], found.cells.loc[label, heading]
+        if state == RIGHT or np.isnan(found.exact.loc[label, heading]):
             return str(text.replace("-", "−"))
-        unit = units.loc[label, heading]
-        # Many decimals of a number that is far off would only fill the page.
-        is_far = abs(value - numbers.loc[label, heading]) > 1e5 * unit
-        style = ".6g" if is_far else f".{max(0, round(-np.log10(unit)))}f"
-        return f"{text.replace('-', '−')} ({format_cell(value, style)})"
+        mark = "≈\u00a0" if state == NEAR else ""
+        return f"{text.replace('-', '−')} ({mark}{_right_value(found, label, heading)})"
 
-    def name(label: tuple[str, str]) -> str:
+    def name(label: Row) -> str:
         # A short change such as "A +10%" reads badly on two lines.
         row = re.sub(r" (?=[+−]\d)", "\u00a0", with_symbols(label[-1]))
         return f"{with_symbols(label[0])}, {row}" if has_sources else row
 
     lines = [
-        [
-            name(label),
-            *(cell(label, heading) for heading in paper.printed),
-            row.policy,
-            "" if row.verdict == "holds" else _loss(row),
-        ]
-        for label, row in _worst_first(paper, review).iterrows()
+        [name(label), *(cell(label, x) for x in paper.printed), row.policy, _loss(row)]
+        for label, row in found.rows.iloc[found.order].iterrows()
     ]
     headings = ["row", *map(with_symbols, paper.printed), "the policy is", "its loss"]
     return pd.DataFrame(lines, columns=headings)
 
 
 def _loss(row: pd.Series) -> str:
-    def rounded(value: float, digits: int) -> str:
-        if not 1e-6 <= abs(value) < 1e9:
-            return f"{value:.{digits}g}"
-        return np.format_float_positional(value, digits, fractional=False, trim="-")
-
-    if np.isnan(row.loss):
+    """Nothing for a policy that is optimal, since all that it loses is rounding."""
+    if row.verdict != "fails" or row.policy in SOUND or not row.loss > 0:
         return ""
-    if row.loss == 0:
-        return "0"
-    return f"{rounded(row.loss, 3)} ({rounded(100 * row['relative loss'], 2)}%)".replace("-", "−")
+    return f"{figure(row.loss)} ({per_cent(row['relative loss'])})"

@@ -85,7 +85,8 @@ def test_a_result_from_the_rounded_policy_is_no_accusation():
     policies = rounded[["t1", "T"]].to_dict("records")
     rounded["Q"] = [CYCLE.evaluate(x, **y)["Q"] for x, y in zip(CASES, policies, strict=True)]
     report = reviewed(rounded, decimals=(3, 3, 2, 1))
-    assert report.verdict == "undecided" and "once that is rounded" in report.reason
+    assert report.verdict == "holds" and "Q seems to have been worked out from" in report.reason
+    assert report.ledger.counts()["reproduced"] == 36
 
 
 def test_a_result_from_a_rounded_time_is_no_accusation():
@@ -94,7 +95,7 @@ def test_a_result_from_a_rounded_time_is_no_accusation():
     stop = round(best["t1"], 2)
     table = f"row,T,t1,made\nbase,{best['T']:.2f},{stop:.2f},{inputs['P'] * stop:.2f}"
     report = review(cycle, table, inputs, columns={"made": cycles.P * t1})
-    assert report.verdict == "undecided" and "once that is rounded" in report.reason
+    assert report.verdict == "undecided" and "it is no fault" in report.reason
 
 
 def test_a_blank_row_where_there_is_no_optimum_is_no_accusation():
@@ -136,7 +137,7 @@ def test_per_cent_changes():
 
 @pytest.mark.parametrize("order", [1, 2])
 def test_another_order_of_series(order):
-    report = reviewed(values(order=order), decimals=(6, 6, 4, 4))
+    report = reviewed(values(order=order), decimals=(8, 8, 6, 6))
     (cause,) = report.causes
     assert f"after the power {order}" in cause and "all 36 numbers" in cause
     assert report.ledger.counts()["unexplained"] == 0
