@@ -29,7 +29,7 @@ class Doubt(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """The whole `table` with the `columns` that we read, and which of their numbers are `right`."""
+    """The whole `table` with the `columns` that we read, and which numbers may be `right`."""
 
     table: pd.DataFrame
     columns: Columns

@@ -73,7 +73,7 @@ def examine(paper: Paper, table: pd.DataFrame, columns: Columns) -> tuple[Findin
     if any(new is not old for new, old in zip(again, optima, strict=True)):
         exact, optima = tabulate(paper, again), again
     rounding = _rounding.examine(paper, exact, optima)
-    doubts = _doubts.find(Evidence(table, columns, factors, paper, exact, rounding.right))
+    doubts = _doubts.find(Evidence(table, columns, factors, paper, exact, rounding.possible))
     inferred = [Doubt(assumption)] if assumption else []
     rows, cells = judge(paper, exact, optima, rounding, doubts + inferred)
     conversions = [

@@ -12,7 +12,7 @@ from invlib._inputs import Array, Mask
 from invlib.cycle import Best, Cycle, Outcome
 from invlib.errors import ConvergenceError, Refusal
 from invlib.ledger._digits import TEN_DIGITS
-from invlib.review._policy import priced, stage_ends
+from invlib.review._policy import policy_columns, priced, printed_policy, stage_ends
 from invlib.review._rows import Paper
 
 _DECIMALS, _SIGNIFICANT = np.arange(-3, 9), np.arange(2, 9)
@@ -53,11 +53,10 @@ def of_results(exact: Array, last_digits: Array) -> Iterator[Recipes]:
     yield Recipes("rounded up", (np.ceil(exact / last_digits) * last_digits)[None])
 
 
-def of_proportions(paper: Paper, exact: Array, steps: Array) -> Iterator[Recipes]:
-    """A result that is a multiple of another, or of its reciprocal, takes on its rounding.
-
-    The `steps` are the printed numbers that are right, and NaN for the others.
-    """
+def of_proportions(paper: Paper, exact: Array, right: Mask) -> Iterator[Recipes]:
+    """A multiple of a result that is `right`, or of its reciprocal, takes on its rounding."""
+    steps = np.full_like(exact, np.nan)
+    steps[: len(right)] = np.where(right, paper.numbers, np.nan)
     for at, heading in enumerate(paper.columns):
         if heading not in paper.changes:
             ratios = steps[:, [at]] / exact[:, [at]]
@@ -72,6 +71,19 @@ def of_policies(paper: Paper, optima: list[Best | None]) -> Iterator[Recipes]:
     for at, best in enumerate(optima):
         with suppress(ConvergenceError, Refusal):
             rows.append((at, best and results(paper, _rounded_policies(paper, at, best))))
+    yield from _gathered("worked out from the rounded policy", rows, len(optima))
+
+
+def of_printed_policies(paper: Paper, optima: list[Best | None], right: Mask) -> Iterator[Recipes]:
+    """The results of each printed policy whose own digits are `right`."""
+    rows = []
+    for at, best in enumerate(optima[: len(right)]):
+        row = paper.on([at])
+        sources = paper.printed.columns.isin(policy_columns(row))
+        if best and right[at, sources].all() and (policy := printed_policy(row, best)):
+            with suppress(ConvergenceError, Refusal):
+                place = np.array([[policy[name] for name in best.point]])
+                rows.append((at, results(paper, priced(best, place))))
     yield from _gathered("worked out from the rounded policy", rows, len(optima))
 
 

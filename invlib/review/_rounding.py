@@ -78,19 +78,20 @@ class _Tally:
 
     def try_recipes(self, solved: list[Best | None]) -> None:
         paper, values, units = self.paper, self.exact, self.units
-        steps = np.where(self.matches, self.numbers, np.nan)
         if paper.changes:
             base = base_case(paper)
             solved = [*solved, base if isinstance(base, Best) and has_optimum(base) else None]
             blank = np.full(len(paper.columns), np.nan)
             values = np.array([_recipes.results(paper, x) if x else blank for x in solved])
             units = np.where(self.is_change, np.nan, np.vstack([units, units[:1]]))
-            steps = np.vstack([steps, blank])
+        # Each stage is worked out in its turn, so it builds on what is right by then.
         stages = [
             _recipes.of_policies(paper, solved),
-            _recipes.of_proportions(paper, values, steps),
+            _recipes.of_proportions(paper, values, self.right),
             _recipes.of_results(values, units),
             _recipes.of_defined_names(paper, solved),
+            _recipes.of_printed_policies(paper, solved, self.right),
+            _recipes.of_proportions(paper, values, self.right),
         ]
         for stage in stages:
             # Rounding moves a number little, so a table that is far off is spared the work.

@@ -139,7 +139,9 @@ def _worst_rows(found: Findings) -> Iterator[str]:
 
 def _habits(found: Findings) -> Iterator[str]:
     is_excused = ((found.cells == RIGHT) & ~found.paper.matches(found.exact)).any()
-    habits = {x: words for x, words in found.habits.items() if is_excused[x]}
+    # A way of rounding that gives only a part of a column may do so by chance.
+    is_whole = (found.cells == RIGHT).all() & (not found.doubts)
+    habits = {x: words for x, words in found.habits.items() if is_excused[x] and is_whole[x]}
     for words in dict.fromkeys(habits.values()):
         names = [with_symbols(x) for x in habits if habits[x] == words]
         verb = "seems" if len(names) == 1 else "seem"
