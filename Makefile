@@ -38,7 +38,7 @@ test: $(READY)
 
 # The package's own tests, without the notebooks, the browser or the slowest searches.
 quick: $(READY)
-	$(BIN)/pytest --numprocesses 2 -m "not slow" invlib tests/core tests/audit tests/models tests/catalogue
+	$(BIN)/pytest --numprocesses 2 @tests/quick.txt
 
 lint: $(READY)
 	$(BIN)/ruff check .

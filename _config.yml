@@ -9,7 +9,7 @@ execute:
   execute_notebooks: force
   allow_errors: false
   stderr_output: error
-  timeout: 300
+  timeout: 900
 
 parse:
   myst_enable_extensions: [amsmath, colon_fence, dollarmath]

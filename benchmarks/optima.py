@@ -5,6 +5,9 @@ An answer is false if its value is off, or if it says that there is no optimum. 
 it can state. A cycle's time includes building it.
 
 Usage: python benchmarks/optima.py [--first SEED] [--count N] [--tool cycle|minimise|choose]
+       [--costly]
+
+With --costly, `minimise` treats every objective as one that takes long to compute.
 """
 
 import argparse
@@ -12,6 +15,8 @@ import sys
 from collections import Counter
 from pathlib import Path
 from statistics import median
+
+from invlib import optimum
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests/helpers"))
 from ordinary_models import LIMITS, TOOLS, VERDICTS, judge, ordinary_model
@@ -47,7 +52,10 @@ def main():
     parser.add_argument("--first", type=int, default=0, metavar="SEED")
     parser.add_argument("--count", type=int, default=1000, metavar="N")
     parser.add_argument("--tool", choices=TOOLS)
+    parser.add_argument("--costly", action="store_true")
     options = parser.parse_args()
+    if options.costly:
+        optimum._COSTLY_SECONDS = -1
 
     judged = {tool: [] for tool in TOOLS if options.tool in (tool, None)}
     for seed in range(options.first, options.first + options.count):

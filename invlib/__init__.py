@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from invlib import decay, demand, phases, rates, shortage
     from invlib.catalogue import plan
     from invlib.costs import Costs
+    from invlib.cycle import Cycle, Stage
     from invlib.errors import CatalogueError, CatalogueWarning, ConvergenceError, NoOptimumError
     from invlib.model import Model
     from invlib.model._choice import choose
@@ -30,6 +31,7 @@ __all__ = [
     "ConvergenceError",
     "Costs",
     "Credit",
+    "Cycle",
     "Display",
     "Model",
     "NoOptimumError",
@@ -40,6 +42,7 @@ __all__ = [
     "RentedStore",
     "Schedule",
     "Solution",
+    "Stage",
     "choose",
     "decay",
     "demand",
@@ -52,6 +55,7 @@ __all__ = [
 ]
 _HOMES = {
     "catalogue": ["plan"],
+    "cycle": ["Cycle", "Stage"],
     "errors": ["CatalogueError", "CatalogueWarning", "ConvergenceError", "NoOptimumError"],
     "model._choice": ["choose"],
     "model": ["Model"],

@@ -7,7 +7,7 @@ differential evolution finishes the descent, with fewer digits and less assuranc
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import process_time
 from typing import Any, Literal
 
@@ -16,14 +16,14 @@ import numpy as np
 from invlib._inputs import Array, call_on_arrays
 from invlib._optimiser.problem import (
     Bounds,
+    Ending,
     Problem,
     Range,
-    Reader,
     Reading,
+    beats,
     check_bounds,
     describe,
 )
-from invlib._optimiser.sampling import Space
 from invlib._optimiser.search import lowest
 from invlib._optimiser.sharpen import sharpened
 from invlib.errors import ConvergenceError, MissingOptimumError
@@ -31,9 +31,12 @@ from invlib.errors import ConvergenceError, MissingOptimumError
 __all__ = ["Optimum", "maximise", "minimise"]
 
 _MOST_VARIABLES = 12
-# An objective is costly if it takes this long for each point.
-_COSTLY_SECONDS, _TIMED_POINTS = 2e-5, 128
-_USUAL_EFFORT, _SPARING_EFFORT = 2, 1 / 8
+# The sizes of the samples in a first search, and in a thorough one.
+_FIRST_EFFORT, _FULL_EFFORT = 1 / 8, 2
+# An objective is costly if the first search spends more processor time than this on it.
+_COSTLY_SECONDS = 0.25
+# Two searches whose values differ by less than this share have found the same optimum.
+_SAME = 1e-9
 
 
 @dataclass(frozen=True, repr=False)
@@ -127,21 +130,36 @@ def maximise(objective: Callable[..., Any], bounds: Bounds) -> Optimum:
     return _optimise(objective, bounds, sign=-1)
 
 
-def _effort(read: Reader, ranges: list[Range]) -> float:
-    """A costly objective, such as one that integrates, gets far smaller samples."""
-    points = Space(ranges).everywhere(_TIMED_POINTS).points
-    read(points[:2])  # A first call may have work of its own to do.
-    started = process_time()
-    read(points)
-    is_costly = process_time() - started > _COSTLY_SECONDS * len(points)
-    return _SPARING_EFFORT if is_costly else _USUAL_EFFORT
+def _searched(problem: Problem) -> Ending:
+    """A first search, and then a thorough one, whose answer is taken unless the two agree.
+
+    Only a costly objective that seems smooth, with a single minimum, is spared the second.
+    """
+    seconds = 0.0
+
+    def timed(points: Array) -> Reading:
+        nonlocal seconds
+        started = process_time()
+        reading = problem.read(points)
+        seconds += process_time() - started
+        return reading
+
+    first = lowest(replace(problem, read=timed, scan=timed, effort=_FIRST_EFFORT))
+    is_plain = first.value < np.inf and not first.is_rugged
+    if is_plain and seconds > _COSTLY_SECONDS:
+        return first
+    second = lowest(problem)
+    if beats(first.value, second.value, _SAME):
+        return lowest(problem, [first.point])
+    is_confirmed = is_plain and first.second_order and not beats(second.value, first.value, _SAME)
+    return first if is_confirmed else second
 
 
 def _optimise(objective: Callable[..., Any], bounds: Bounds, sign: int) -> Optimum:
     check_bounds(bounds, most=_MOST_VARIABLES)
     names = list(bounds)
 
-    def call(*variables: Any) -> Any:
+    def call(*variables: Array | float) -> object:
         return objective(**dict(zip(names, variables, strict=True)))
 
     def read(points: Array) -> Reading:
@@ -149,8 +167,8 @@ def _optimise(objective: Callable[..., Any], bounds: Bounds, sign: int) -> Optim
         return Reading.of(np.where(np.isfinite(values), values, np.nan))
 
     ranges = [Range(float(low), float(high)) for low, high in bounds.values()]
-    problem = Problem(ranges, read, read, is_blind=True, effort=_effort(read, ranges))
-    ending = lowest(problem)
+    problem = Problem(ranges, read, read, is_blind=True, effort=_FULL_EFFORT)
+    ending = _searched(problem)
     place = sharpened(problem, ending.point) if ending.second_order else ending.point
     point = dict(zip(names, map(float, place), strict=True))
     if ending.value == np.inf:

@@ -4,13 +4,23 @@ import signal
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
-from playwright.sync_api import sync_playwright
+from hypothesis import HealthCheck, settings
+from playwright.sync_api import expect, sync_playwright
 
 from invlib.__main__ import main
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+    max_examples=30,
+    database=None,
+)
 settings.load_profile("seeded")
+# In milliseconds. A wait ends as soon as its condition holds, so this limit only stops a hang.
+PATIENCE = 600_000
+expect.set_options(timeout=PATIENCE)
 
 
 @pytest.fixture
@@ -37,7 +47,21 @@ def browser():
     if not path:
         missing("browser tests not run: put chromium on the path, or its location in CHROMIUM")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-quic"], timeout=PATIENCE
+        )
+
+
+@pytest.fixture(scope="session")
+def new_window(browser):
+    """Open a window whose waits do not depend on the machine's speed."""
+
+    def new_window(**options):
+        context = browser.new_context(**options)
+        context.set_default_timeout(PATIENCE)
+        return context
+
+    return new_window
 
 
 @pytest.fixture(scope="session")

@@ -8,8 +8,6 @@ from invlib._optimiser.piece import Chart
 from invlib._optimiser.problem import TIE, beats
 
 _POINTS_PER_VARIABLE, _MOST_GENERATIONS = 12, 300
-# With less effort than this, each value is costly, and a polish must be brief.
-_SPARING, _FEW_GENERATIONS = 0.25, 40
 
 
 def polish(end: End, reach: float = 1) -> End:
@@ -31,7 +29,7 @@ def polish(end: End, reach: float = 1) -> End:
         lambda moves: piece.merits(piece.rows(chart.places(moves.T))),
         [(-2, 2)] * len(place),
         strategy="randtobest1bin",
-        maxiter=_FEW_GENERATIONS if piece.problem.effort < _SPARING else _MOST_GENERATIONS,
+        maxiter=_MOST_GENERATIONS,
         tol=TIE,
         recombination=0.95,
         rng=random,

@@ -110,6 +110,8 @@ class Ending:
         Whether the objective falls without end toward the point.
     is_settled
         False if the search was still finding better points when it gave up.
+    is_rugged
+        Whether a descent stuck at a corner or a jump, or ended in a second local minimum.
     """
 
     value: float
@@ -120,6 +122,7 @@ class Ending:
     barrier: Array | None = None
     is_pole: bool = False
     is_settled: bool = True
+    is_rugged: bool = False
 
     def trend(self, names: Sequence[str]) -> str:
         """Where the objective keeps improving, or nothing if this is an optimum."""

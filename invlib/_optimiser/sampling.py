@@ -91,6 +91,12 @@ class Space:
         is_scaled = self.is_continuous & ~self.is_share
         return np.where(is_scaled, _RAY * point, point).clip(self.low, self.high)
 
+    def is_extreme(self, point: Array) -> bool:
+        """Whether a variable lies far beyond its expected sizes, as on the way to no optimum."""
+        sizes = np.abs(point[(self.low < point) & (point < self.high) & (point != 0)])
+        smallest, largest = self.smallest.min() / _TAIL[-1], self.largest.max() * _TAIL[-1]
+        return bool(((sizes < smallest) | (sizes > largest)).any())
+
     def places(self, point: Array) -> Array:
         return np.array([self.place(index, x) for index, x in enumerate(point)])
 

@@ -60,6 +60,7 @@ class _Search:
         self.is_hard = False
         self._started: set[bytes] = set()
         self._finished: End | None = None
+        self._ends: list[End] = []
         self._centre = np.full(len(problem.ranges), np.inf)
 
     @property
@@ -94,7 +95,14 @@ class _Search:
             if not end.value <= self.value + _NEGLIGIBLE * abs(self.value):
                 break
             self.best = end
-        return replace(verdict(self.problem, self.space, self.best), is_settled=is_settled)
+        ending = verdict(self.problem, self.space, self.best)
+        return replace(ending, is_settled=is_settled, is_rugged=self._is_rugged())
+
+    def _is_rugged(self) -> bool:
+        ends = [end for end in self._ends if not self.space.is_extreme(end.point)]
+        minima = [end.value for end in ends if end.is_minimum]
+        has_several = bool(minima) and beats(min(minima), max(minima), _NEGLIGIBLE)
+        return has_several or not all(end.is_stationary for end in ends)
 
     def _count(self, usual: int) -> int:
         return max(16, int(usual * self.problem.effort * min(len(self.space.ranges), 2) / 2))
@@ -128,6 +136,7 @@ class _Search:
             is_hasty=is_hasty,
             crosses_corners=not self.is_hard,
         )
+        self._ends.append(end)
         # With no switch to say where a jump is, an end that stuck at one may be far too high.
         if self.problem.is_blind and self.problem.effort >= 1 and not end.is_stationary:
             end = self._polished(end, _SAME_DIP)
@@ -141,7 +150,7 @@ class _Search:
 
     def _polished(self, end: End, reach: float = 1) -> End:
         """Where the polished end turns out to be smooth, Newton's method gives more digits."""
-        if (polished := polish(end, reach)) is end:
+        if self.space.is_extreme(end.point) or (polished := polish(end, reach)) is end:
             return end
         again = self.neighbours.descend(polished.point)
         return again if again.is_minimum and not beats(polished.value, again.value) else polished
@@ -157,11 +166,14 @@ class _Search:
             if self.best is not self._finished:
                 end = self.neighbours.walk(self.best)
                 self.best = self._finished = end if end.is_stationary else self._polished(end)
-            before = self.value
+            before, was_extreme = self.value, self.space.is_extreme(self.best.point)
             self._try(self._nearby(self.best, candidates))
             candidates = candidates[:0]
             if not beats(self.value, before, _NEGLIGIBLE):
                 return True
+            # More rounds would only follow it further out.
+            if was_extreme and self.space.is_extreme(self.best.point):
+                break
         return False
 
     def _minima_around(self, point: Array) -> Array:

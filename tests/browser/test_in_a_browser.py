@@ -178,7 +178,7 @@ def test_search_leads_to_the_hit_itself(visit, query, title, marked, width):
     expect(result).to_contain_text(re.compile(marked))
     result.get_by_role("link").click()
     hit = page.locator("article .highlighted", has_text=re.compile(marked)).first
-    expect(hit).to_be_in_viewport(ratio=0.9, timeout=30_000)
+    expect(hit).to_be_in_viewport(ratio=0.9)
     assert hit.evaluate("""hit => {
       const { x, y, width, height } = hit.getBoundingClientRect();
       return document.elementFromPoint(x + width / 2, y + height / 2) === hit;
@@ -189,7 +189,7 @@ def test_search_opens_the_fold_that_holds_the_hit(visit):
     page = visit("book/index")
     search(page, "import sympy as sp").get_by_role("link", name="Weibull decay").first.click()
     hit = page.locator("article details[open] .highlighted").first
-    expect(hit).to_be_in_viewport(timeout=30_000)
+    expect(hit).to_be_in_viewport()
 
 
 def test_search_puts_a_definition_first(visit):

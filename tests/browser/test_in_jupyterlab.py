@@ -17,8 +17,6 @@ from playwright.sync_api import expect
 from editing import NOTEBOOKS
 from invlib.ledger import Ledger, read_printed
 
-expect.set_options(timeout=60_000)
-
 
 @pytest.fixture(scope="module")
 def lab(browser, tmp_path_factory):

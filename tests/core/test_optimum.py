@@ -141,3 +141,28 @@ def test_a_smooth_minimum_has_eleven_digits(holding):
     share = 25 / (holding + 25)
     cycle = (50 / (holding * share)) ** 0.5
     assert found.point == pytest.approx({"t1": share * cycle, "T": cycle}, rel=1e-11, abs=0)
+
+
+def test_a_costly_objective_is_spared_the_second_search_only_if_it_is_smooth(monkeypatch):
+    def counted(objective):
+        calls = []
+
+        def call(x, y):
+            calls.append(np.size(x))
+            return objective(x, y)
+
+        return minimise(call, {"x": POSITIVE, "y": POSITIVE}), sum(calls)
+
+    def smooth(x, y):
+        return 50 / x + 2 * x + (y - x) ** 2
+
+    def stepped(x, y):
+        return smooth(x, y) + 3 * np.ceil(x / 4) / x
+
+    monkeypatch.setattr("invlib.optimum._COSTLY_SECONDS", np.inf)
+    cheap = [counted(smooth), counted(stepped)]
+    monkeypatch.setattr("invlib.optimum._COSTLY_SECONDS", -1)
+    costly = [counted(smooth), counted(stepped)]
+    assert costly[0][0] == cheap[0][0] and costly[0][1] < cheap[0][1] / 5
+    assert costly[0][0].value == pytest.approx(20)
+    assert costly[1] == cheap[1]

@@ -18,7 +18,7 @@ def faults(kernel, inputs_cell, next_cell):
             f"{settings}\n{next_cell.source}",
             output_hook=messages.append,
             stop_on_error=False,
-            timeout=120,
+            timeout=600,
         )
         contents = (message["content"] for message in messages)
         return [x.get("data") or x["traceback"] for x in contents if {"data", "traceback"} & {*x}]

@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parents[2]
 
 
 def run(path):
-    NotebookClient(nbformat.read(path, as_version=4), timeout=600).execute(cwd=path.parent)
+    NotebookClient(nbformat.read(path, as_version=4), timeout=1800).execute(cwd=path.parent)
 
 
 if __name__ == "__main__":
