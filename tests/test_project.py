@@ -8,6 +8,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from collections import defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -72,9 +73,36 @@ def test_imports_run_one_way(part):
     assert {pair for pair in used if pair[1] not in own + MAY_IMPORT[part]} == set()
 
 
-def test_no_two_modules_import_each_other():
-    graph = {name: set(imports(name)) - {name} for name in PARTS["core"].split()}
-    assert list(TopologicalSorter(graph).static_order())
+def test_no_two_tools_import_each_other():
+    graph = {name: set(imports(name)) - {name} for name in " ".join(PARTS.values()).split()}
+    order = list(TopologicalSorter(graph).static_order())
+    assert order.index("ledger") < order.index("slips") < order.index("review")
+
+
+def test_no_two_files_import_each_other():
+    def dotted(path):
+        return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+    files = {dotted(path): path for path in ROOT.glob("invlib/**/*.py")}
+
+    def needs(path):
+        # An import that only a type checker follows stands in an `if`, and is passed over.
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.ImportFrom) and node.module in files:
+                members = (f"{node.module}.{alias.name}" for alias in node.names)
+                yield from (x if x in files else node.module for x in members)
+
+    graph = {name: set(needs(path)) for name, path in files.items()}
+    assert set(TopologicalSorter(graph).static_order()) == set(files)
+
+
+def test_no_two_classes_share_a_name():
+    homes = defaultdict(list)
+    for path in ROOT.glob("invlib/**/*.py"):
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.ClassDef):
+                homes[node.name.lstrip("_")].append(str(path.relative_to(ROOT)))
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
 
 
 @pytest.mark.parametrize(

@@ -21,12 +21,13 @@ VISIT_EVERY_SETTING = """root => {
 
 
 @pytest.fixture
-def page(browser):
+def page(new_window):
     """A phone-sized page with two explorers, as when JupyterLab shows an output twice."""
     cells = nbformat.read(NOTEBOOK, as_version=4).cells
     outputs = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
     (html,) = (output["text/html"] for output in outputs if "text/html" in output)
-    with browser.new_page(viewport={"width": 375, "height": 800}, offline=True) as page:
+    with new_window(viewport={"width": 375, "height": 800}, offline=True) as window:
+        page = window.new_page()
         errors = []
         page.on("pageerror", lambda error: errors.append(error))
         page.on("console", lambda message: errors.append(message.text))

@@ -72,9 +72,9 @@ PROSE = """() => {
 
 
 @pytest.fixture
-def visit(browser, site):
+def visit(new_window, site):
     """Open a page, and fail afterwards if it made an outside request or met any error."""
-    context, faults = browser.new_context(offline=True), []
+    context, faults = new_window(offline=True), []
     context.on("request", lambda r: re.match("file:|data:", r.url) or faults.append(r.url))
     context.on("requestfailed", lambda request: faults.append(f"failed: {request.url}"))
     context.on("weberror", lambda failure: faults.append(str(failure.error)))

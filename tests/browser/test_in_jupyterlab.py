@@ -19,7 +19,7 @@ from invlib.ledger import Ledger, read_printed
 
 
 @pytest.fixture(scope="module")
-def lab(browser, tmp_path_factory):
+def lab(new_window, tmp_path_factory):
     """A folder with copies of the notebooks, and a function that opens one."""
     folder = tmp_path_factory.mktemp("lab")
     shutil.copytree(NOTEBOOKS, folder / "notebooks")
@@ -35,7 +35,7 @@ def lab(browser, tmp_path_factory):
                 assert server.poll() is None, "JupyterLab did not start"
                 time.sleep(0.2)
             about = json.loads(next(found[0].parent.glob("jpserver-*.json")).read_bytes())
-            page = browser.new_page(viewport={"width": 1280, "height": 800})
+            page = new_window(viewport={"width": 1280, "height": 800}).new_page()
 
             def open_notebook(name):
                 path = f"lab/tree/notebooks/{name}.ipynb?reset&token={about['token']}"

@@ -6,9 +6,9 @@ import pytest
 
 
 @pytest.fixture
-def results(browser, site):
+def results(new_window, site):
     """The page and the anchor that each result of a search leads to, in order."""
-    context = browser.new_context(offline=True)
+    context = new_window(offline=True)
     page = context.new_page()
 
     def results(query):
