@@ -17,7 +17,7 @@ Numbers: TypeAlias = Array | np.float64
 #: An array, or any plain number.
 Amounts: TypeAlias = Array | float
 #: A user's function, which may be written for single numbers or for arrays.
-UserFunction: TypeAlias = Callable[[Any], ArrayLike]
+UserFunction: TypeAlias = Callable[[Any], float | NDArray[Any]]
 #: Stands in for zero where that would divide.
 TINY = 1e-300
 

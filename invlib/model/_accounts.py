@@ -1,5 +1,6 @@
 """Put money on a cycle's totals."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -57,12 +58,12 @@ class Accounts:
         self.scale = scale = demand_scale(run.model.price, price)
         with np.errstate(all="ignore"):
             if order:
-                stocked = run.stocked(order, stockout_time, scale)
-                short = run.short(order, stockout_time, cycle, scale)
+                stocked: Mapping[str, Amounts] = run.stocked(order, stockout_time, scale)
+                short: Mapping[str, Amounts] = run.short(order, stockout_time, cycle, scale)
             else:
                 stocked = converged(run.stocked, stockout_time, scale)
                 short = converged(run.short, stockout_time, cycle, scale)
-            self.totals: Totals = added(stocked, _NO_SHORTAGE | short)
+            self.totals: Totals = added(stocked, {**_NO_SHORTAGE, **short})
             totals, self.span = self.totals, present_span(cycle, costs.discount_rate)
             self.per_scale = money(costs, totals)
             if run.interest:

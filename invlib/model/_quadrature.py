@@ -149,7 +149,7 @@ def merged(*kinks: Iterable[float]) -> tuple[float, ...]:
     return tuple(sorted(set[float]().union(*kinks)))
 
 
-def converged(compute: Callable[..., Totals], *arguments: Amounts) -> Totals:
+def converged(compute: Callable[..., Totals], *arguments: Amounts) -> dict[str, Array]:
     """Call ``compute(order, *arguments)`` with more nodes until two answers agree.
 
     Every total of a case is infinite if one is not finite, and NaN if they do not converge.

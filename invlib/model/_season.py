@@ -74,7 +74,7 @@ class Season:
         opens, orders, ends = self.cycles(plan)
         run, stocked = self.run, converged(self.stocked, orders, ends)
         short = converged(self.short, opens, orders)
-        totals = np.add(stocked["flow"], short["backlog"])
+        totals = stocked["flow"] + short["backlog"]
         if not np.isfinite(totals).all():
             at = np.isfinite(totals).argmin()
             ranges = [(run.demand, opens[at], ends[at])]

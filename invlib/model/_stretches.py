@@ -1,7 +1,7 @@
 """Stock that runs down or builds up, and customers who wait, each on a grid of a given order."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -175,7 +175,7 @@ def present_span(duration: Amounts, discount_rate: float) -> Amounts:
     return -np.expm1(-discount_rate * duration) / discount_rate if discount_rate else duration
 
 
-def added(first: Totals, *others: Totals) -> Totals:
+def added(first: Mapping[str, Amounts], *others: Mapping[str, Amounts]) -> Totals:
     found = dict(first)
     for other in others:
         found |= {name: found[name] + x if name in found else x for name, x in other.items()}
