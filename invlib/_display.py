@@ -1,7 +1,6 @@
 """Markdown as the output of a cell."""
 
 from dataclasses import dataclass
-from typing import Any
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,5 +23,4 @@ def say(markdown: str) -> None:
     """Display a sentence that a cell has worked out, as part of the text."""
     from IPython.display import display
 
-    publish: Any = display
-    publish(Text(markdown))
+    display(Text(markdown))

@@ -8,29 +8,39 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
 from itertools import pairwise
-from numbers import Real
-from typing import Any
+from numbers import Integral, Real
+from typing import Any, cast
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 from sympy.core.function import AppliedUndef
 
 from invlib._display import Text, say
-from invlib._formulas import cases, source, structure, typeset
+from invlib._formulas import cases, names, source, structure, typeset
 from invlib._formulas.closed_forms import integrated
 from invlib._formulas.convergence import converged
 from invlib._formulas.evaluate import Scope
-from invlib._formulas.tidying import tidied
+from invlib._formulas.quadrature import Rule
+from invlib._formulas.series import series, series_in
+from invlib._formulas.shortening import closed_form, shortened
+from invlib._formulas.structure import Formula
+from invlib._formulas.tidying import tidied, with_decimals, with_fractions
+from invlib._inputs import Array, Positions
 from invlib.errors import ConvergenceError, Refusal
 
 __all__ = ["code", "cut", "equation", "given", "numeric", "worked"]
 
 
-def cut(expression: Any, order: int = 1, *, only: Any = None) -> Any:
+def cut(
+    expression: Formula, order: int = 1, *, only: sp.Basic | type[sp.Basic] | None = None
+) -> sp.Expr:
     """Truncate: replace each exponential by its series, as far as the power `order`.
 
     Outside integrals, a product of exponentials is joined into one first. With `only`, a symbol or
-    a kind such as ``sp.Integral``, just the exponentials that contain it are truncated.
+    a kind such as ``sp.Integral``, just the exponentials that contain it are truncated. A part of
+    an exponent that shares no symbol with the rest, as in exp(θT − bp), counts as an exponential
+    of its own. A name that `Cycle.written_out` has kept stays a name.
 
     >>> import sympy as sp
     >>> from invlib.algebra import cut
@@ -38,16 +48,19 @@ def cut(expression: Any, order: int = 1, *, only: Any = None) -> Any:
     >>> cut(3 * sp.exp(x), 2)
     3*x**2/2 + 3*x + 3
     """
-
-    def series(x: Any) -> Any:
-        return sum(x**n / math.factorial(n) for n in range(order + 1))
-
+    if not isinstance(order, Integral | sp.Integer) or order < 0:
+        raise Refusal(f"the order of a series must be 0, 1, 2 and so on, not {order!r}")
     if only is None:
-        return sp.powsimp(expression, combine="exp").replace(sp.exp, series)
-    return sp.S(expression).replace(sp.exp, lambda x: series(x) if x.has(only) else sp.exp(x))
+        return _formula(
+            sp.powsimp(expression, combine="exp").replace(sp.exp, lambda x: series(x, order))
+        )
+    found = _formula(expression).replace(
+        sp.exp, lambda x: series_in(x, order, only) if x.has(only) else sp.exp(x)
+    )
+    return _formula(found)
 
 
-def given(expression: Any, *times: Any) -> Any:
+def given(expression: Formula, *times: Formula) -> sp.Expr:
     """The piece of a piecewise expression that holds when the `times` come in this order.
 
     A corner may be written with `Piecewise`, `Min`, `Max`, `Abs`, `sign` or `Heaviside`.
@@ -63,7 +76,9 @@ def given(expression: Any, *times: Any) -> Any:
     return cases.settled(formula, cases.Facts().plus(*tests))
 
 
-def worked(expression: Any, by: Sequence[Any] = (), *, where: Iterable[Any] = ()) -> Any:
+def worked(
+    expression: Formula, by: Sequence[sp.Expr] = (), *, where: Iterable[sp.Basic] = ()
+) -> sp.Expr:
     """The expression with its definite integrals done, and its terms grouped `by` some symbols.
 
     It integrates sums of powers, polynomials times exponentials, and polynomials times a power or
@@ -73,6 +88,10 @@ def worked(expression: Any, by: Sequence[Any] = (), *, where: Iterable[Any] = ()
     case for each order of the corners and limits. `where` lists inequalities that are known to
     hold, which leaves fewer cases. A case in which an integral diverges is left out.
 
+    A formula with names that `Cycle.written_out` has kept also keeps its shape, unless it is to be
+    grouped `by` some symbols. Each integral is done where it stands, and a part is multiplied out
+    only if that shortens it.
+
     >>> import sympy as sp
     >>> from invlib.algebra import worked
     >>> D, theta, mu, t, u, T = sp.symbols("D theta mu t u T", positive=True)
@@ -81,26 +100,31 @@ def worked(expression: Any, by: Sequence[Any] = (), *, where: Iterable[Any] = ()
     >>> worked(sp.Integral(sp.Min(t, mu), (t, 0, T)), where=[mu <= T])
     T*mu - mu**2/2
     """
-    formula, *tests = _with_one_symbol_a_name(expression, *where)
-    structure.check_nesting(formula)
-    # With floats, factors that should cancel differ in their last bits.
-    fractions = {x: sp.Rational(str(x)) for x in sp.Tuple(formula, *tests).atoms(sp.Float)}
-    exact, *tests = sp.Tuple(formula, *tests).xreplace(fractions)
+    typed, *tests = _with_one_symbol_a_name(expression, *where)
+    structure.check_nesting(typed)
+    plain, kept = names.as_symbols(sp.Tuple(typed, *tests))
+    exact, *tests = with_fractions(plain)
+    keeps_shape = bool(kept) and not by
+    work = (
+        partial(integrated, exact, tidy=closed_form) if keeps_shape else partial(integrated, exact)
+    )
     try:
-        found = cases.by_cases(partial(integrated, exact), cases.Facts().plus(*tests))
+        found = cases.by_cases(work, cases.Facts().plus(*tests))
     except cases.TooManyCases:
-        return formula
+        return typed
     if found is sp.nan or (found == exact and found.has(sp.Integral)):
-        return formula
+        return typed
+    tidy = shortened if keeps_shape else partial(tidied, by=by)
     if isinstance(found, sp.Piecewise):
-        found = sp.Piecewise(*((tidied(piece, by), test) for piece, test in found.args))
+        found = sp.Piecewise(*((tidy(piece), test) for piece, test in structure.pieces_of(found)))
     else:
-        found = tidied(found, by)
-    decimals = {x: sp.Float(x) for x in found.atoms(sp.Rational) if x.q % 5 == 0}
-    return found.xreplace(decimals) if fractions else found
+        found = tidy(found)
+    return _formula((with_decimals(found) if plain.has(sp.Float) else found).xreplace(kept))
 
 
-def equation(*sides: Any, number: int | str = "", about: Any = None, span: Any = ()) -> None:
+def equation(
+    *sides: object, number: int | str = "", about: object = None, span: Sequence[Formula] = ()
+) -> None:
     """Display the `sides` of an equation, with its `number` at the right margin.
 
     A side is a SymPy expression, a number, a matrix such as a Hessian, or LaTeX as text. A long
@@ -108,18 +132,16 @@ def equation(*sides: Any, number: int | str = "", about: Any = None, span: Any =
     approximation, such as a truncated series, and follows ≈. It may be a list of sides that equal
     each other. `span` is ``(start, end)``, the stretch of the time t in which the equation holds.
     """
-    listed = list(sides)
-    if about is not None:
-        listed += about if isinstance(about, list) else [about]
-    listed = [_as_side(side) for side in listed]
+    approximations = [] if about is None else about if isinstance(about, list) else [about]
+    listed = [_as_side(side) for side in (*sides, *approximations)]
     shown = [at for at, side in enumerate(listed) if at < 2 or side != listed[at - 1]]
     signs = [r"\approx" if at == len(sides) else "=" for at in shown[1:]]
-    interval = (sp.S(span[0]), sp.Symbol("t"), sp.S(span[1])) if span else ()
+    interval = (sp.sympify(span[0]), sp.Symbol("t"), sp.sympify(span[1])) if span else ()
     say(typeset.display([listed[at] for at in shown], str(number), signs, interval))
 
 
 @cache
-def numeric(expression: Any) -> Callable[..., Any]:
+def numeric(expression: Formula) -> Callable[..., Any]:
     """A function of arrays that takes the expression's symbols by name, and ignores other names.
 
     Integrals are found by quadrature. One that does not converge raises `ConvergenceError`.
@@ -129,36 +151,52 @@ def numeric(expression: Any) -> Callable[..., Any]:
     >>> numeric(sp.Symbol("A") / sp.Symbol("T"))(A=50, T=4, h=2)
     12.5
     """
-    formula = sp.S(expression)
+    formula = names.unfolded(_formula(expression))
     structure.check_nesting(formula)
-    names = sorted({symbol.name for symbol in structure.symbols_in(formula)})
+    needed = sorted({symbol.name for symbol in structure.symbols_in(formula)})
     has_integrals = formula.has(sp.Integral)
-    has_gaps = any(x.args[-1].cond is not sp.true for x in formula.atoms(sp.Piecewise))
+    has_gaps = any(
+        structure.pieces_of(x)[-1][1] is not sp.true for x in formula.atoms(sp.Piecewise)
+    )
 
-    def evaluate(**values: Any) -> Any:
-        if missing := [name for name in names if name not in values]:
+    def evaluate(**values: ArrayLike) -> Any:
+        if missing := [name for name in needed if name not in values]:
             raise TypeError(f"the formula needs a value for {', '.join(missing)}")
-        numbers = {name: _as_floats(values[name]) for name in names}
+        numbers = {name: _as_floats(values[name]) for name in needed}
         found = _by_quadrature(formula, numbers) if has_integrals else Scope(numbers).value(formula)
         if has_gaps and np.geterr()["invalid"] != "ignore" and np.isnan(found).any():
             warnings.warn("no case of the formula holds, so it gives NaN", RuntimeWarning, 2)
-        is_plain = type(found) is np.float64 and all(type(values[x]) in (int, float) for x in names)
+        is_plain = type(found) is np.float64 and all(
+            type(values[x]) in (int, float) for x in needed
+        )
         return float(found) if is_plain else found
 
     return evaluate
 
 
-def code(name: str, result: Any, parts: Mapping[Any, Any], inputs: Mapping[str, float]) -> Text:
+def code(
+    name: str, result: Formula, parts: Mapping[Any, Formula], inputs: Mapping[str, float]
+) -> Text:
     """Write out a plain Python function that computes the `parts` in turn, and returns `result`.
 
     The `inputs` that it uses become its defaults. Any other symbol is a required argument.
     """
-    if sp.Tuple(result, *parts.values()).has(sp.Integral, AppliedUndef):
+    steps: dict[str, sp.Expr] = {}
+    for part, formula in [*parts.items(), (None, result)]:
+        steps |= {x: y for x, y in names.steps(_formula(formula)).items() if x not in steps}
+        if part is not None:
+            steps[str(part)] = structure.as_levels(_formula(formula))
+    last = structure.as_levels(_formula(result))
+    if sp.Tuple(last, *steps.values()).has(sp.Integral, AppliedUndef):
         return Text("*An integral is left, so the series gives no formula to copy.*")
-    return Text(f"```python\n{source.function(name, result, parts, inputs)}\n```")
+    return Text(f"```python\n{source.function(name, last, steps, inputs)}\n```")
 
 
-def _as_side(side: Any) -> Any:
+def _formula(typed: object) -> sp.Expr:
+    return cast(sp.Expr, sp.sympify(typed))
+
+
+def _as_side(side: object) -> typeset.Side:
     """A formula as it is, and anything else as LaTeX."""
     if isinstance(side, sp.MatrixBase):
         return typeset.as_matrix(side.tolist())
@@ -172,7 +210,7 @@ def _as_side(side: Any) -> Any:
     return typeset.as_matrix(np.atleast_2d(numbers).tolist())
 
 
-def _with_one_symbol_a_name(*formulas: Any) -> Any:
+def _with_one_symbol_a_name(*formulas: object) -> list[sp.Expr]:
     """An integral's own variable stands for its namesakes, and otherwise the first that is met."""
     for formula in formulas:
         if not isinstance(formula, sp.Basic | sp.MatrixBase | Real | str):
@@ -180,9 +218,15 @@ def _with_one_symbol_a_name(*formulas: Any) -> Any:
             raise Refusal(f"{formula!r} is not a formula{advice}")
     together = sp.Tuple(*formulas)
     variables = [x for integral in together.atoms(sp.Integral) for x in integral.variables]
-    met = [x for x in sp.preorder_traversal(together) if x.is_Symbol and not x.is_Dummy]
+    # A kept name comes first, since it would be written out if one of its symbols changed.
+    kept = sorted(structure.parts(names.Kept, together), key=str)
+    met = [
+        x
+        for x in sp.preorder_traversal([*kept, together])
+        if isinstance(x, sp.Symbol) and not x.is_Dummy
+    ]
     chosen = {x.name: x for x in [*met[::-1], *variables] if not x.is_Dummy}
-    return together.xreplace({x: chosen[x.name] for x in met if x != chosen[x.name]})
+    return list(together.xreplace({x: chosen[x.name] for x in met if x != chosen[x.name]}))
 
 
 def _as_floats(value: Any) -> Any:
@@ -192,12 +236,12 @@ def _as_floats(value: Any) -> Any:
     return 1.0 * (np.asarray(value) if isinstance(value, list | tuple | complex) else value)
 
 
-def _by_quadrature(formula: Any, numbers: Mapping[str, Any]) -> Any:
+def _by_quadrature(formula: sp.Expr, numbers: Mapping[str, Array]) -> Array:
     shape = np.broadcast_shapes(*map(np.shape, numbers.values()))
     flat = {name: np.broadcast_to(x, shape).ravel() for name, x in numbers.items()}
 
-    def scope(rule: Any, chosen: Any) -> Scope:
-        return Scope({"": chosen} | {name: x[chosen] for name, x in flat.items()}, rule)
+    def scope(rule: Rule, chosen: Positions) -> Scope:
+        return Scope({"": chosen.astype(float)} | {name: x[chosen] for name, x in flat.items()}, rule)
 
     with np.errstate(all="ignore"):
         (values,), _, (is_right,) = converged([formula], scope, math.prod(shape))
@@ -209,4 +253,5 @@ def _by_quadrature(formula: Any, numbers: Mapping[str, Any]) -> Any:
             f"could not compute {what}: an integral diverges, has no value, or varies too quickly",
             place=place,
         )
-    return values.reshape(shape)[()]
+    found: Array = values.reshape(shape)[()]
+    return found

@@ -8,11 +8,13 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from invlib import tables
+from invlib._inputs import Array
 from invlib.sensitivity import find_name, parse
 
 __all__ = [
@@ -48,6 +50,13 @@ READINGS: dict[str, dict[str, Any]] = {
     for name, dashes in _DASHES.items()
 } | {"printed": {"color": "k", "linestyle": "", "marker": "o", "mfc": "none", "label": "paper"}}
 
+#: What each kind of figure shows, by the label that it carries.
+CAPTIONS = {
+    "convexity": "the objective around the optimum",
+    "cycle": "the stock through one cycle",
+    "sensitivity": "how the optimum moves when each input rises by 10%",
+}
+
 _OPTIMA = {
     "printed": "the paper's policy",
     "as printed": "optimum of its formulas",
@@ -79,7 +88,9 @@ class _SelfShowing(Figure):
         return _as_png(self)
 
 
-def new(rows: int = 1, columns: int = 1, *, height: float = 3.2, **options: Any) -> Any:
+def new(
+    rows: int = 1, columns: int = 1, *, height: float = 3.2, **options: Any
+) -> tuple[Figure, Any]:
     """Start a figure of the page's width, and return it and its axes like ``plt.subplots``.
 
     This also sets Matplotlib's defaults to the book's style.
@@ -116,7 +127,7 @@ def contours(
         _shade(axes, x, y, z, levels, "%.7g")
 
 
-def contours_from(axes: Axes, x: ArrayLike, y: ArrayLike, z: Any, best: float) -> None:
+def contours_from(axes: Axes, x: ArrayLike, y: ArrayLike, z: Array, best: float) -> None:
     """Shade a surface by up to four round per cents from its `best` value.
 
     Where `z` is a masked array, the masked part is shaded but has no lines.
@@ -130,7 +141,12 @@ def contours_from(axes: Axes, x: ArrayLike, y: ArrayLike, z: Any, best: float) -
 
 
 def _shade(
-    axes: Axes, x: ArrayLike, y: ArrayLike, z: ArrayLike, levels: ArrayLike, style: Any
+    axes: Axes,
+    x: ArrayLike,
+    y: ArrayLike,
+    z: ArrayLike,
+    levels: ArrayLike,
+    style: str | dict[float, str],
 ) -> None:
     heights = np.asarray(levels, dtype=float)
     bands = mpl.colors.BoundaryNorm(heights, _SHADES.N, extend="both")
@@ -149,12 +165,14 @@ def _shade(
         label.set(position=(x_share, y_share), transform=axes.transAxes)
 
 
-def _is_bowl(z: Any) -> bool:
+def _is_bowl(z: Array) -> bool:
     rim = np.concatenate([z[0], z[-1], z[:, 0], z[:, -1]])
     return bool(np.nanmean(rim) > np.nanmean(z))
 
 
-def cycle(times: ArrayLike, stock: ArrayLike, stages: Mapping[str, tuple[float, str]]) -> Any:
+def cycle(
+    times: ArrayLike, stock: ArrayLike, stages: Mapping[str, tuple[float, str]]
+) -> tuple[Figure, Axes]:
     """Sketch one cycle with no scale, and return its figure and axes.
 
     `stages` maps the name of the time at which each stage ends to that time and a few words.
@@ -186,8 +204,8 @@ def bars(shifts: pd.DataFrame, titles: Mapping[str, str]) -> Figure:
         axes.set(xlabel=f"change in {title} (%)", xlim=(-reach, reach))
     names = [re.sub(r"^\w_\w$", r"$\g<0>$", tables.with_symbols(name)) for name in shown.index]
     panels[0, 0].set(yticks=range(len(shown)), yticklabels=names, ylabel="input raised by 10%")
-    result: Figure = figure
-    return result
+    figure.set_label("sensitivity")
+    return figure
 
 
 def surface(axes: Axes, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Any:
@@ -225,8 +243,7 @@ def stock_and_cost(
     contours(landscape, *surface)
     mark(landscape, *best, reading="exact")
     landscape.set(xlabel=names[0], ylabel=names[1], title=names[2])
-    result: Figure = figure
-    return result
+    return figure
 
 
 def sensitivity(axes: Axes, readings: Mapping[str, pd.Series], name: str) -> None:
@@ -260,8 +277,7 @@ def show(figure: Figure, *, caption: str, alt: str) -> None:
     """
     from IPython.display import display
 
-    publish: Any = display
-    publish(
+    display(
         {"image/png": _as_png(figure), "text/plain": alt},
         metadata={"invlib": {"alt": alt}, "image/png": {"alt": alt}},
         raw=True,
@@ -281,7 +297,7 @@ def add_legend(figure: Figure) -> None:
     """Give the panels one legend, below them, unless there is one already."""
     if figure.legends or any(axes.get_legend() for axes in figure.axes):
         return
-    entries: dict[str, Any] = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))

@@ -16,6 +16,9 @@ from invlib._numerals import LOOKALIKES, latin, per_cent_of
 
 __all__ = ["changed", "one_at_a_time", "shifts"]
 
+#: How the heading of a column of per cent changes begins.
+CHANGE_IN = "% change in "
+
 _NUMBER = r"(?:[1-9]\d{0,2}(?:,\d{3})+\.?\d*|\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _CHANGE = re.compile(rf"(\w+)(?: *= *([+-]?{_NUMBER})|((?: *[+-] *| +){_NUMBER}) *%)")
 
@@ -107,6 +110,20 @@ def one_at_a_time(
             raise
         rows.append(row)
     return pd.DataFrame(rows, index=index)
+
+
+def with_per_cents(table: pd.DataFrame) -> pd.DataFrame:
+    """The table, and then each result's change from the first row in per cent, to four decimals.
+
+    A result that is zero in the first row has no such change. A table that has them stays as it is.
+    """
+    if any(per_cent_of(str(name)) for name in table.columns):
+        return table
+    results = table.select_dtypes("number").astype(float)
+    base = results.iloc[0].replace(0, np.nan)
+    # Adding zero drops the sign of −0.0.
+    changes = (100 * (results - base) / base.abs()).round(4) + 0.0
+    return pd.concat([table, changes.add_prefix(CHANGE_IN)], axis=1)
 
 
 def shifts(solve: Callable[..., Mapping[str, float]], inputs: Mapping[str, float]) -> pd.DataFrame:

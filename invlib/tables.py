@@ -6,12 +6,15 @@ import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from invlib._display import Text, say
+
+if TYPE_CHECKING:
+    import sympy as sp
 
 __all__ = [
     "Text",
@@ -26,6 +29,8 @@ __all__ = [
 ]
 
 
+_Rows: TypeAlias = pd.DataFrame | Mapping[Any, object]
+
 #: What the pages call each reading.
 NAMES = {
     "printed": "paper",
@@ -35,7 +40,7 @@ NAMES = {
 }
 
 
-def show(table: Any, formats: str | Mapping[str, str] = ".5g", *, caption: str = "") -> Text:
+def show(table: _Rows, formats: str | Mapping[str, str] = ".5g", *, caption: str = "") -> Text:
     """Lay out every row of a table, rounded so that no floating-point noise shows.
 
     Parameters
@@ -88,7 +93,7 @@ def _guarded(cell: str) -> str:
     return text.replace(r"\$", r"<span>\$</span>") if is_pair else text
 
 
-def policies(table: Any, caption: str) -> Text:
+def policies(table: _Rows, caption: str) -> Text:
     """`show` a row for each policy, with symbols for headings and the pages' names for readings.
 
     Numbers of 10 or more get two decimals, and times and other small ones get four.
@@ -117,14 +122,16 @@ def with_symbols(label: str) -> str:
         letters = name[1]
         with suppress(KeyError):
             if letters.islower():
-                letters = unicodedata.lookup(f"GREEK SMALL LETTER {letters}")
+                letters = unicodedata.lookup(
+                    f"GREEK SMALL LETTER {letters.replace('lambda', 'lamda')}"
+                )
         return letters + name[2].translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
 
     return re.sub(r"(?<= )-(?=[\d.])", "−", re.sub(r"\b([A-Za-z]+)(\d?)\b", symbol, label))
 
 
 def equations(
-    pairs: Mapping[str, tuple[Any, Any]],
+    pairs: Mapping[str, tuple["sp.Expr", "sp.Expr"]],
     *,
     differing: Collection[str] = (),
     wrap: bool = False,

@@ -1,23 +1,29 @@
 """Take a piecewise formula apart into cases, in each of which it has one piece."""
 
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
 import sympy as sp
-from scipy.optimize import linprog
+from scipy.optimize import nnls
+from sympy.logic.boolalg import Boolean
 
-from invlib._formulas.structure import remembered
+from invlib._formulas.structure import Node, operands, pieces_of, remembered
 
 _MOST_CASES = 24
+_ROUNDING = 1e-12
+
+# A case's value, the tests that it passed, and the opposites of those that it failed.
+_Branch: TypeAlias = tuple[sp.Expr, list[Boolean], list[Boolean]]
 
 
 class Undecided(Exception):
     """The facts do not say whether this `test` holds."""
 
-    def __init__(self, test: Any) -> None:
+    def __init__(self, test: Boolean) -> None:
         self.test = test
 
 
@@ -29,12 +35,18 @@ class TooManyCases(Exception):
 class Facts:
     """Some inequalities that hold, each kept as an expression that is at least zero."""
 
-    margins: frozenset[Any] = frozenset()
+    margins: frozenset[sp.Expr] = frozenset()
 
-    def plus(self, *tests: Any) -> "Facts":
-        return Facts(self.margins | {margin(x) for x in tests if x is not sp.true})
+    def plus(self, *tests: sp.Basic) -> "Facts":
+        # Of t ≥ 1 and t ≥ 2 only the second is kept, so that many corners do not pile up.
+        tightest: dict[sp.Expr, sp.Expr] = {}
+        for room in (*self.margins, *(margin(x) for x in tests if x is not sp.true)):
+            number, rest = room.as_coeff_Add()
+            if rest not in tightest or number < tightest[rest].as_coeff_Add()[0]:
+                tightest[rest] = room
+        return Facts(frozenset(tightest.values()))
 
-    def hold(self, test: Any) -> bool:
+    def hold(self, test: sp.Basic) -> bool:
         """Whether the test holds, apart from a tie. Raises `Undecided` if it may or may not."""
         if isinstance(test, sp.And | sp.Or):
             return (all if isinstance(test, sp.And) else any)(map(self.hold, test.args))
@@ -45,45 +57,55 @@ class Facts:
         if test in (sp.true, sp.false):
             return bool(test)
         if hasattr(test, "gts"):
-            for verdict, room in (True, margin(test)), (False, -margin(test)):
+            for verdict, room in zip((True, False), _both_ways(test), strict=True):
                 if _follows(room, self.margins):
                     return verdict
-        raise Undecided(test)
+        raise Undecided(cast(Boolean, test))
 
-    def piece(self, node: Any) -> Any:
+    def piece(self, node: sp.Basic) -> sp.Expr:
         """The piece that holds of a `Piecewise`, `Min`, `Max`, `Abs`, `sign` or `Heaviside`."""
         if isinstance(node, sp.Piecewise):
-            return next((piece for piece, test in node.args if self.hold(test)), sp.nan)
+            return next((piece for piece, test in pieces_of(node) if self.hold(test)), sp.nan)
         if isinstance(node, sp.Min | sp.Max):
             is_least = isinstance(node, sp.Min)
-            return reduce(lambda a, b: a if self.hold(a <= b) == is_least else b, node.args)
-        x = node.args[0]
-        above, below = {sp.Abs: (x, -x), sp.sign: (1, -1), sp.Heaviside: (1, 0)}[node.func]
-        return sp.S(above if self.hold(x >= 0) else below)
+            return reduce(lambda a, b: a if self.hold(a <= b) == is_least else b, operands(node))
+        x = operands(node)[0]
+        above = x if isinstance(node, sp.Abs) else sp.S.One
+        below = sp.S.Zero if isinstance(node, sp.Heaviside) else -above
+        return above if self.hold(x >= 0) else below
 
 
 PIECEWISE = sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, sp.Heaviside
 
 
-def margin(test: Any) -> Any:
-    if not hasattr(test, "gts"):
+@remembered
+def margin(test: sp.Basic) -> sp.Expr:
+    if not (hasattr(test, "gts") and hasattr(test, "lts")):
         raise ValueError(f"a condition must be an inequality that can hold, such as t < T: {test}")
-    return test.gts - test.lts
+    return sp.Add(test.gts, -test.lts)
 
 
-def settled(expression: Any, facts: Facts) -> Any:
+@remembered
+def _both_ways(test: sp.Basic) -> tuple[sp.Expr, sp.Expr]:
+    return margin(test), -margin(test)
+
+
+def settled(expression: Node, facts: Facts) -> Node:
     """The expression without the pieces and the conditions that the facts settle."""
 
-    def settle(node: Any) -> Any:
+    def settle(node: sp.Basic) -> sp.Basic:
         try:
-            return sp.S(facts.hold(node)) if node.is_Relational else facts.piece(node)
+            if node.is_Relational:
+                return sp.true if facts.hold(node) else sp.false
+            return facts.piece(node)
         except Undecided:
             return node
 
-    return expression.replace(lambda x: x.is_Relational or isinstance(x, PIECEWISE), settle)
+    found = expression.replace(lambda x: x.is_Relational or isinstance(x, PIECEWISE), settle)
+    return cast(Node, found)
 
 
-def by_cases(work: Callable[[Facts], Any], facts: Facts) -> Any:
+def by_cases(work: Callable[[Facts], sp.Expr], facts: Facts) -> sp.Expr:
     """What `work` gives, as a `Piecewise` over the answers to the questions that it asks."""
     cases = _branches(work, facts, [_MOST_CASES])
     if any(value is sp.nan for value, _, _ in cases):
@@ -93,8 +115,7 @@ def by_cases(work: Callable[[Facts], Any], facts: Facts) -> Any:
     return sp.Piecewise(*((value, sp.And(*yes)) for value, yes, _ in cases))
 
 
-def _branches(work: Callable[[Facts], Any], facts: Facts, room: list[int]) -> list[Any]:
-    """Each case's value, the tests that it passed, and the opposites of those that it failed."""
+def _branches(work: Callable[[Facts], sp.Expr], facts: Facts, room: list[int]) -> list[_Branch]:
     try:
         return [(work(facts), [], [])]
     except Undecided as doubt:
@@ -110,17 +131,30 @@ def _branches(work: Callable[[Facts], Any], facts: Facts, room: list[int]) -> li
 
 
 @remembered
-def _follows(claim: Any, margins: Iterable[Any]) -> bool:
-    """Whether `claim` ≥ 0 wherever the `margins` are. A linear programme looks for an exception."""
+def _follows(claim: sp.Expr, margins: frozenset[sp.Expr]) -> bool:
+    """Whether `claim` ≥ 0 wherever the `margins` are.
+
+    By Farkas' lemma it is so if it is a sum of multiples of them, and of terms that are positive.
+    """
     if claim.is_nonnegative or claim in margins:
         return True
     if not margins:
         return False
-    rows = [sp.expand_mul(x).as_coefficients_dict() for x in (claim, *margins)]
-    terms = list({term for row in rows for term in row})
-    first, *others = np.array([[float(row.get(x, 0)) for x in terms] for row in rows])
-    bounds = [
-        (float(x),) * 2 if x.is_number else (0 if x.is_nonnegative else None, None) for x in terms
-    ]
-    found = linprog(first, A_ub=-np.array(others), b_ub=np.zeros(len(others)), bounds=bounds)
-    return bool(found.status == 0 and found.fun >= -1e-12)
+    wanted, *known = map(_coefficients, (claim, *margins))
+    terms = list({term for row in (wanted, *known) for term in row})
+    known += [{term: 1.0} for term in terms if term.is_nonnegative]
+    target = np.array([wanted.get(x, 0) for x in terms])
+    columns = np.array([[row.get(x, 0) for row in known] for x in terms])
+    multiples = nnls(columns, target, maxiter=100 * len(known))[0]
+    sizes = np.abs(columns) @ multiples + np.abs(target)
+    gaps = np.abs(columns @ multiples - target)
+    return bool((gaps <= _ROUNDING * np.where(target == 0, sizes.max(), sizes)).all())
+
+
+@remembered
+def _coefficients(total: sp.Expr) -> dict[sp.Expr, float]:
+    found: dict[sp.Expr, float] = defaultdict(float)
+    for term in sp.Add.make_args(sp.expand_mul(total)):
+        number, rest = (term, sp.S.One) if term.is_number else term.as_coeff_Mul()
+        found[rest] += float(number)
+    return dict(found)

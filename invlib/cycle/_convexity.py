@@ -148,6 +148,7 @@ def convexity(outcome: "Outcome", titles: Mapping[Any, str], marked: str) -> Fig
         title = f"{objective}, compared with its best value" if _map(right, view) else objective
         right.set(title=title, xlabel=names[0], ylabel=names[1])
         figures.mark(right, *view.middle, **star)
+    figure.set_label("convexity")
     drawn: Figure = figure
     return drawn
 

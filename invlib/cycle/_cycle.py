@@ -1,6 +1,6 @@
 """A model that is nothing but its equations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from types import MappingProxyType
 from typing import Any
@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
 from invlib._display import Text
-from invlib._formulas.structure import Formula, Unsolved, as_formula, as_levels, key
+from invlib._formulas.structure import Formula, as_formula, as_levels, key
 from invlib.algebra import code
 from invlib.cycle import _writing
 from invlib.cycle._equations import Equations
@@ -20,6 +20,7 @@ from invlib.cycle._outcome import Outcome
 from invlib.cycle._pricer import Pricer
 from invlib.cycle._results import Best
 from invlib.cycle._stage import Stage
+from invlib.cycle._written_out import written_out
 from invlib.errors import Refusal
 
 
@@ -139,21 +140,21 @@ class Cycle:
         changed._equations.former_inputs = {*self._equations.inputs, *self._equations.former_inputs}
         return changed
 
-    def written_out(self, expression: Any) -> Any:
+    def written_out(
+        self, expression: Formula, *, keep: Iterable[sp.Symbol | str] | None = None
+    ) -> sp.Expr:
         """The `expression` with its defined names replaced, and the levels that have a formula.
 
-        The result is ready for `algebra.worked`. A name that only an equation gives stays as it is,
-        so a derivative of the result holds that name fixed. A level with no formula stays too, and
-        a derivative through it is refused.
+        The result is ready for `algebra.worked`. A level with no formula stays as it is, and a
+        derivative through it is refused.
+
+        The defined names in `keep`, such as ``[D, theta]``, stay names through `algebra.worked`
+        and `algebra.cut`, and `sympy.diff` applies the chain rule to them.
+
+        A name that only an equation gives always stays. Without `keep`, a derivative holds that
+        name fixed. With any `keep`, even an empty list, a derivative through it is refused.
         """
-        equations, formula = self._equations, self._expanded(expression)
-        symbols = {key(x): x for x in (*equations.constants, *equations.symbols.values())}
-
-        def marked(level: Any) -> Any:
-            behind = equations.dependence.hidden(level.func(0)) & symbols.keys()
-            return Unsolved(level, *(symbols[x] for x in sorted(behind)))
-
-        return formula.replace(lambda x: x.func in equations.stages, marked)
+        return written_out(self, expression, keep)
 
     def code(self, name: str, inputs: Mapping[str, float]) -> Text:
         """The objective as a plain Python function to copy, as `algebra.code` writes one.
@@ -194,7 +195,8 @@ class Cycle:
         return self._replaced(as_levels(sp.S(expression)), self._formulas())
 
     def _formulas(self) -> dict[Any, Any]:
-        return {x: sp.S(y) for x, y in self.define.items() if not isinstance(y, tuple | list)}
+        rules = self.define.items()
+        return {x: as_levels(sp.S(y)) for x, y in rules if not isinstance(y, tuple | list)}
 
     def _replaced(self, expression: Any, named: Mapping[Any, Any]) -> Any:
         def expanded(node: Any) -> Any:
@@ -203,7 +205,9 @@ class Cycle:
             parts = [expanded(part) for part in node.args]
             for level, formula in self.levels.items():
                 if node.func == level.func:
-                    return _at_time(expanded(sp.sympify(formula)), level.args[0], parts[0])
+                    return _at_time(
+                        expanded(as_levels(sp.sympify(formula))), level.args[0], parts[0]
+                    )
             return node if parts == list(node.args) else node.func(*parts)
 
         return expanded(sp.S(expression))

@@ -1,7 +1,7 @@
 """Draw a policy's stock through one cycle."""
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -24,8 +24,8 @@ _CROWDED = 0.04
 
 
 def objective_name(cycle: "Cycle") -> str:
-    if cycle.objective.is_Symbol:
-        return str(cycle.objective)
+    if isinstance(cycle.objective, sp.Symbol):
+        return cycle.objective.name
     name = "cost" if cycle.maximise is None else "profit"
     return "objective" if name in map(key, [*cycle.define, *cycle.decide]) else name
 
@@ -35,11 +35,11 @@ def cycle(outcome: "Outcome") -> Figure:
         raise Refusal("a cycle with no stages has no stock to draw")
     figure, axes = figures.new(height=3 + 0.2 * ((len(stages) + 1) // 2))
     axes.axhline(0, color=figures.COLOURS["guide"], linewidth=0.8)
-    ends: dict[Any, float] = {}
+    ends: dict[sp.Expr, float] = {}
     for at, stage in enumerate(stages):
         colour = _STAGE_COLOURS[at % len(_STAGE_COLOURS)]
         name = ": ".join(filter(None, [label(stage.level), stage.name.replace("$", r"\$")]))
-        for count, term in enumerate(_terms(outcome, stage)):
+        for count, term in enumerate(terms_of_stage(outcome, stage)):
             start, end = (outcome.at(x, **term) for x in stage.span)
             times = np.linspace(start, end, 61)
             levels = outcome.at(stage.level, **{stage.time.name: times}, **term)
@@ -58,11 +58,11 @@ def cycle(outcome: "Outcome") -> Figure:
     axes.set(xlabel=f"time {label(stages[0].time)}", ylabel="stock (units)")
     axes.margins(x=0.01)
     figure.legend(loc="outside lower center", ncols=2)
-    drawn: Figure = figure
-    return drawn
+    figure.set_label("cycle")
+    return figure
 
 
-def _terms(outcome: "Outcome", stage: Stage) -> list[dict[str, float]]:
+def terms_of_stage(outcome: "Outcome", stage: Stage) -> list[dict[str, float]]:
     """Values for the variables that reach a stage: each term of a sum, or three of an integral."""
     equations = outcome._pricer.equations
     wanted = equations.unbound(sp.Tuple(stage.level, *stage.span))
@@ -79,7 +79,7 @@ def _terms(outcome: "Outcome", stage: Stage) -> list[dict[str, float]]:
     return terms
 
 
-def label(expression: Any) -> str:
+def label(expression: sp.Expr) -> str:
     """Matplotlib sets symbols and sums of them as mathematics. Anything else stays plain text."""
     text = re.sub(r"\\(left|right)", "", latex(expression))
     if re.fullmatch(r"(\\(?!text|begin)[A-Za-z]+|[\w{}^()+\-., ])*", text, flags=re.ASCII):

@@ -12,15 +12,16 @@ from matplotlib.figure import Figure
 
 from invlib import figures
 from invlib._formulas.quadrature import RULES
+from invlib._formulas.structure import Formula
 from invlib._inputs import Array
-from invlib.cycle import _cases, _drawings, _manuscript
+from invlib.cycle import _cases, _drawings, _manuscript, _manuscript_files
 from invlib.cycle._inputs import warn_of_signs
 from invlib.cycle._levels import TIE
 from invlib.cycle._outcome import Labels, Outcome, listed
 from invlib.cycle._pricer import Pricer, describe
 from invlib.cycle._search import best_policy
 from invlib.errors import ConvergenceError, MissingOptimumError, NoOptimumError, Refusal
-from invlib.sensitivity import shifts
+from invlib.sensitivity import shifts, with_per_cents
 from invlib.tables import with_symbols
 
 if TYPE_CHECKING:
@@ -92,12 +93,14 @@ class Best(Outcome):
         inputs: Iterable[Any] | None = None,
         results: Iterable[Any] | None = None,
         percents: Iterable[float] = (-20, -10, 10, 20),
+        *,
+        relative: bool = False,
     ) -> pd.DataFrame:
         """Change some `inputs`, one at a time, by each of the `percents`, and solve again.
 
         By default it changes every input that the cycle uses, unless that is zero or is declared a
         whole number. The columns are the `results`, by default the decisions, and then the
-        objective.
+        objective. With `relative`, a column such as "% change in T" follows for each of them.
 
         A column "note" appears if any row rests on a limit or a constraint, falls in another of the
         objective's `cases`, or has no answer. Rows are labelled like ``"A +10%"``.
@@ -117,6 +120,7 @@ class Best(Outcome):
         for name in self._pricer.equations.whole & set(table.columns):
             table[name] = table[name].astype("Int64" if table[name].hasnans else int)
         notes = table.pop("note")
+        table = with_per_cents(table) if relative else table
         return table.assign(note=notes) if notes.any() else table
 
     def plot_sensitivity(self, results: Labels, inputs: Labels | None = None) -> Figure:
@@ -139,28 +143,42 @@ class Best(Outcome):
         path: str | os.PathLike[str],
         *,
         title: str = "An inventory model",
-        derived: Mapping[Any, Any] | None = None,
-        table: pd.DataFrame | None = None,
-        figure: Figure | None = None,
+        derived: Mapping[Any, Formula] | None = None,
+        table: _manuscript.Several[pd.DataFrame] | None = None,
+        figure: _manuscript.Several[Figure] | None = None,
         overwrite: bool = False,
+        notation: Mapping[Any, str] | None = None,
     ) -> Path:
-        """Write a LaTeX article of the model, its optimum, a table and a figure. Returns its path.
+        """Write a LaTeX article of the model, its solution and its optimum. Returns its path.
+
+        It derives the closed forms and the first-order conditions, where they are short.
 
         Parameters
         ----------
         path
-            Ends in ``.tex``. The figure goes beside it, as ``<name>-figure.pdf``.
+            Ends in ``.tex``. The figures go beside it, as ``<name>-figure.pdf``,
+            ``<name>-figure-2.pdf`` and so on.
         derived
-            ``{left side: right side}`` for closed forms to add to the model's own equations.
+            ``{left side: right side}`` for formulas of your own. One for a level, a defined name
+            or ``sp.Derivative(TP, T)`` takes the place of ours.
         table, figure
-            These default to `sensitivity()` and `plot_convexity()`.
+            One, a list, or a dict by their captions. They default to `sensitivity()`, and to
+            `plot_convexity()` and `plot_cycle()`. A sensitivity table gains its per cent changes.
         overwrite
-            A file that has been edited since it was written is replaced only if this is true.
+            A file that we did not write, or that has been edited, is replaced only if this is true.
+        notation
+            ``{symbol: what it means}``, for the table of notation.
         """
-        target = _manuscript.free_path(path, overwrite)
-        table = self.sensitivity() if table is None else table
+        target = _manuscript_files.free_path(path, overwrite)
         _manuscript.write(
-            self, target, title, derived or {}, table, figure or self.plot_convexity()
+            self,
+            target,
+            title=title,
+            notation=notation or {},
+            derived=derived or {},
+            table=table,
+            figure=figure,
+            overwrite=overwrite,
         )
         return target
 

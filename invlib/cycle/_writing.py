@@ -1,11 +1,13 @@
 """A cycle's own equations as LaTeX, for the page and for a manuscript."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
 from invlib._formulas import typeset
-from invlib._formulas.typeset import followed, latex
+from invlib._formulas.structure import Formula
+from invlib._formulas.typeset import NEW_LINE, followed, latex
 
 if TYPE_CHECKING:
     from invlib.cycle._cycle import Cycle
@@ -30,22 +32,27 @@ def stage_body(stage: "Stage") -> str:
     return followed(equation, conditions)
 
 
-def stated(cycle: "Cycle") -> dict[str, list[Line]]:
-    """The model's equations, under the sentence that introduces each group."""
+def stated(cycle: "Cycle", name: sp.Symbol | None = None) -> dict[str, list[Line]]:
+    """The model's equations, under the sentence that introduces each group.
+
+    An objective that has no name of its own may be given this `name`.
+    """
     stages = [Line(stage.level.name, stage_body(stage)) for stage in cycle.stages]
     series = [
         Line(f"{level.name}-series", typeset.lines([level, sp.sympify(formula)], [r"\approx"]))
         for level, formula in cycle.levels.items()
     ]
     definitions = [Line(x.name, _definition(x, rule)) for x, rule in cycle.define.items()]
+    objective = cycle.objective if name is None else name
+    if objective != cycle.objective:
+        definitions.append(Line(str(name), _definition(objective, cycle.objective)))
     ranges = [
         _between(x, *pair) + (r" \text{ (a whole number)}" if x.is_integer else "")
         for x, pair in cycle.decide.items()
     ]
-    rows = (ranges[at : at + _RANGES_IN_A_LINE] for at in range(0, len(ranges), _RANGES_IN_A_LINE))
-    limits = ", \\\\\n&\\qquad ".join(", \\quad ".join(row) for row in rows)
+    limits = in_rows(ranges, _RANGES_IN_A_LINE, r"\qquad ").removeprefix(r"&\qquad ")
     aim = "minimise" if cycle.maximise is None else "maximise"
-    goal = typeset.lines([rf"\text{{{aim}}}", cycle.objective], [r"\quad"])
+    goal = typeset.lines([rf"\text{{{aim}}}", objective], [r"\quad"])
     constraints = [
         Line("constraint", typeset.lines(x.args, [_SIGNS[x.rel_op]]))
         for x in cycle._equations.typed_constraints
@@ -60,6 +67,12 @@ def stated(cycle: "Cycle") -> dict[str, list[Line]]:
     return {sentence: lines for sentence, lines in groups.items() if lines}
 
 
+def in_rows(items: Sequence[str], each: int, indent: str = "") -> str:
+    """Short formulas side by side, with commas between them and so many in `each` line."""
+    rows = [r", \quad ".join(items[at : at + each]) for at in range(0, len(items), each)]
+    return f",{NEW_LINE}".join(f"&{indent}{row}" for row in rows) if rows[1:] else rows[0]
+
+
 def as_markdown(cycle: "Cycle") -> str:
     parts = []
     for sentence, lines in stated(cycle).items():
@@ -67,19 +80,19 @@ def as_markdown(cycle: "Cycle") -> str:
     return "\n\n".join(parts)
 
 
-def _definition(symbol: Any, rule: Any) -> str:
+def _definition(symbol: sp.Expr, rule: object) -> str:
     if not isinstance(rule, tuple | list):
-        return typeset.lines([symbol, sp.S(rule)])
+        return typeset.lines([symbol, sp.sympify(rule)])
     equation, low, high, *first = rule
     if equation is sp.false:
-        return typeset.lines([symbol, sp.S(high)])
+        return typeset.lines([symbol, sp.sympify(high)])
     gives = rf"\text{{which gives }} {latex(symbol)} \text{{, with }} {_between(symbol, low, high)}"
     if first:
-        symbol, low, high = (latex(sp.S(x)) for x in (symbol, low, high))
-        gives = rf"{symbol} \text{{ is its first root above }} {low} \text{{, or else }} {high}"
+        root, low, high = (latex(sp.sympify(x)) for x in (symbol, low, high))
+        gives = rf"{root} \text{{ is its first root above }} {low} \text{{, or else }} {high}"
     return followed(typeset.lines(equation.args), gives)
 
 
-def _between(symbol: Any, low: Any, high: Any) -> str:
-    first, last = ("<" if sp.S(x).is_infinite else r"\le" for x in (low, high))
-    return f"{latex(sp.S(low))} {first} {latex(symbol)} {last} {latex(sp.S(high))}"
+def _between(symbol: sp.Expr, low: Formula, high: Formula) -> str:
+    first, last = ("<" if sp.sympify(x).is_infinite else r"\le" for x in (low, high))
+    return f"{latex(sp.sympify(low))} {first} {latex(symbol)} {last} {latex(sp.sympify(high))}"

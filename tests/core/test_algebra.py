@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 import sympy as sp
+from hypothesis import assume as assume_that
 from hypothesis import example, settings
 from hypothesis import given as for_any
 from hypothesis import strategies as st
 from scipy.integrate import quad
+from scipy.optimize import linprog
 
 from invlib import ConvergenceError
+from invlib._formulas.cases import Facts, Undecided
 from invlib.algebra import code, cut, equation, given, numeric, worked
 from invlib.assumptions import as_rates, assume
 from invlib.cycle import Cycle, Stage
@@ -175,6 +178,46 @@ def test_a_ramp_is_settled_however_it_is_spelt(ramp):
 
 def test_a_truncation_may_spare_the_other_exponentials():
     assert cut(sp.exp(a * t) * sp.exp(t), only=a) == (1 + a * t) * sp.exp(t)
+
+
+def test_a_truncation_takes_apart_only_exponents_that_are_unrelated():
+    assert cut(sp.exp(a * T - beta * u), only=T) == (1 + a * T) * sp.exp(-beta * u)
+    assert cut(sp.exp(a * T - a * t), only=T) == 1 + a * T - a * t
+
+
+@pytest.mark.parametrize("order", [-1, 1.5, a])
+def test_an_order_that_is_no_count_is_refused(order):
+    with pytest.raises(ValueError, match="the order of a series"):
+        cut(sp.exp(t), order)
+
+
+@for_any(st.lists(st.text("c_^+-*'{}1", min_size=1, max_size=3), max_size=6, unique=True))
+@example(["c^+", "c^-", "c_", "c_plus", "lambda", "lambda_"])
+def test_different_names_stay_different_in_copied_code(names):
+    formula = sum(10**n * sp.Symbol(name) for n, name in enumerate(names))
+    assert copied(formula, {name: n for n, name in enumerate(names)})() == sum(
+        n * 10**n for n in range(len(names))
+    )
+
+
+def test_many_cases_are_worked_or_handed_back():
+    steps = sp.Piecewise(*((n * a, t < n) for n in range(1, 30)), (0, True))
+    assert worked(steps) == steps and worked(sp.Integral(steps, (t, 0, 40))) == 435 * a
+
+
+@for_any(st.lists(st.tuples(*[st.integers(-3, 3)] * 4), min_size=2, max_size=5))
+@settings(max_examples=60)
+def test_a_case_is_settled_where_a_linear_programme_settles_it(rows):
+    (*claim, constant), *known = rows
+    sides, constants = -np.array(known)[:, :3], np.array(known)[:, 3]
+    least = linprog(claim, A_ub=sides, b_ub=constants)
+    assume_that(least.status != 2 and all(any(row[:3]) for row in rows))
+    test, *facts = (sp.Ge(x * a + y * t + z * T + n, 0, evaluate=False) for x, y, z, n in rows)
+    try:
+        holds = Facts().plus(*facts).hold(test)
+    except Undecided:
+        holds = False
+    assert holds == (least.status == 0 and least.fun + constant >= -1e-9)
 
 
 def test_a_cut_joins_exponentials_first():

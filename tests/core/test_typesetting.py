@@ -33,7 +33,7 @@ def random_formula(rng, depth):
         lambda: sp.factor_terms(-part() - part()),
         lambda: sp.Mul(pick(NUMBERS), part() + b, evaluate=False),
         lambda: part() ** pick([2, 3, -1, -2]),
-        lambda: pick([t, a + b, 2, sp.Rational(1, 3), a * T]) ** pick([-t, b - 1, sp.S.Half]),
+        lambda: pick([t, a + b, 2, sp.Rational(1, 3), 0.9, a * T]) ** pick([-t, b - 1, sp.S.Half]),
         lambda: sp.exp(-pick(SYMBOLS[:-1]) * t) * part(),
         lambda: sp.log(1 + a * t) ** pick([1, 2]) * part(),
         lambda: sp.Integral(pick([u, a + u, -u * b]), (u, 0, T)) ** pick([1, 2, -1]) * part(),
@@ -58,6 +58,13 @@ def test_a_random_formula_reads_back_as_itself(seed):
     [
         (c * T + sp.factor_terms(-a - b), r"c T - \bigl(a + b\bigr)"),
         (500 * 2**-t, r"500 \cdot 2^{- t}"),
+        (80 * 0.9**t, r"80 \cdot {0.9}^{t}"),
+        (3 * 1e-30**t, r"3 \left(1 \cdot 10^{-30}\right)^{t}"),
+        (2.0 * a + 1.0 * b + 10.05, "X = 2 a + b + 10.05"),
+        (theta * sp.Heaviside(t - a) ** 2, r"\operatorname{step}{\left(t - a\right)}^{2}"),
+        (sp.Symbol("e") * sp.exp(t), r"e \operatorname{exp}{\left(t\right)}"),
+        (b * sp.Symbol("IC"), r"b \, \mathit{IC}"),
+        (sp.Derivative(sp.Symbol("TP"), T), r"\frac{\partial \mathit{TP}}{\partial T}"),
         (sp.Function("TC")(T).diff(T, 2), r"\frac{d^{2}\mathit{TC}}{dT^{2}}"),
         (
             sp.Function("C")(t1, T).diff(T, t1),
@@ -70,6 +77,35 @@ def test_a_random_formula_reads_back_as_itself(seed):
 )
 def test_a_formula_keeps_its_brackets_its_dots_and_its_order(formula, latex):
     assert latex in drawn(formula)
+
+
+@pytest.mark.parametrize(
+    ("name", "latex"),
+    [
+        ("c_local", r"c_{\mathrm{local}}"),
+        ("t_avg", r"t_{\mathrm{avg}}"),
+        ("Dabs", r"\,\text{Dabs}"),
+        (r"\varphi", r"\varphi"),
+        ("varphi_2", r"\varphi_{2}"),
+        ("T^*", "T^{*}"),
+        ("t1*", "t_{1}^{*}"),
+        ("c^-", "c^{-}"),
+        ("t_1′", r"t_{1}^{\prime}"),
+        ("θ₁₂", r"\theta_{12}"),
+        ("σ²", r"\sigma^{2}"),
+        ("h_{r,alpha}", r"h_{r,\alpha}"),
+        (r"\tilde{\theta}_1", r"\tilde{\theta}_{1}"),
+        (r"x_\foo", r"\text{x\_\textbackslash{}foo}"),
+    ],
+)
+def test_a_name_is_drawn_as_it_was_typed(name, latex):
+    assert f"X = {latex}\n" in drawn(sp.Symbol(name))
+
+
+def test_a_long_integrand_breaks_and_reads_back():
+    formula = 3 * a * sp.Integral(sum(b * u**n / (c + n) for n in range(1, 14)), (u, 0, T))
+    assert "\\\\" in (shown := drawn(formula))
+    assert numeric(read(shown, SYMBOLS))(**VALUES) == pytest.approx(numeric(formula)(**VALUES))
 
 
 def test_an_approximation_takes_its_own_sign(capsys):

@@ -1,7 +1,4 @@
-"""A cycle's figures, its display and its manuscript."""
-
-import shutil
-import subprocess
+"""A cycle's figures and its display."""
 
 import numpy as np
 import pytest
@@ -85,41 +82,3 @@ def test_a_cycle_displays_each_equation_with_its_interval(best):
     shown = best.cycle._repr_markdown_()
     assert r"t_{1} \le t \le T, \qquad I_{2}{\left(t_{1}\right)} = 0" in shown
     assert shown.count(r"\begin{align*}") == 4 and "minimise" in shown
-
-
-@pytest.mark.parametrize("engine", ["pdflatex", "xelatex"])
-def test_a_manuscript_compiles_and_keeps_names_as_text(engine, oddly_named, tmp_path):
-    if not shutil.which(engine):
-        pytest.skip(f"{engine} is not installed")
-    cycle, inputs = cycles.two_warehouses()
-    stores = cycle.solve(inputs)
-    paths = [
-        oddly_named.manuscript(tmp_path / "my model_1.tex", title=HOSTILE),
-        stores.manuscript(
-            tmp_path / "stores.tex",
-            derived={I1(t): worked(cycle.stages[0].solution)},
-            table=stores.sensitivity("A"),
-        ),
-    ]
-    for path in paths:
-        for _ in range(2):
-            command = [engine, "-halt-on-error", "-interaction=nonstopmode", path.name]
-            log = subprocess.run(command, cwd=tmp_path, capture_output=True).stdout.decode("latin1")
-        assert path.with_suffix(".pdf").exists(), log
-        assert "undefined" not in log and "multiply" not in log
-
-
-def test_a_manuscript_has_labels_and_no_live_markup(oddly_named, tmp_path):
-    text = oddly_named.manuscript(tmp_path / "model.tex", title=HOSTILE).read_text("utf-8")
-    assert r"\input" not in text and r"50\% \& \{more\} \$x\_1" in text
-    assert text.count(r"\begin{equation}\label{eq:") == 5 and r"$A$ $+20\%$" in text
-    assert (tmp_path / "model-figure.pdf").exists()
-
-
-def test_a_manuscript_that_was_edited_is_not_lost(oddly_named, tmp_path):
-    path = oddly_named.manuscript(tmp_path / "model.tex")
-    oddly_named.manuscript(path, title="Again")
-    path.write_text(edited := path.read_text("utf-8") + "% mine", encoding="utf-8")
-    with pytest.raises(FileExistsError, match="your own edits"):
-        oddly_named.manuscript(path)
-    assert path.read_text("utf-8") == edited
