@@ -12,7 +12,7 @@ import pandas as pd
 import sympy as sp
 
 from invlib.cycle import Best, Cycle, Outcome
-from invlib.errors import ConvergenceError, Refusal
+from invlib.errors import ConvergenceError, ModelWarning, Refusal
 from invlib.ledger import Ledger
 from invlib.review import _causes, _derivation, _findings, _page, _wording
 from invlib.review._findings import Findings
@@ -77,6 +77,8 @@ def review(
     with warnings.catch_warnings(record=True) as remarks:
         warnings.simplefilter("always")
         table = as_table(printed, cycle, given, columns)
+    # Each remark of the reader begins with the name of the table.
+    notes = [str(x.message).split(": ", 1)[-1] for x in remarks]
     if len(table) > _MOST_ROWS or len(formulas) > _MOST_FORMULAS:
         raise Refusal(
             f"a review takes at most {_MOST_ROWS} rows and {_MOST_FORMULAS} formulas, but has "
@@ -94,7 +96,7 @@ def review(
     with warnings.catch_warnings():
         # A paper's list of inputs often has some that one table does not need.
         warnings.filterwarnings("ignore", "no equation of the cycle uses")
-        return Review(paper, table, matched, formulas, [str(x.message) for x in remarks])
+        return Review(paper, table, matched, formulas, notes)
 
 
 class Review:
@@ -148,7 +150,10 @@ class Review:
             # What rounding accounts for needs no other cause.
             is_rounded = (found.cells == RIGHT) & ~found.paper.matches(found.exact)
             expected = found.exact.mask(is_rounded, found.paper.numbers)
-            causes = _causes.explain(found.paper, expected, own, self._theirs)
+            with warnings.catch_warnings():
+                # These would be about a change that was tried, and not about the paper's model.
+                warnings.simplefilter("ignore", ModelWarning)
+                causes = _causes.explain(found.paper, expected, own, self._theirs)
             self.causes, self._as_run = [x.words for x in causes], causes[0].values
         self.reason = " ".join(_wording.summary(found, self))
 

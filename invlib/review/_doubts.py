@@ -12,6 +12,7 @@ from invlib.review._reading import Columns, bracket, settings, stem
 from invlib.review._rows import Paper
 from invlib.sensitivity import find_name
 from invlib.slips._report import in_words
+from invlib.tables import with_symbols
 
 # Another unit would change a number by more than this factor.
 _ANOTHER_UNIT = 2
@@ -52,15 +53,19 @@ def find(evidence: Evidence) -> list[Doubt]:
     """The doubts that could account for a gap. A column with no gap was read rightly."""
     if evidence.right.to_numpy().all():
         return []
-    doubts = [Doubt(_as_sentence(x)) for x in evidence.table.attrs.get("doubts", [])]
+    doubts = [Doubt(as_sentence(x)) for x in evidence.table.attrs.get("doubts", [])]
     for heading in evidence.paper.columns:
         if heading not in evidence.columns.typed and not evidence.right[heading].all():
             doubts += _of_a_heading(evidence, heading)
     return [*doubts, *_of_other_columns(evidence), *_of_inputs(evidence), *_of_sources(evidence)]
 
 
-def _as_sentence(words: str) -> str:
-    return f"{words[:1].upper()}{words[1:].removesuffix('.')}."
+def as_sentence(words: str) -> str:
+    """With a full stop, and with a capital unless it opens with a symbol."""
+    first = words.partition(" ")[0]
+    is_word = first == "a" or (len(first) > 1 and first.isalpha() and with_symbols(first) == first)
+    opening = words[:1].upper() if is_word else words[:1]
+    return f"{opening}{words[1:].removesuffix('.')}."
 
 
 def _of_a_heading(evidence: Evidence, heading: str) -> Iterator[Doubt]:

@@ -145,7 +145,10 @@ def _is_within_reach(row: Paper, best: Best, exact: Array) -> Mask:
     (there, *around), (loss, *rises) = _recipes.results(row, outcome), outcome.value - best.value
     # One decision may be worked out from another by a formula that magnifies its last digit.
     may_lose = np.nansum(np.fmin(*np.split(np.abs(rises), 2)))
-    is_sound = abs(loss) <= may_lose and np.allclose(printed, optimum, COARSE, 0)
+    is_sound = any(
+        abs(loss) <= count**2 * may_lose and np.allclose(printed, optimum, share, 0)
+        for count, share in [(1, COARSE), (_FEW_DIGITS, _SMALL)]
+    )
     sources = row.printed.columns.isin(policy_columns(row))
     if not (is_sound or is_near[sources].all()):
         return np.asarray(is_near)
@@ -156,9 +159,7 @@ def _is_within_reach(row: Paper, best: Best, exact: Array) -> Mask:
     reach = units + np.fmin(shifts, COARSE * size)
     # The policy's own results lie between the optimum's and those of the printed digits.
     there = np.where(is_change, exact, there)
-    low, high = np.fmin(exact - reach, there - units), np.fmax(exact + reach, there + units)
-    if not is_near[sources].all():
-        low, high = np.fmin(low, there - reach), np.fmax(high, there + reach)
+    low, high = np.fmin(exact, there) - reach, np.fmax(exact, there) + reach
     return np.asarray(is_near | (low < numbers) & (numbers < high) & ~is_whole)
 
 

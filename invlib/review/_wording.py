@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from invlib.review import _gaps
+from invlib.review._doubts import as_sentence
 from invlib.review._findings import Findings
 from invlib.review._gaps import figure, per_cent, some
 from invlib.review._page import Block
@@ -102,18 +103,19 @@ def _policies(found: Findings) -> Iterator[str]:
         if count := int((failing.policy == kind).sum()):
             verb = "" if kind == "cannot be run" else "is "
             yield f"In {some(count, total)}, the policy {verb}{kind}."
-    if count := int(found.exact.loc[failing.index].isna().all(axis=1).sum()):
+    if (count := int(found.exact.loc[failing.index].isna().all(axis=1).sum())) > 1:
         yield f"In {some(count, total)}, the model has no optimum."
-    count = int(rows.policy.isin(SOUND).sum())
-    if count == total:
-        yield "Every policy is optimal." if total > 1 else "The policy is optimal."
-    elif count and policy_columns(found.paper):
-        others = "other " if count + (~failing.policy.isin(SOUND)).sum() == total else ""
-        yield (
-            f"The {others}policy is optimal."
-            if count == 1
-            else (f"The {others}{count} policies are optimal.")
-        )
+    sound = rows.policy[rows.policy.isin(SOUND)]
+    optimal = "optimal" if (sound == "optimal").all() else "optimal or nearly so"
+    if len(sound) == total:
+        yield f"{'Every' if total > 1 else 'The'} policy is {optimal}."
+    elif len(sound) and policy_columns(found.paper):
+        if len(sound) + (~failing.policy.isin(SOUND)).sum() < total:
+            yield f"The policy is {optimal} in {some(len(sound), total)}."
+        elif len(sound) == 1:
+            yield f"The other policy is {optimal}."
+        else:
+            yield f"The other {len(sound)} policies are {optimal}."
 
 
 def _worst_rows(found: Findings) -> Iterator[str]:
@@ -130,7 +132,7 @@ def _worst_rows(found: Findings) -> Iterator[str]:
             fault += with_symbols(limit[0])
     else:
         fault = with_symbols(row.reason)
-    place = "The row that matters most is" if others else "The row is"
+    place = "The row that matters most is" if others else "That is the row"
     yield f"{place} {_quoted(label)}, where {fault}."
     if others:
         verb = "come" if len(others) > 1 else "comes"
@@ -195,9 +197,7 @@ def blocks(found: Findings, review: "Review") -> Iterator[Block]:
         yield from (Block("text", words) for words in review.causes)
     if review.notes:
         yield Block("heading", "How the table was read")
-        for note in review.notes:
-            words = note.split(": ", 1)[-1].removesuffix(".")
-            yield Block("text", f"{words}.")
+        yield from (Block("text", as_sentence(x)) for x in review.notes)
 
 
 def _right_value(found: Findings, label: Row, heading: str) -> str:
