@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -20,6 +20,15 @@ _COUNTED = {
     "explained": "Our reconstruction gives {}",
     "unexplained": "We cannot explain {} (marked\u00a0?)",
 }
+
+
+class _Entry(NamedTuple):
+    """The fields of a ledger's line that its cell shows."""
+
+    printed: str
+    as_printed: float
+    as_run: float
+    verdict: str
 
 
 def lay_out(
@@ -67,7 +76,7 @@ def lay_out(
     return tables.show(table, caption=f"{caption} {tally_words}".strip())
 
 
-def _ours(entry: Any) -> str:
+def _ours(entry: _Entry) -> str:
     """Our number at the paper's digits, and the paper's beside it if the two differ."""
     value = entry.as_printed if entry.verdict == "reproduced" else entry.as_run
     printed = as_decimal(entry.printed)
@@ -83,8 +92,8 @@ def _ours(entry: Any) -> str:
     return f"{ours} ({theirs})".replace("-", "−")
 
 
-def _is_noise(entry: Any, value: float) -> bool:
-    return bool(abs(float(as_decimal(entry.printed)) - value) <= _NOISE * abs(value))
+def _is_noise(entry: _Entry, value: float) -> bool:
+    return bool(_digits.agree(_digits.number(entry.printed), 0, value, noise=_NOISE))
 
 
 def _key(entries: pd.DataFrame, links: Mapping[str, str]) -> str:

@@ -238,7 +238,9 @@ class Review:
         """The paper's formulas assume its own order of times, so its policy comes before ours."""
         row = self._paper.on([at])
         with suppress(ConvergenceError, Refusal):
-            outcome = row.cycle.evaluate(best.inputs, **(printed_policy(row, best) or {}))
+            outcome = row.cycle.evaluate(
+                best.inputs, strict=True, **(printed_policy(row, best) or {})
+            )
             spans = (stage.span for stage in row.cycle.stages)
             if all(outcome.at(end - start) > 0 for start, end in spans):
                 return outcome
@@ -248,5 +250,7 @@ class Review:
 def _with_named_objective(cycle: Cycle) -> Cycle:
     if cycle.objective in cycle.define:
         return cycle
-    aim = "minimise" if cycle.maximise is None else "maximise"
-    return replace(cycle, define={**cycle.define, UNNAMED: cycle.objective}, **{aim: UNNAMED})
+    define = {**cycle.define, UNNAMED: cycle.objective}
+    if cycle.maximise is None:
+        return replace(cycle, define=define, minimise=UNNAMED)
+    return replace(cycle, define=define, maximise=UNNAMED)

@@ -83,7 +83,9 @@ def _of_a_heading(evidence: Evidence, heading: str) -> Iterator[Doubt]:
         and (x in paper.changes) == (heading in paper.changes)
     ]
     if unit and not (is_named or has_arguments or _units.is_unit(unit)):
-        yield Doubt(f"We do not understand “{unit}” in the heading of {stem(heading)}. {advice}")
+        # The reader may have said so already.
+        if not any(unit in x for x in evidence.table.attrs.get("doubts", [])):
+            yield Doubt(f"We do not understand “{unit}” in the heading {heading}. {advice}")
     elif not is_named and _OPERATOR.search(stem(heading)):
         yield Doubt(f"The column {heading} may be another quantity than {name}. {advice}")
     elif len(twins) > 1:

@@ -10,7 +10,7 @@ import pandas as pd
 from invlib.errors import Refusal
 from invlib.review import _causes, _doubts, _gaps, _rounding, _units
 from invlib.review._doubts import Doubt, Evidence
-from invlib.review._policy import searched_again
+from invlib.review._policy import printed_policy, searched_again
 from invlib.review._reading import Columns, bracket, stem
 from invlib.review._rows import Paper, Solved, solve_rows, tabulate
 from invlib.review._verdict import RIGHT, UNSURE, WRONG, judge
@@ -67,15 +67,17 @@ def examine(paper: Paper, table: pd.DataFrame, columns: Columns) -> tuple[Findin
         paper = _units.converted(paper, factors)
         exact = tabulate(paper, optima)
     has_gap = ~paper.matches(exact).all(axis=1)
+    policies = [printed_policy(paper.on([at]), x) for at, x in enumerate(optima)]
     again = [
-        searched_again(paper.on([at]), x) if has_gap.iloc[at] else x for at, x in enumerate(optima)
+        searched_again(paper.on([at]), x, policies[at]) if has_gap.iloc[at] else x
+        for at, x in enumerate(optima)
     ]
     if any(new is not old for new, old in zip(again, optima, strict=True)):
         exact, optima = tabulate(paper, again), again
-    rounding = _rounding.examine(paper, exact, optima)
+    rounding = _rounding.examine(paper, exact, optima, policies)
     doubts = _doubts.find(Evidence(table, columns, factors, paper, exact, rounding.possible))
     inferred = [Doubt(assumption)] if assumption else []
-    rows, cells = judge(paper, exact, optima, rounding, doubts + inferred)
+    rows, cells = judge(paper, exact, optima, policies, rounding, doubts + inferred)
     conversions = [
         f"{with_symbols(stem(x))} is in “{bracket(x, units)}”, so we took it to be "
         f"{_units.as_ratio(factor)} the model's"

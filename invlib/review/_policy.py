@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
 from scipy.optimize import root
+from sympy.core.relational import Relational
 
 from invlib._inputs import Array
 from invlib.cycle import Best, Cycle, Outcome
@@ -18,8 +21,11 @@ from invlib.review._rows import Paper, Solved, has_optimum, tabulate
 _OUR_ERROR = 1e-7
 # A paper's search may stop this share short of a stationary point.
 _CONVERGED = 1e-4
-# The way from a policy to the optimum is priced at this many points.
-_PATH_POINTS = 40
+# The way from a policy to the optimum is priced at these shares. The first step gives its slope.
+_PATH = np.r_[0, 1 / 512, 1 / 128, 1 / 32, np.linspace(1 / 12, 1, 12)]
+
+#: A value for each decision, or None for a row that does not give them all.
+Decisions: TypeAlias = dict[str, float] | None
 
 
 def stage_ends(cycle: Cycle) -> set[sp.Expr]:
@@ -45,7 +51,7 @@ def policy_columns(paper: Paper) -> list[str]:
     return [*decisions.values(), *sorted(results, key=rank)][: len(cycle.decide)]
 
 
-def printed_policy(paper: Paper, best: Best) -> dict[str, float] | None:
+def printed_policy(paper: Paper, best: Solved) -> Decisions:
     """The decisions of a table's first row. Those that it lacks come from its other columns."""
     cycle, known = paper.cycle, _known(paper)
     given = {paper.columns[x]: known[x] for x in policy_columns(paper)}
@@ -54,7 +60,9 @@ def printed_policy(paper: Paper, best: Best) -> dict[str, float] | None:
     if not missing:
         return policy
     clues = {x: number for x, number in given.items() if x not in cycle.decide}
-    if len(clues) < len(missing) or any(x.is_integer for x in missing) or not has_optimum(best):
+    if len(clues) < len(missing) or any(x.is_integer for x in missing):
+        return None
+    if not (isinstance(best, Best) and has_optimum(best)):
         return None
     scale = np.array([best[x] or 1 for x in missing])
 
@@ -73,8 +81,9 @@ def printed_policy(paper: Paper, best: Best) -> dict[str, float] | None:
 
 
 def decision_units(paper: Paper, best: Best) -> Array:
-    """The last digit of each decision in the first row. One that is not printed is as coarse as
-    the results that stand for it, and a whole number is exact.
+    """The last digit of each decision in the first row.
+
+    One that is not printed is as coarse as the results that stand for it. A whole number is exact.
     """
     units = paper.units.iloc[0]
     printed = {paper.columns[x]: units[x] for x in policy_columns(paper)}
@@ -85,12 +94,12 @@ def decision_units(paper: Paper, best: Best) -> Array:
     )
 
 
-def searched_again(paper: Paper, solved: Solved) -> Solved:
+def searched_again(paper: Paper, solved: Solved, policy: Decisions) -> Solved:
     """The better of our optimum and that of a second search, which starts at the printed policy.
 
     The first search has not seen the paper's numbers, so they cannot have led it astray.
     """
-    if not isinstance(solved, Best) or not (policy := printed_policy(paper, solved)):
+    if not (isinstance(solved, Best) and policy) or Policy(paper, solved, policy).leads_downhill():
         return solved
     cycle, sign = paper.cycle, _sign(paper.cycle)
     with suppress(ConvergenceError, Refusal):
@@ -127,13 +136,13 @@ class Policy:
     It has an `outcome` if it could be priced. Otherwise the `obstacle` says why not.
     """
 
-    def __init__(self, paper: Paper, best: Best) -> None:
+    def __init__(self, paper: Paper, best: Best, decisions: Decisions) -> None:
         self.paper, self.best, self.sign = paper, best, _sign(paper.cycle)
         self.outcome: Outcome | None = None
         self.obstacle, self.loss = "not printed", np.nan
-        if decisions := printed_policy(paper, best):
+        if decisions:
             try:
-                self.outcome = paper.cycle.evaluate(best.inputs, **decisions)
+                self.outcome = paper.cycle.evaluate(best.inputs, strict=True, **decisions)
                 self.loss = self.sign * (self.outcome.value - self._best_value())
             except Refusal:
                 self.obstacle = "cannot be run"
@@ -159,6 +168,12 @@ class Policy:
             for name, (low, high) in self.paper.cycle._equations.limits.items()
         )
 
+    def leads_downhill(self) -> bool:
+        """Whether the objective improves all along the straight way from it to our optimum."""
+        if self.outcome is None or not has_optimum(self.best) or self._differs_in_a_whole_number():
+            return False
+        return self.loss > 0 and bool((self._rises <= TEN_DIGITS * abs(self.best.value)).all())
+
     def is_as_good(self) -> bool:
         """Whether another optimum may lie there, as far as the printed digits can tell."""
         best, paper = self.best, self.paper
@@ -166,18 +181,19 @@ class Policy:
             return False
         if self._differs_in_a_whole_number():
             digits = [paper.units[x].iloc[0] for x in paper.objectives if x not in paper.changes]
-            return self.loss <= max(digits, default=0) / 2 + TEN_DIGITS * abs(best.value)
+            return bool(self.loss <= max(digits, default=0) / 2 + TEN_DIGITS * abs(best.value))
         if best.second_order:
             return False
         rises = np.fmax(*np.split(np.abs(self._nearby().value - self.outcome.value), 2))
         return bool(self.loss <= np.nansum(rises) / 2 + TEN_DIGITS * abs(best.value))
 
-    def broken_constraints(self) -> list[sp.Basic]:
+    def broken_constraints(self) -> list[Relational]:
         """Those that the policy breaks, however its last digits were rounded."""
         constraints = self.paper.cycle._equations.typed_constraints
         if self.outcome is None or not constraints or not has_optimum(self.best):
             return []
-        nearby, broken = self._nearby(), []
+        nearby = self._nearby()
+        broken: list[Relational] = []
         for test in constraints:
             margin = self.outcome.at(test.gts - test.lts)
             gains = np.fmax(*np.split(nearby.at(test.gts - test.lts) - margin, 2))
@@ -195,6 +211,12 @@ class Policy:
             return "not optimal"
         is_free = np.array([not x.is_integer for x in self.paper.cycle.decide])
         place, units = _place(self.outcome)[is_free], decision_units(self.paper, self.best)[is_free]
+        # This is the usual case, and it spares the Hessian.
+        is_far = (
+            np.abs(place - _place(self.best)[is_free]) > units + _CONVERGED * abs(place)
+        ).any()
+        if is_far and self.leads_downhill() and -self._rises[0] / _PATH[1] >= self.loss / 2:
+            return "not stationary"
         try:
             hessian = self.sign * self.outcome.hessian
             step = -np.linalg.solve(hessian, self.sign * self.outcome.gradient)
@@ -204,7 +226,9 @@ class Policy:
             return "not stationary"
         curvatures = np.linalg.eigvalsh(hessian)
         if curvatures.min() > 0:
-            return "a local optimum, beaten elsewhere" if self._has_a_hill() else "nearly optimal"
+            return (
+                "nearly optimal" if self.leads_downhill() else "a local optimum, beaten elsewhere"
+            )
         if curvatures.max() > 0:
             return "a saddle point"
         return "a maximum of cost" if self.sign == 1 else "a minimum of profit"
@@ -213,12 +237,13 @@ class Policy:
         assert self.outcome is not None
         return any(self.outcome[x] != self.best[x] for x in self.paper.cycle.decide if x.is_integer)
 
-    def _has_a_hill(self) -> bool:
-        """Whether the objective gets worse anywhere on the straight way to the optimum."""
+    @cached_property
+    def _rises(self) -> Array:
+        """How much worse the objective gets in each step of the way to the optimum."""
         assert self.outcome is not None
-        path = np.linspace(_place(self.outcome), _place(self.best), _PATH_POINTS)
-        rises = np.diff(self.sign * priced(self.best, path).value)
-        return bool((rises > TEN_DIGITS * abs(self.best.value)).any())
+        start, end = _place(self.outcome), _place(self.best)
+        values: Array = priced(self.best, start + np.outer(_PATH, end - start)).value
+        return np.diff(self.sign * values)
 
     def _nearby(self) -> Outcome:
         """The policy with each decision a last digit higher, and then with each one lower."""

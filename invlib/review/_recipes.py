@@ -1,8 +1,9 @@
 """The usual ways to round in the course of a calculation, and the table that each would give."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from invlib._inputs import Array, Mask
 from invlib.cycle import Best, Cycle, Outcome
 from invlib.errors import ConvergenceError, Refusal
 from invlib.ledger._digits import TEN_DIGITS
-from invlib.review._policy import policy_columns, priced, printed_policy, stage_ends
+from invlib.review._policy import Decisions, policy_columns, priced, stage_ends
 from invlib.review._rows import Paper
 
 _DECIMALS, _SIGNIFICANT = np.arange(-3, 9), np.arange(2, 9)
@@ -67,24 +68,26 @@ def of_proportions(paper: Paper, exact: Array, right: Mask) -> Iterator[Recipes]
 
 def of_policies(paper: Paper, optima: list[Best | None]) -> Iterator[Recipes]:
     """The results of the optimal policy, once that is rounded."""
-    rows = []
-    for at, best in enumerate(optima):
-        with suppress(ConvergenceError, Refusal):
-            rows.append((at, best and results(paper, _rounded_policies(paper, at, best))))
-    yield from _gathered("worked out from the rounded policy", rows, len(optima))
+
+    def work(at: int, best: Best) -> Array:
+        return results(paper, _rounded_policies(paper, at, best))
+
+    return _by_row("worked out from the rounded policy", work, optima)
 
 
-def of_printed_policies(paper: Paper, optima: list[Best | None], right: Mask) -> Iterator[Recipes]:
+def of_printed_policies(
+    paper: Paper, optima: list[Best | None], policies: list[Decisions], right: Mask
+) -> Iterator[Recipes]:
     """The results of each printed policy whose own digits are `right`."""
-    rows = []
-    for at, best in enumerate(optima[: len(right)]):
-        row = paper.on([at])
-        sources = paper.printed.columns.isin(policy_columns(row))
-        if best and right[at, sources].all() and (policy := printed_policy(row, best)):
-            with suppress(ConvergenceError, Refusal):
-                place = np.array([[policy[name] for name in best.point]])
-                rows.append((at, results(paper, priced(best, place))))
-    yield from _gathered("worked out from the rounded policy", rows, len(optima))
+
+    def work(at: int, best: Best) -> Array:
+        if at < len(policies) and (policy := policies[at]):
+            sources = paper.printed.columns.isin(policy_columns(paper.on([at])))
+            if right[at, sources].all():
+                return results(paper, priced(best, np.array([[policy[x] for x in best.point]])))
+        return np.full((1, len(paper.columns)), np.nan)
+
+    return _by_row("worked out from the rounded policy", work, optima)
 
 
 def of_defined_names(paper: Paper, optima: list[Best | None]) -> Iterator[Recipes]:
@@ -92,17 +95,13 @@ def of_defined_names(paper: Paper, optima: list[Best | None]) -> Iterator[Recipe
     cycle, first = paper.cycle, next(filter(None, optima))
     names = [x for x in cycle.define if x in first and x != cycle.objective and first[x]]
     times = [x for x in names if x in stage_ends(cycle) or isinstance(cycle.define[x], tuple)]
-    parts = [x for x in names if sp.S(cycle.define[cycle.objective]).has(x)]
+    total = next(rule for x, rule in cycle.define.items() if x == cycle.objective)
+    parts = [x for x in names if isinstance(total, sp.Expr) and total.has(x)]
     for steps in dict.fromkeys(map(tuple, (times, parts, names))):
-        if not 0 < len(steps) <= _MOST_STEPS - len(cycle.decide):
-            continue
-        rows = []
-        with suppress(Refusal):
-            free = _with_free(cycle, steps)
-            for at, best in enumerate(optima):
-                with suppress(ConvergenceError, Refusal):
-                    rows.append((at, best and _with_rounded(paper, at, best, free)))
-        yield from _gathered("worked out from steps that were rounded", rows, len(optima))
+        if 0 < len(steps) <= _MOST_STEPS - len(cycle.decide):
+            with suppress(Refusal):
+                work = partial(_with_rounded, paper, _with_free(cycle, steps))
+                yield from _by_row("worked out from steps that were rounded", work, optima)
 
 
 def _with_free(cycle: Cycle, steps: tuple[sp.Symbol, ...]) -> Cycle:
@@ -112,17 +111,18 @@ def _with_free(cycle: Cycle, steps: tuple[sp.Symbol, ...]) -> Cycle:
     return replace(cycle, define=define, decide=decide, subject_to=())
 
 
-def _with_rounded(paper: Paper, at: int, best: Best, free: Cycle) -> Array:
+def _with_rounded(paper: Paper, free: Cycle, at: int, best: Best) -> Array:
     """Each step rounded, under the exact policy and then under the rounded one."""
     early, values = _rounded_policies(paper, at, best), {}
     digits = _last_digits(paper, at)
     for name in free.decide:
-        late = rounded(np.array(best[name], float), np.array(digits.get(name, np.nan)))
+        digit = np.array(digits.get(name, np.nan))
+        late = rounded(np.array(best[name], float), digit)
         if name in paper.cycle.decide:
             values[name.name] = np.r_[np.full(len(late), best[name]), early[name]]
         else:
             steps = np.nan_to_num(early[name], nan=best[name])
-            values[name.name] = np.r_[late, rounded(steps, digits.get(name, np.nan)).diagonal()]
+            values[name.name] = np.r_[late, rounded(steps, digit).diagonal()]
     return results(paper, free.evaluate(best.inputs, strict=False, **values))
 
 
@@ -136,7 +136,7 @@ def _rounded_policies(paper: Paper, at: int, best: Best) -> Outcome:
     digits, decisions = _last_digits(paper, at), list(paper.cycle.decide)
     place = np.array([best[x] for x in decisions], float)
     policies = rounded(place, np.array([digits.get(x, np.nan) for x in decisions]))
-    return priced(best, np.where([x.is_integer for x in decisions], place, policies))
+    return priced(best, np.where([bool(x.is_integer) for x in decisions], place, policies))
 
 
 def results(paper: Paper, outcome: Outcome) -> Array:
@@ -144,10 +144,18 @@ def results(paper: Paper, outcome: Outcome) -> Array:
     return np.array([outcome[x] for x in paper.columns.values()], float).T
 
 
-def _gathered(words: str, rows: list[tuple[int, Array | None]], count: int) -> Iterator[Recipes]:
-    if found := {at: x for at, x in rows if x is not None}:
+def _by_row(
+    words: str, work: Callable[[int, Best], Array], optima: list[Best | None]
+) -> Iterator[Recipes]:
+    """Gather the `work` on each row. A row where it cannot be done is NaN."""
+    found = {}
+    for at, best in enumerate(optima):
+        if best:
+            with suppress(ConvergenceError, Refusal):
+                found[at] = work(at, best)
+    if found:
         blank = np.full_like(next(iter(found.values())), np.nan)
-        yield Recipes(words, np.stack([found.get(at, blank) for at in range(count)], axis=1))
+        yield Recipes(words, np.stack([found.get(at, blank) for at in range(len(optima))], axis=1))
 
 
 def as_printed(recipes: Recipes, exact: Array, is_change: Mask) -> Iterator[Recipes]:

@@ -12,7 +12,7 @@ from invlib.cycle import Best
 from invlib.errors import ConvergenceError, Refusal
 from invlib.ledger import _digits
 from invlib.review import _recipes
-from invlib.review._policy import decision_units, policy_columns, priced, printed_policy
+from invlib.review._policy import Decisions, decision_units, policy_columns, priced
 from invlib.review._reading import settings
 from invlib.review._recipes import Recipes
 from invlib.review._rows import COARSE, Paper, Solved, base_case, has_optimum
@@ -41,19 +41,21 @@ class Rounding(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def examine(paper: Paper, exact: pd.DataFrame, optima: list[Solved]) -> Rounding:
+def examine(
+    paper: Paper, exact: pd.DataFrame, optima: list[Solved], policies: list[Decisions]
+) -> Rounding:
     matches = paper.matches(exact)
     tally = _Tally(paper, exact, matches)
     solved = [x if isinstance(x, Best) and has_optimum(x) else None for x in optima]
     if tally.is_open().any():
-        tally.try_recipes(solved)
-        for at in np.flatnonzero(tally.is_open().any(axis=1)):
-            row, best = paper.on([at]), solved[at]
+        tally.try_recipes(solved, policies)
+        for at in np.flatnonzero(tally.is_open().any(axis=1)).tolist():
+            row, best, values = paper.on([at]), solved[at], exact.iloc[at].to_numpy()
             assert best is not None
             with suppress(ConvergenceError, Refusal):
-                tally.possible[at] |= _is_within_reach(row, best, exact.iloc[at].to_numpy())
+                tally.possible[at] |= _is_within_reach(row, best, values, policies[at])
                 if not tally.possible[at].all():
-                    tally.possible[at] |= _has_a_rounded_input(row, best, exact.iloc[at].to_numpy())
+                    tally.possible[at] |= _has_a_rounded_input(row, best, values)
     right, possible = (pd.DataFrame(x, *matches.axes) for x in (tally.right, tally.possible))
     return Rounding(right, possible, tally.habits)
 
@@ -76,7 +78,7 @@ class _Tally:
     def is_open(self) -> Mask:
         return np.asarray(self.is_there & ~self.right)
 
-    def try_recipes(self, solved: list[Best | None]) -> None:
+    def try_recipes(self, solved: list[Best | None], policies: list[Decisions]) -> None:
         paper, values, units = self.paper, self.exact, self.units
         if paper.changes:
             base = base_case(paper)
@@ -84,20 +86,25 @@ class _Tally:
             blank = np.full(len(paper.columns), np.nan)
             values = np.array([_recipes.results(paper, x) if x else blank for x in solved])
             units = np.where(self.is_change, np.nan, np.vstack([units, units[:1]]))
-        # Each stage is worked out in its turn, so it builds on what is right by then.
-        stages = [
-            _recipes.of_policies(paper, solved),
-            _recipes.of_proportions(paper, values, self.right),
-            _recipes.of_results(values, units),
-            _recipes.of_defined_names(paper, solved),
-            _recipes.of_printed_policies(paper, solved, self.right),
-            _recipes.of_proportions(paper, values, self.right),
+        # Each kind is worked out in its turn, so it builds on what is right by then.
+        kinds = [
+            (_recipes.of_policies(paper, solved), True),
+            (_recipes.of_proportions(paper, values, self.right), False),
+            (_recipes.of_results(values, units), False),
+            (_recipes.of_defined_names(paper, solved), True),
+            (_recipes.of_printed_policies(paper, solved, policies, self.right), True),
+            (_recipes.of_proportions(paper, values, self.right), False),
         ]
-        for stage in stages:
-            # Rounding moves a number little, so a table that is far off is spared the work.
-            if (self.is_open() & (self._is_close | self.matches.any(axis=1)[:, None])).any():
-                for recipes in stage:
+        for kind, needs_the_policy in kinds:
+            if self.is_open().any() and (self._has_the_policies() or not needs_the_policy):
+                for recipes in kind:
                     self._count(self._in_the_table(recipes, values))
+
+    def _has_the_policies(self) -> bool:
+        """Whether most rows have about the optimal policy. Others are spared the costly work."""
+        is_decision = [x in self.paper.cycle.decide for x in self.paper.columns.values()]
+        is_far = self.is_open() & (np.abs(self.numbers - self.exact) > _FEW_DIGITS * self.units)
+        return bool((is_far & is_decision & ~self.is_change).any(axis=1).mean() <= 0.5)
 
     def _in_the_table(self, recipes: Recipes, exact: Array) -> Iterator[Recipes]:
         yield from _recipes.as_printed(recipes, exact, self.is_change)
@@ -125,7 +132,7 @@ class _Tally:
                     self.habits[heading] = "worked out from rounded results" if is_change else words
 
 
-def _is_within_reach(row: Paper, best: Best, exact: Array) -> Mask:
+def _is_within_reach(row: Paper, best: Best, exact: Array, policy: Decisions) -> Mask:
     """Whether rounding could move each number of a row that far, by steps that we cannot see."""
     numbers, units = row.numbers.iloc[0].to_numpy(), row.units.iloc[0].to_numpy()
     is_change = row.printed.columns.isin(row.changes)
@@ -135,7 +142,7 @@ def _is_within_reach(row: Paper, best: Best, exact: Array) -> Mask:
     own = np.maximum(own, np.where(is_change, _ROUNDED_CHANGE, 0)) + _SEVENTH_DIGIT * size
     gaps = np.abs(numbers - exact)
     is_near = (gaps <= own) & ~is_whole | np.isnan(numbers)
-    if not (policy := printed_policy(row, best)):
+    if not policy:
         return np.asarray(is_near)
     optimum, printed = (np.array(list(map(x.get, best.point)), float) for x in (best.point, policy))
     # A decision that is printed exactly, as on a limit, has not been rounded.

@@ -12,7 +12,7 @@ from invlib.review._reading import bracket
 from invlib.review._rows import COARSE, Paper
 
 # The days in each unit of time, by the calendars in use.
-_DAYS = {
+_DAYS: dict[str, list[float]] = {
     "year|yr|annum": [365, 360],
     "quarter": [90, 365 / 4],
     "month|mo": [30, 365 / 12],

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from invlib.cycle import Best, _cases
+from invlib.cycle import _cases
 from invlib.review._doubts import Doubt
-from invlib.review._policy import Policy, policy_columns
+from invlib.review._policy import Decisions, Policy, policy_columns
 from invlib.review._rounding import Rounding
 from invlib.review._rows import COARSE, Paper, Solved, has_optimum
 from invlib.slips._report import in_words
@@ -28,7 +28,12 @@ class _Judgement(NamedTuple):
 
 
 def judge(
-    paper: Paper, exact: pd.DataFrame, optima: list[Solved], rounding: Rounding, doubts: list[Doubt]
+    paper: Paper,
+    exact: pd.DataFrame,
+    optima: list[Solved],
+    policies: list[Decisions],
+    rounding: Rounding,
+    doubts: list[Doubt],
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """For each row: its verdict, the reason, its policy and its loss. Then what each number is."""
     doubted = [x for x in paper.columns if any(doubt.column in (None, x) for doubt in doubts)]
@@ -41,7 +46,7 @@ def judge(
         elif isinstance(solved, Exception):
             judgements.append(_Judgement("undecided", f"we could not solve it: {solved}"))
         else:
-            row = _Row(paper.on([at]), solved, exact.iloc[at], cells.iloc[at])
+            row = _Row(Policy(paper.on([at]), solved, policies[at]), exact.iloc[at], cells.iloc[at])
             judgements.append(row.judgement())
     rows = pd.DataFrame(judgements, paper.printed.index)
     rows = rows.rename(columns={"relative_loss": "relative loss"})
@@ -55,12 +60,12 @@ def _is_uncomputed(exact: pd.DataFrame, optima: list[Solved]) -> pd.DataFrame:
 
 
 class _Row:
-    def __init__(self, paper: Paper, best: Best, exact: pd.Series, cells: pd.Series) -> None:
-        self.paper, self.best, self.exact, self.cells = paper, best, exact, cells
-        self.policy = Policy(paper, best)
+    def __init__(self, policy: Policy, exact: pd.Series, cells: pd.Series) -> None:
+        self.paper, self.best, self.policy = policy.paper, policy.best, policy
+        self.exact, self.cells = exact, cells
         # Without a printed policy, only a row that is wholly right shows its policy to be so.
         has_policy = self.policy.obstacle != "not printed" or self.policy.outcome is not None
-        self.sources = cells[policy_columns(paper)] if has_policy else cells
+        self.sources = cells[policy_columns(self.paper)] if has_policy else cells
         self.has_right_policy = bool(self.sources.isin([RIGHT, NEAR]).all())
         self.broken = [] if self.has_right_policy else self.policy.broken_constraints()
 
