@@ -197,8 +197,8 @@ def test_an_input_that_was_rounded_for_its_label_is_no_accusation():
 
 
 def test_a_published_table_whose_formula_magnifies_a_rounded_decision():
-    """Four rows of Table 1 in Sicilia, González-De-la-Rosa, Febles-Acosta and Alcaide-López-de-Pablo
-    (2014), International Journal of Production Economics 155, 163–171.
+    """Four rows of Table 1 in Sicilia, González-De-la-Rosa, Febles-Acosta and
+    Alcaide-López-de-Pablo (2014), International Journal of Production Economics 155, 163–171.
     """
     x, s, w, alpha, C = sp.symbols("x s w alpha C", positive=True)
 

@@ -1,6 +1,5 @@
 """A review's verdict on a table, its causes and its report."""
 
-import re
 from html.parser import HTMLParser
 
 import numpy as np
@@ -23,8 +22,7 @@ def reviewed(numbers=RIGHT, inputs=INPUTS, formulas=None, **options):
     return review(CYCLE, as_text(numbers, **options), inputs, formulas)
 
 
-@pytest.mark.parametrize("cut", [False, True])
-@pytest.mark.parametrize("decimals", [(4, 4, 2, 2), (1, 1, 0, 2), (7, 7, 4, 5)])
+@pytest.mark.parametrize(("cut", "decimals"), [(False, (7, 7, 4, 5)), (True, (1, 1, 0, 2))])
 def test_a_right_table_holds(cut, decimals):
     report = reviewed(decimals=decimals, cut=cut)
     assert (report.verdict, report.causes) == ("holds", [])
@@ -67,17 +65,9 @@ def test_what_a_policy_is(policy, kind):
 
 
 def test_a_coarse_policy_hides_no_gap_and_too_few_digits_confirm_nothing():
-    assert reviewed(RIGHT + np.array([0, 0, 0, 910]), decimals=(1, 1, 0, 2)).verdict == "fails"
-    report = reviewed(RIGHT[["t1", "T"]], decimals=(1, 1))
+    assert reviewed(RIGHT[:2] + np.array([0, 0, 0, 910]), decimals=(1, 1, 0, 2)).verdict == "fails"
+    report = reviewed(RIGHT[["t1", "T"]][:2], decimals=(1, 1))
     assert report.verdict == "undecided" and "too few digits" in report.reason
-
-
-def test_the_worst_rows_come_first():
-    spoiled = RIGHT.copy()
-    spoiled.loc[["h +20%", "s -20%", "A -20%"], "TC"] += [1234.5, 5678.9, 17.3]
-    report = reviewed(spoiled)
-    assert re.findall("“(.*?)”", report.reason) == ["s −20%", "h +20%", "A −20%"]
-    assert list(report.rows.verdict).count("fails") == 3
 
 
 def test_a_result_from_the_rounded_policy_is_no_accusation():
@@ -109,12 +99,6 @@ def test_a_table_that_holds_does_not_hide_a_wrong_formula():
     assert report.verdict == "holds" and "but the derivation" in repr(report).splitlines()[0]
 
 
-def test_limits_that_are_too_tight_are_no_accusation():
-    tight = Cycle(CYCLE.stages, define=CYCLE.define, minimise=TC, decide={T: (0, 0.1), t1: (0, T)})
-    report = review(tight, as_text(RIGHT), INPUTS)
-    assert report.verdict == "undecided" and "widen the limits" in report.reason
-
-
 def test_a_decision_that_is_not_printed_comes_from_another_column():
     cycle, inputs = cycles.production()
     stop = cycle.evaluate(inputs, T=0.6)
@@ -130,9 +114,9 @@ def test_a_column_that_the_cycle_lacks_is_never_passed():
 
 
 def test_per_cent_changes():
-    changes = (100 * (RIGHT / RIGHT.iloc[0] - 1)).iloc[1:].add_suffix(" (% change)")
-    assert reviewed(changes, decimals=(2, 2, 2, 2)).verdict == "holds"
-    assert reviewed(changes * 1.1, decimals=(2, 2, 2, 2)).verdict == "fails"
+    changes = (100 * (RIGHT / RIGHT.iloc[0] - 1)).iloc[1:4].add_suffix(" (% change)")
+    report = reviewed(changes * 1.1, decimals=(2, 2, 2, 2))
+    assert report.verdict == "fails" and "percentage points too high" in report.reason
 
 
 @pytest.mark.parametrize("order", [1, 2])

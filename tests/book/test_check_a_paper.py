@@ -64,6 +64,15 @@ def test_what_the_page_says_of_its_own_example(tmp_path):
     assert round(np.divide(*costs) - 1, 3) == 0.002
 
 
+def test_the_report_names_the_paper_and_is_linked(tmp_path):
+    page = run(tmp_path, MODEL, 'paper = "Doe (2020)"\n' + table(1))
+    assert "Doe (2020)" in (tmp_path / page["saved"]).read_text(encoding="utf-8")
+    assert f"]({page['saved'].as_posix()})" in (NOTEBOOKS / "check_a_paper.ipynb").read_text(
+        "utf-8"
+    )
+    assert [x.verdict for x in page["guesses"].values()] == ["fails", "fails", "fails", "holds"]
+
+
 def test_comments_on_the_example_stand_apart_from_a_readers_review():
     cells = nbformat.read(NOTEBOOKS / "check_a_paper.ipynb", as_version=4).cells
     page = "\n".join(x.source for x in cells).partition("report = review(")[2]
