@@ -36,6 +36,9 @@ holding_rate = x1 + y1 * t  # in the own store
 renting_rate = x2 + y2 * t
 waiting_share = 1  # of the customers who find both stores empty
 
+# Say what the rates are before t_r, and after t0.
+# This matters only if you make a rate depend on the own stock, I0(t). Before t_r that
+# stock is called Iw(t), and after t0 it is zero.
 early_demand = sp.sympify(demand_rate).subs(I0, Iw)
 early_decay = sp.sympify(decay_rate).subs(I0, Iw)
 late_demand = sp.sympify(demand_rate).subs(I0(t), 0)
