@@ -1,6 +1,6 @@
 """The exponential chapter under edits: the optimum against ODE stepping, and each equation."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -8,8 +8,12 @@ from scipy.optimize import minimize
 
 import stepping
 from editing import check_equations, function_on_the_page, is_stepping_optimum, run_part_one
+from quick_runs import run_quickly
 
-run = partial(run_part_one, "exponential_demand")
+# The further cases only solve the cycle again. One hard edit, and a limit, still run every cell.
+FURTHER_CASES = ["# Solve the exact model and the series", "# Solve a shop with dear orders"]
+run = partial(run_quickly, "exponential_demand", FURTHER_CASES)
+run_in_full = partial(run_part_one, "exponential_demand")
 # The paper's assumptions, typed again as plain functions of the time, the cycle and the stock.
 PAPER = {
     "demand": lambda t, T, stock: 1000 * np.exp(0.9 * t),
@@ -70,6 +74,12 @@ def cost_by_steps(T1, T, *, demand, decay, holding, arrivals, staying, extra=0, 
     return (A + kept + stepping.quad(queue, T1, T)[0] + extra * T**2) / T
 
 
+@cache
+def changed(name):
+    runner = run_in_full if name in ("none", "display") else run
+    return runner(**CHANGES[name][0])
+
+
 def is_right(part_one, **rates):
     best = part_one.variables["best"]
     loss = partial(cost_by_steps, **PAPER | rates)
@@ -87,8 +97,7 @@ def check_all_equations(part_one):
 
 @pytest.mark.parametrize("name", CHANGES)
 def test_an_assumption_reaches_the_optimum_and_every_equation(name):
-    lines, rates = CHANGES[name]
-    part_one = run(**lines)
+    part_one, (_, rates) = changed(name), CHANGES[name]
     assert is_right(part_one, **rates)
     assert check_all_equations(part_one) == 9
     assert ("This optimum is global" in part_one.page) == (name == "none")
@@ -100,7 +109,7 @@ def test_an_assumption_reaches_the_optimum_and_every_equation(name):
 
 @pytest.fixture(scope="module")
 def page():
-    return run().variables
+    return changed("none").variables
 
 
 def growing(rate):
@@ -191,7 +200,7 @@ def test_an_edited_cost_reaches_the_optimum_and_every_equation():
 
 
 def test_the_series_keeps_to_the_longest_cycle():
-    part_one = run(longest_cycle=0.1)
+    part_one = run_in_full(longest_cycle=0.1)
     best, series_best = part_one.variables["best"], part_one.variables["series_best"]
     assert series_best["T"] == best["T"] == 0.1
     assert part_one.variables["series_policy"].value >= best.value
@@ -204,7 +213,7 @@ def test_the_series_keeps_to_the_longest_cycle():
 
 
 def test_nothing_is_wasted_when_nothing_decays():
-    assert run(decay_rate="0").variables["waste"] == 0
+    assert changed("no decay").variables["waste"] == 0
 
 
 def test_steady_demand_loses_no_sale():

@@ -17,8 +17,12 @@ from editing import (
     run_part_one,
     two_parts,
 )
+from quick_runs import run_quickly
 
-run = partial(run_part_one, "quadratic_price")
+# The further cases only solve the cycle again. One hard edit, and a limit, still run every cell.
+FURTHER_CASES = ["# Solve again, with faster decay"]
+run = partial(run_quickly, "quadratic_price", FURTHER_CASES)
+run_in_full = partial(run_part_one, "quadratic_price")
 CURVE = "(a * p**2 + b * p + c)"
 CONDITIONS = {"10a", "10b"}
 EQUATIONS = 14
@@ -109,7 +113,7 @@ def equations_checked(part_one):
 @pytest.mark.parametrize("name", CHANGES)
 def test_an_assumption_reaches_the_optimum_and_every_equation(name):
     lines, rates = CHANGES[name]
-    part_one = run(**lines)
+    part_one = (run_in_full if name == "display" else run)(**lines)
     assert is_right(part_one, **rates)
     assert equations_checked(part_one) == EQUATIONS
     assert ("This optimum is global" in part_one.page) == (name == "none")
@@ -221,7 +225,7 @@ def test_the_price_limit_follows_the_demand_curve(changes, limit, demand):
     [({"longest_cycle": 0.5}, "T", 0.5), ({"highest_price": 4.5}, "p", 4.5), ({"a": 10}, "p", 100)],
 )
 def test_both_optima_keep_to_a_binding_limit(changes, decision, limit):
-    part_one = run(**changes)
+    part_one = (run_in_full if decision == "T" else run)(**changes)
     best, series_best = part_one.variables["best"], part_one.variables["series_best"]
     assert [best[decision], series_best[decision]] == pytest.approx([limit, limit], rel=1e-12)
     assert part_one.variables["series_policy"].value <= best.value * (1 + 1e-12)

@@ -1,40 +1,18 @@
 """The production chapter under a reader's edits: its optimum, and each of its equations."""
 
 from functools import cache, partial
-from unittest.mock import patch
 
 import numpy as np
 import pytest
 import sympy as sp
 
-import editing
 import stepping
-from editing import check_equations, edited, is_stepping_optimum, run_part_one
-from invlib import figures
-from invlib.cycle import Best
+from editing import check_equations, edited, is_stepping_optimum, run_part_one, two_parts
 from invlib.errors import NoOptimumError
+from quick_runs import run_quickly
 
-run_with_figures = partial(run_part_one, "ramp_production")
-
-
-def without_further_cases(*args, **changes):
-    notebook = edited(*args, **changes)
-    further = "# Solve again for goods that spoil", "# Solution"
-    notebook.cells = [cell for cell in notebook.cells if not cell.source.startswith(further)]
-    return notebook
-
-
-def run(replacing=None, **changes):
-    """Part one without its slow figures and further cases, which only solve the cycle again."""
-    with (
-        patch.object(editing, "edited", without_further_cases),
-        patch.object(Best, "plot_sensitivity"),
-        patch.object(Best, "plot_convexity"),
-        patch.object(figures, "show"),
-    ):
-        return run_with_figures(replacing, **changes)
-
-
+run = partial(run_quickly, "ramp_production", ["# Solve again for goods that spoil"])
+run_in_full = partial(run_part_one, "ramp_production")
 unedited = cache(run)
 
 
@@ -171,6 +149,14 @@ def test_exercise_5_holds_stock_for_39_per_cent_at_a_doubled_constant_cost():
     assert best["t2"] / best["T"] == pytest.approx(0.39, abs=0.005)
 
 
+@pytest.mark.parametrize("row", ["same times", "best times"])
+def test_the_repaired_cycle_restarts_just_in_time_to_clear_its_backlog(row):
+    table = two_parts(edited("ramp_production"))[1].split("**Table R4.**")[1]
+    t2, t3, T = map(float, table.split(f"{row} |")[1].split("|")[1:4])
+    backlog = stepping.quad(lambda t: ramp(t) * np.exp((t - t3) / 2), t2, t3)[0]
+    assert 0.5 * ramp(T) * (T - t3) == pytest.approx(backlog, abs=0.15)
+
+
 def test_both_policies_keep_to_a_limit():
     part_one = run(longest_stock=0.5)
     best, series_best = part_one.variables["best"], part_one.variables["series_best"]
@@ -189,7 +175,7 @@ def test_a_far_limit_lets_an_endless_cycle_win_and_the_page_says_so():
 
 
 def test_a_run_that_stops_on_the_ramp_is_solved_and_the_papers_formulas_name_their_case():
-    part_one = run_with_figures(mu=1, D0=1000)
+    part_one = run_in_full(mu=1, D0=1000)
     variables = part_one.variables
     assert variables["best"]["T"] < 1
     assert is_right(part_one, demand=lambda t, T, stock: 1000 * min(t, 1))

@@ -1,17 +1,25 @@
 """The two-store chapter under a reader's edits: the optimum against ODE stepping, each equation."""
 
-from functools import partial
-from unittest.mock import patch
+from functools import cache, partial
 
 import numpy as np
 import pytest
 
 import stepping
 from editing import check_equations, function_on_the_page, is_stepping_optimum, run_part_one
-from invlib import figures
-from invlib.cycle import Best
+from quick_runs import run_quickly
 
-run = partial(run_part_one, "two_warehouses")
+# The further cases only solve the cycle again. The paper's case, and a limit, still run every cell.
+FAST_DECAY = "# Solve a shop with cheap goods"
+FURTHER_CASES = [
+    "# Solve the model for four sizes",
+    "# Say if it would pay to rent everything",
+    FAST_DECAY,
+    "# The profit around the optimum",
+    "# Draw the three ways",
+]
+run = partial(run_quickly, "two_warehouses", FURTHER_CASES)
+run_in_full = partial(run_part_one, "two_warehouses")
 EQUATIONS = 17
 OUT_OF_ORDER = "leaves the paper's order of times"
 
@@ -90,14 +98,9 @@ def loss_by_steps(opening, T, *, demand, decay, holding, staying, W=136, fee=0, 
     return (100 + fee * max(opening - W, 0) + state[2] + stepping.quad(queue, time, T)[0]) / T
 
 
-def run_quickly(*replacing, **changes):
-    """Part one without its two figures of many policies, which take most of its time."""
-    with (
-        patch.object(Best, "plot_sensitivity"),
-        patch.object(Best, "plot_convexity"),
-        patch.object(figures, "show"),
-    ):
-        return run(*replacing, **changes)
+@cache
+def in_full():
+    return run_in_full()
 
 
 def is_right(part_one, **rates):
@@ -116,7 +119,7 @@ def checked(part_one):
 @pytest.mark.parametrize("name", CHANGES)
 def test_an_assumption_reaches_the_optimum_and_every_equation(name):
     lines, rates = CHANGES[name]
-    part_one = run_quickly(**lines)
+    part_one = run(**lines) if lines else in_full()
     names = part_one.variables
     assert is_right(part_one, **rates)
     assert OUT_OF_ORDER not in part_one.page and checked(part_one) == EQUATIONS
@@ -125,20 +128,20 @@ def test_an_assumption_reaches_the_optimum_and_every_equation(name):
 
 
 def test_an_edited_cost_reaches_the_optimum_and_every_equation():
-    part_one = run_quickly({"renting_rate * Ir(t)),": "renting_rate * Ir(t)) + (Q1 - W0) / 50,"})
+    part_one = run({"renting_rate * Ir(t)),": "renting_rate * Ir(t)) + (Q1 - W0) / 50,"})
     assert is_right(part_one, fee=0.02) and "No proof covers" in part_one.page
     assert checked(part_one) == EQUATIONS
 
 
 def test_decay_that_is_edited_in_a_stage_counts_as_spoilage():
-    part_one = run_quickly({"- decay_rate * I0(t),": "- decay_rate * I0(t) - I0(t) / 50,"}, W=200)
+    part_one = run({"- decay_rate * I0(t),": "- decay_rate * I0(t) - I0(t) / 50,"}, W=200)
     best = part_one.variables["best"]
     assert is_right(part_one, W=200, decay=lambda t, T: staged(t, T) + 0.02)
     assert best["DC"] / 25 == pytest.approx(best["Q"] - best["SR"] / 40)
 
 
 def test_the_exercise_in_which_rented_goods_spoil_too():
-    part_one = run_quickly({"slope=-early_demand,": "slope=-early_demand - theta * Ir(t),"}, W=104)
+    part_one = run({"slope=-early_demand,": "slope=-early_demand - theta * Ir(t),"}, W=104)
     best = part_one.variables["best"]
     assert is_right(part_one, W=104, leak=0.05) and checked(part_one) == EQUATIONS
     assert (round(best["Q1"] - 104, 1), round(best["RC"], 2)) == (18.7, 493.58)
@@ -146,7 +149,7 @@ def test_the_exercise_in_which_rented_goods_spoil_too():
 
 @pytest.fixture(scope="module")
 def unedited():
-    return run_quickly().variables
+    return in_full().variables
 
 
 def test_the_goods_that_really_spoil(unedited):
@@ -189,7 +192,7 @@ def test_the_folded_solutions(unedited):
 
 
 def test_both_policies_keep_to_the_longest_cycle():
-    part_one = run(longest_cycle=0.1)
+    part_one = run_in_full(longest_cycle=0.1)
     best = part_one.variables["best"]
     assert part_one.variables["series_best"]["T"] == best["T"] == 0.1
     assert part_one.variables["series_policy"].value <= best.value
@@ -200,12 +203,12 @@ def test_both_policies_keep_to_the_longest_cycle():
 
 
 def test_a_policy_out_of_the_papers_order_is_still_exact_and_says_so():
-    part_one = run_quickly(W=20)
+    part_one = run(W=20)
     assert is_right(part_one, W=20) and OUT_OF_ORDER in part_one.page
 
 
 def test_the_two_stores_say_when_their_rule_costs_money_and_hold_in_any_order():
-    names, page, _ = run_quickly(theta=0.9)
+    names, page, _ = run_quickly("two_warehouses", [FAST_DECAY], theta=0.9)
     assert "Renting everything earns 9.61 more" in page
     loss = partial(loss_by_steps, **PAPER | {"decay": lambda t, T: 18 * staged(t, T)})
     # Part empty, empty before μ₂, empty before μ₁, and still renting after μ₁.

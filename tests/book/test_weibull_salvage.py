@@ -1,6 +1,6 @@
 """The Weibull chapter under a reader's edits: its optimum, and each of its equations."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -9,8 +9,12 @@ from scipy.optimize import minimize
 
 import stepping
 from editing import check_equations, function_on_the_page, is_stepping_optimum, run_part_one
+from quick_runs import run_quickly
 
-run = partial(run_part_one, "weibull_salvage")
+# The further cases only solve the cycle again. One hard edit, and a limit, still run every cell.
+FURTHER_CASES = ["# Solve the small shop"]
+run = partial(run_quickly, "weibull_salvage", FURTHER_CASES)
+run_in_full = partial(run_part_one, "weibull_salvage")
 # The paper's assumptions, typed again as plain functions of the time, the cycle and the stock.
 PAPER = {
     "demand": lambda t, T, stock: 2000,
@@ -61,6 +65,12 @@ def cost_by_steps(t1, T, *, demand, decay, holding, staying, extra=0):
     return (50 + kept + stepping.quad(queue, t1, T)[0] + extra * T**2) / T
 
 
+@cache
+def changed(name):
+    runner = run_in_full if name in ("none", "display") else run
+    return runner(**CHANGES[name][0])
+
+
 def is_right(part_one, **rates):
     best = part_one.variables["best"]
     loss = partial(cost_by_steps, **PAPER | rates)
@@ -69,8 +79,7 @@ def is_right(part_one, **rates):
 
 @pytest.mark.parametrize("name", CHANGES)
 def test_an_assumption_reaches_the_optimum_and_every_equation(name):
-    lines, rates = CHANGES[name]
-    part_one = run(**lines)
+    part_one, (_, rates) = changed(name), CHANGES[name]
     assert is_right(part_one, **rates)
     assert check_equations(part_one, conditions={"14a", "14b"}) == 11
     assert ("This optimum is global" in part_one.page) == (name == "none")
@@ -94,7 +103,7 @@ def test_decay_that_is_edited_in_the_stage_counts_as_spoilage():
 
 @pytest.fixture(scope="module")
 def unedited():
-    return run().variables
+    return changed("none").variables
 
 
 def least(cost, start):
@@ -170,7 +179,7 @@ def test_the_exercise_on_the_voucher():
 
 
 def test_late_decay_spoils_what_it_should():
-    part_one = run(decay_rate="sp.Piecewise((0, t < 0.1), (alpha, True))")
+    part_one = changed("late decay")
     at_paper_optimum = part_one.variables["cycle"].evaluate(
         part_one.variables["inputs"], T=0.14, t1=0.1324
     )
@@ -189,7 +198,7 @@ def test_demand_that_turns_negative_in_the_shortage_is_named():
 
 
 def test_the_series_keeps_to_the_longest_cycle():
-    variables, page, _ = run(longest_cycle=0.1)
+    variables, page, _ = run_in_full(longest_cycle=0.1)
     assert variables["series_best"]["T"] == variables["best"]["T"] == 0.1
     assert variables["series_policy"].value >= variables["best"].value
     assert "on the limit `T = 0.1`" in page and "is global" not in page
