@@ -8,7 +8,7 @@ import pandas as pd
 
 from invlib.ledger import _digits
 from invlib.review import _units
-from invlib.review._reading import Columns, bracket, settings, stem
+from invlib.review._reading import UNNAMED, Columns, bracket, settings, stem
 from invlib.review._rows import Paper
 from invlib.sensitivity import find_name
 from invlib.slips._report import in_words
@@ -93,6 +93,8 @@ def _of_a_heading(evidence: Evidence, heading: str) -> Iterator[Doubt]:
     elif heading in evidence.columns.guessed:
         if " " in stem(heading) or not evidence.is_borne_out(heading):
             yield Doubt(f"We only guessed that “{heading}” is the objective. {advice}", heading)
+    elif meaning := _other_meaning(evidence, heading):
+        yield Doubt(f"The column {heading} agrees if it holds {meaning}.", heading)
     elif evidence.is_borne_out(heading) or heading in paper.changes:
         return
     elif unit and not has_arguments and _may_be_in_another_unit(evidence, heading):
@@ -102,6 +104,24 @@ def _of_a_heading(evidence: Evidence, heading: str) -> Iterator[Doubt]:
     elif factor := _units.fitting(paper, evidence.exact, heading, _units.UNSTATED):
         ratio = _units.as_ratio(factor)
         yield Doubt(f"{heading} is {ratio} the model's, as if it were in another unit. {advice}")
+
+
+def _other_meaning(evidence: Evidence, heading: str) -> str:
+    """Another usual meaning of a heading, if that gives its whole column."""
+    paper, exact = evidence.paper, evidence.exact
+    values, meanings = exact[heading], {}
+    if heading in paper.changes:
+        meanings = {
+            "shares and not per cents": values / 100,
+            "per cents of the base case": values + 100,
+            "falls and not rises": -values,
+            "changes without their signs": values.abs(),
+        }
+    elif paper.columns[heading] == UNNAMED:
+        for other in (x for x in paper.columns if x not in {heading, *paper.changes}):
+            meanings[f"the objective times {other}, as for a whole cycle"] = values * exact[other]
+    tables = {words: exact.assign(**{heading: x}) for words, x in meanings.items()}
+    return next((x for x in tables if paper.matches(tables[x])[heading].all()), "")
 
 
 def _may_be_in_another_unit(evidence: Evidence, heading: str) -> bool:

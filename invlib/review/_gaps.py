@@ -48,11 +48,11 @@ def ranked(paper: Paper, exact: pd.DataFrame, rows: pd.DataFrame, off: pd.DataFr
 
 
 def largest(paper: Paper, exact: pd.DataFrame, off: pd.DataFrame) -> tuple[float, str]:
-    """The largest gap that is a share of its number, and the words for it."""
-    gaps = sizes(paper, exact).where(off).replace(np.inf, np.nan).to_numpy()
-    if np.isnan(gaps).all():
+    """The largest gap as a share, and its words. A gap from zero or from no optimum has none."""
+    gaps = sizes(paper, exact).where(off, 0).to_numpy()
+    if not np.isfinite(gaps).all():
         return np.inf, ""
-    row, column = np.unravel_index(np.nanargmax(gaps), gaps.shape)
+    row, column = np.unravel_index(gaps.argmax(), gaps.shape)
     size, share = float(gaps[row, column]), abs(shares(paper, exact).iloc[row, column])
     if paper.printed.columns[column] in paper.changes:
         return size, f"{figure(100 * share)} percentage points"

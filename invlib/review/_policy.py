@@ -140,7 +140,12 @@ class Policy:
         self.paper, self.best, self.sign = paper, best, _sign(paper.cycle)
         self.outcome: Outcome | None = None
         self.obstacle, self.loss = "not printed", np.nan
-        if decisions:
+        limits = paper.cycle.decide.items()
+        if decisions and any(
+            x.is_positive and y[0] == 0 and decisions[x.name] < 0 for x, y in limits
+        ):
+            self.obstacle = "cannot be run"
+        elif decisions:
             try:
                 self.outcome = paper.cycle.evaluate(best.inputs, strict=True, **decisions)
                 self.loss = self.sign * (self.outcome.value - self._best_value())

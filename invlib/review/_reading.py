@@ -81,7 +81,7 @@ def _read(printed: Printed, names: Names) -> pd.DataFrame:
     if printed.index.nlevels == 1 and printed.index.name is None and printed.index.dtype == int:
         # Its labels are among its columns, as in a paste.
         return read(io.StringIO(printed.to_csv(sep="\t", index=False)), names=names)
-    return printed
+    return printed.rename(columns=str)
 
 
 def _labelled(table: pd.DataFrame, inputs: list[str], chosen: Mapping[str, object]) -> pd.DataFrame:

@@ -118,6 +118,7 @@ class _Tally:
         for words, values in candidates:
             noise = _digits.TEN_DIGITS
             hits = _digits.agree(self.numbers, self.units, values, cut=True, noise=noise)
+            hits[..., self.paper.printed.columns.isin(self.paper.wholes)] = False
             counts = hits.sum(axis=1)
             for column, heading in enumerate(self.paper.columns):
                 way = counts[:, column].argmax()
@@ -136,7 +137,7 @@ def _is_within_reach(row: Paper, best: Best, exact: Array, policy: Decisions) ->
     """Whether rounding could move each number of a row that far, by steps that we cannot see."""
     numbers, units = row.numbers.iloc[0].to_numpy(), row.units.iloc[0].to_numpy()
     is_change = row.printed.columns.isin(row.changes)
-    is_whole = np.array([x.is_integer is True for x in row.columns.values()])
+    is_whole = row.printed.columns.isin(row.wholes)
     size = np.where(is_change, 100 + exact, np.abs(exact))
     own = np.maximum(units * (1 - _digits.TEN_DIGITS), np.fmin(_FEW_DIGITS * units, _SMALL * size))
     own = np.maximum(own, np.where(is_change, _ROUNDED_CHANGE, 0)) + _SEVENTH_DIGIT * size

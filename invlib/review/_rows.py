@@ -57,6 +57,13 @@ class Paper:
         """The columns that hold the objective, in any unit, or its per cent change."""
         return [x for x, y in self.columns.items() if y.as_coeff_Mul()[1] == self.cycle.objective]
 
+    @property
+    def wholes(self) -> list[str]:
+        """The columns of whole numbers, which are not rounded."""
+        return [
+            x for x, formula in self.columns.items() if formula.is_integer and x not in self.changes
+        ]
+
     def case(self, row: Row) -> dict[str, float]:
         return changed(self.inputs, row[-1])
 

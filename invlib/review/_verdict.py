@@ -103,7 +103,9 @@ class _Row:
         numbers, units = self.paper.numbers.iloc[0], self.paper.units.iloc[0]
         # A per cent change of 2.5 stands for 102.5% of the base case.
         sizes = numbers + 100 * numbers.index.isin(self.paper.changes)
-        return bool((units <= COARSE * sizes.abs()).any())
+        return bool(
+            (units <= COARSE * sizes.abs()).any() or numbers[self.paper.wholes].notna().any()
+        )
 
     def _is_on_a_limit(self) -> bool:
         return "on the limit" in self.best.message

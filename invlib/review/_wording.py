@@ -54,7 +54,7 @@ def headline(found: Findings, review: "Review") -> str:
     if review.verdict == "fails":
         size, words = _gaps.largest(found.paper, found.exact, found.cells == WRONG)
         count = int((found.cells == WRONG).to_numpy().sum())
-        if not words or found.exact.isna().all(axis=1)[found.rows.verdict == "fails"].any():
+        if not words:
             return "The table does not hold."
         subject = "one number is off by" if count == 1 else f"{count} numbers are off, by up to"
         if size < _SLIGHT:
@@ -132,7 +132,7 @@ def _worst_rows(found: Findings) -> Iterator[str]:
             fault += with_symbols(limit[0])
     else:
         fault = with_symbols(row.reason)
-    place = "The row that matters most is" if others else "That is the row"
+    place = "The row that matters most is" if others else "The gap is in the row"
     yield f"{place} {_quoted(label)}, where {fault}."
     if others:
         verb = "come" if len(others) > 1 else "comes"
@@ -202,7 +202,7 @@ def blocks(found: Findings, review: "Review") -> Iterator[Block]:
 
 def _right_value(found: Findings, label: Row, heading: str) -> str:
     paper, value = found.paper, float(found.exact.loc[label, heading])
-    if paper.columns[heading].is_integer or value == 0:
+    if heading in paper.wholes or value == 0:
         return format_cell(value, ".0f")
     unit, size = paper.units.loc[label, heading], int(np.floor(np.log10(abs(value))))
     decimals = max(round(-np.log10(unit)), _USEFUL_DIGITS - 1 - size)

@@ -76,8 +76,10 @@ def test_a_random_wrong_table_is_not_passed(seed):
         ("row,Holding,T\nA = 100,3,0.2722\nA = 120,3,0.2981", "Holding"),
         ("row,T\nbase,0.3266\nk = 2,0.2722", "varies k"),
         ("source,row,T\nOne,base,0.3266\nTwo,base,0.2722", "other inputs"),
+        (table("T\tTC", times(), lambda A: f"{2 * A:.2f}"), "a whole cycle"),
+        ("row,T (% change)\nA +20%,-9.54\nA -20%,10.56", "falls and not rises"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_a_gap_that_a_misreading_could_cause_is_no_accusation(printed, words):
     report = review(EOQ, printed, INPUTS | {"k": 1})
@@ -239,6 +241,13 @@ def test_the_headline_has_the_size(factor, headline, pattern):
     report = review(EOQ, table("T\tTC", times(), lambda A: f"{factor * cost(A):.6f}"), INPUTS)
     assert headline in repr(report).splitlines()[0]
     assert f"{pattern} in all 3 rows. Every policy is optimal." in report.reason
+
+
+def test_a_gap_from_zero_is_no_last_digit():
+    cycle = Cycle(minimise=EOQ.minimise + k, decide={T: (0, 5), k: (0, 1)})
+    report = review(cycle, "row,T,k,TC\nbase,0.3266,0.1000,734.95", INPUTS)
+    assert repr(report).startswith("**The table does not hold.**")
+    assert "k is 0.1 too high" in report.reason
 
 
 def test_a_wrong_cost_outranks_a_gap_that_every_row_has():

@@ -45,7 +45,10 @@ def run(folder, model=None, pasted=None):
 
 @pytest.mark.parametrize(("factor", "verdict"), [(1, "holds"), (2, "fails")])
 def test_a_readers_paper_runs_to_the_end(factor, verdict, tmp_path):
-    report = run(tmp_path, MODEL, table(factor))["report"]
+    page = run(tmp_path, MODEL, table(factor) + '\npaper = "Doe (2020)"' * (factor == 2))
+    report, saved = page["report"], (tmp_path / page["saved"]).read_text(encoding="utf-8")
+    assert ("Doe (2020)" in saved) == (factor == 2) and "made-up" not in saved
+    assert [x.verdict for x in page["guesses"].values()] == ["fails", "fails", "fails", "holds"]
     assert report.verdict == verdict
     assert ("all 12 numbers" in " ".join(report.causes)) == (factor == 2)
 
@@ -64,19 +67,10 @@ def test_what_the_page_says_of_its_own_example(tmp_path):
     assert round(np.divide(*costs) - 1, 3) == 0.002
 
 
-def test_the_report_names_the_paper_and_is_linked(tmp_path):
-    page = run(tmp_path, MODEL, 'paper = "Doe (2020)"\n' + table(1))
-    assert "Doe (2020)" in (tmp_path / page["saved"]).read_text(encoding="utf-8")
-    assert f"]({page['saved'].as_posix()})" in (NOTEBOOKS / "check_a_paper.ipynb").read_text(
-        "utf-8"
-    )
-    assert [x.verdict for x in page["guesses"].values()] == ["fails", "fails", "fails", "holds"]
-
-
 def test_comments_on_the_example_stand_apart_from_a_readers_review():
     cells = nbformat.read(NOTEBOOKS / "check_a_paper.ipynb", as_version=4).cells
     page = "\n".join(x.source for x in cells).partition("report = review(")[2]
     readers, examples = page.split("## Two worked examples")
-    assert "report.save(" in readers
+    assert "report.save(" in readers and "](reports/report.html)" in readers
     assert "made-up" not in readers and "%" not in readers
     assert "says nothing about your table" in examples.partition("###")[0]
