@@ -95,10 +95,12 @@ def _policies(found: Findings) -> Iterator[str]:
     failing = found.with_verdict("fails")
     losing = failing[~failing.policy.isin(SOUND) & (failing.loss > 0)]
     if len(losing):
-        subject = "policy" if len(losing) == 1 else "policies"
-        verb = "loses" if len(losing) == 1 else "lose"
-        losses = _gaps.per_cent_span(losing["relative loss"])
-        yield f"The {subject} of {some(len(losing), total)} {verb} {losses} against the optimum."
+        subject = f"{'All ' if len(losing) == total else ''}{len(losing)} policies lose"
+        if len(losing) == 1:
+            subject = "One policy loses" if total > 1 else "The policy loses"
+        elif len(losing) == total == 2:
+            subject = "Both policies lose"
+        yield f"{subject} {_gaps.per_cent_span(losing['relative loss'])} against the optimum."
     for kind in (*_NOTABLE, "not feasible", "cannot be run"):
         if count := int((failing.policy == kind).sum()):
             verb = "" if kind == "cannot be run" else "is "

@@ -12,7 +12,7 @@ from invlib.cycle import Cycle
 from invlib.review import review
 from invlib.sensitivity import changed
 from planted_slips import TYPOS, mistyped
-from reviewed_tables import CYCLE, INPUTS, LABELS, TC, as_text, values
+from reviewed_tables import CYCLE, INPUTS, LABELS, as_text, values
 
 RIGHT = values()
 CASES = [changed(INPUTS, label) for label in LABELS]
