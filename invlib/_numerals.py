@@ -2,8 +2,18 @@
 
 import re
 
+# A PDF may give its minus as a soft hyphen, or as U+F02D from the Symbol font.
+_MINUS_SIGNS = "−–—‐‑‒―⁃˗➖﹘﹣－\u00ad\uf02d"
 LOOKALIKES = str.maketrans(
-    dict.fromkeys("−–—‐‑‒", "-") | dict.fromkeys("\u00a0\u202f\u2009", " ") | {"％": "%"}
+    dict.fromkeys(_MINUS_SIGNS, "-")
+    | dict.fromkeys("\u00a0\u202f\u2009", " ")
+    | dict.fromkeys("＋﹢\uf02b", "+")
+    | dict.fromkeys("％﹪\uf025", "%")
+)
+BASE = re.compile(
+    r"(?:base(?:line)?|original|initial|nominal)(?:[ -](?:case|values?|example))?"
+    r"(?: *[ =] *[-+]?0(?:[.,]0+)? *%?)?",
+    re.IGNORECASE,
 )
 RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 # 1,234 is a little over one, or over a thousand, and only other numbers can tell which.

@@ -12,7 +12,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from invlib._numerals import LOOKALIKES, latin, per_cent_of
+from invlib._numerals import BASE, LOOKALIKES, latin, per_cent_of
+from invlib.errors import Refusal
 
 __all__ = ["changed", "one_at_a_time", "shifts"]
 
@@ -53,7 +54,7 @@ def parse(change: str) -> tuple[str, float]:
     """
     found = _CHANGE.fullmatch(str(change).translate(LOOKALIKES).strip())
     if not found:
-        raise ValueError(f"change {change!r} should look like 'A +20%', 'A = 25' or 'base'")
+        raise Refusal(f"change {change!r} should look like 'A +20%', 'A = 25' or 'base'")
     return found[1], float(re.sub("[ ,]", "", found[2] or found[3]))
 
 
@@ -65,11 +66,11 @@ def changed(inputs: Mapping[str, float], change: str) -> dict[str, float]:
     {'A': 60.0, 'h': 2}
     """
     case = dict(inputs)
-    for part in re.split(r";|,(?= *[^\W\d])", str(change)):
-        if part.strip().lower() != "base":
+    for part in re.split(r";|,(?= *[^\W\d])", str(change).translate(LOOKALIKES)):
+        if not BASE.fullmatch(part.strip()):
             typed, number = parse(part)
             if (name := find_name(typed, inputs)) is None:
-                raise ValueError(f"change {change!r} names none of the inputs: {', '.join(inputs)}")
+                raise Refusal(f"change {change!r} names none of the inputs: {', '.join(inputs)}")
             case[name] = case[name] * (100 + number) / 100 if "%" in part else number
     return case
 

@@ -11,6 +11,8 @@ SparseRows: TypeAlias = Iterator[tuple[int, dict[int, str]]]
 _FORMAT_PARTS = re.compile(r'"[^"]*"|\[[^]]*\]|[\\_*].|General|.', re.DOTALL | re.IGNORECASE)
 # Not the sign in "with 20% VAT", which has a number of its own.
 _PER_CENT = re.compile(r"(?<!\d)(?<!\d )([%％]|per ?cent|pct)", re.IGNORECASE)
+_SMALL_SHARE = re.compile(r"[‰‱]|per ?mill?e?\b|\b(?:ppm|bps?|basis points?)\b", re.IGNORECASE)
+_MULTIPLE = re.compile(r"\b(?:k|mn|bn|(?:thousand|million|billion|lakh|crore)s?)\b", re.IGNORECASE)
 
 
 class Merge(NamedTuple):
@@ -57,6 +59,13 @@ def says_per_cent(words: str) -> bool:
 
 def as_per_cent(style: str, digits: str) -> Number:
     return number(style, f"{float(digits):.17e}%")
+
+
+def other_scale(words: str, *, is_scaled: bool) -> Fault | None:
+    """A fault if the words beside a number multiply it, and its format did not divide it first."""
+    if found := _SMALL_SHARE.search(words) or (None if is_scaled else _MULTIPLE.search(words)):
+        return Fault(f"is shown with {found[0]!r}; write the plain number, in the General format")
+    return None
 
 
 def uncalculated(is_date: bool) -> Fault:

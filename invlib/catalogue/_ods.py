@@ -82,6 +82,10 @@ def _value(cell: Element) -> str:
         return next(filter(None, (cell.get(f"{_OFFICE}{x}-value") for x in kinds)), shown)
     style = f'"{shown}"' if shown.strip("#") and "E+" not in shown else ""
     first = _FIRST_NUMBER.search(shown)
+    if first:
+        is_divided = 10 * float(first[0].replace(",", ".")) < abs(float(digits))
+        if fault := _cells.other_scale(re.sub(r"\d", " ", shown), is_scaled=is_divided):
+            return fault
     if kind != "percentage" and first and _cells.says_per_cent(shown.replace(first[0], "", 1)):
         is_scaled = float(first[0].replace(",", ".")) > 10 * abs(float(digits))
         return (_cells.percentage if is_scaled else _cells.as_per_cent)(style, digits)

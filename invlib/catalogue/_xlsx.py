@@ -78,6 +78,11 @@ class _Book:
         if is_date_format(code):
             return _Style(self._date, True)
         parts = _cells.format_parts(code)
+        words = "".join(part.strip('"\\') for part in parts if part not in "0#?.,")
+        # A comma after the last digit divides the number that is shown by a thousand.
+        is_scaled = bool(re.search(r"[0#],(?![0#])", "".join(parts)))
+        if fault := _cells.other_scale(words.replace("General", ""), is_scaled=is_scaled):
+            return _Style(lambda _: fault, False)
         if "%" in parts:
             return _Style(partial(_cells.percentage, code), False)
         if any(_cells.says_per_cent(part) for part in parts if len(part) > 1):

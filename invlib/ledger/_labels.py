@@ -1,108 +1,100 @@
 """Say which change each row of a pasted table makes, as ``A +20%`` or ``M = 0.1; N = 0.05``."""
 
 import re
-from collections.abc import Iterable
-from itertools import groupby, pairwise
+from itertools import pairwise
 
-from invlib._numerals import LOOKALIKES, PLAIN, per_cent_of
-from invlib._reader import Note
-from invlib.ledger._headings import SCALE, role, shifted, unscaled
+from invlib._numerals import BASE, LOOKALIKES, PLAIN, per_cent_of
+from invlib.errors import Refusal
+from invlib.ledger._columns import find_roles, guessed_inputs, named_inputs
+from invlib.ledger._groups import DITTO, Column, filled_down, owners_of, steps_by_group
+from invlib.ledger._headings import read_brackets, report_scale, symbol, unscaled
 from invlib.ledger._markup import plain
-from invlib.ledger._pasted import Lines, is_amount
+from invlib.ledger._numbers import rounds_to, shifted
+from invlib.ledger._reading import Grid, Reading, is_amount
 
 LABELS = ["source", "row"]
 NO_SOURCE = "table"
-DITTO = {"", '"', "''", "”", "“", "″", "〃", "„", ",,", "do", "do.", "-do-", "ditto"}
-Column = dict[int, str]
-
-_AMOUNTS = ("per cent", "change", "value")
-# A star marks an optimum, and nearly every paper keeps these letters for its results.
-_RESULT = re.compile(r".*[*∗].*|(T|Q|T[CP]\w*|[tT]_?[\d₀-₉])( *\(.*\))?")
+# Each line's label, or what is wrong with it.
+_Labels = dict[int, str | Refusal]
 
 
-def labelled(
-    header: list[str], rows: Lines, note: Note
-) -> tuple[set[int], dict[int, tuple[str, str] | ValueError]]:
+def labelled(grid: Grid, reading: Reading) -> tuple[set[int], dict[int, tuple[str, str] | Refusal]]:
     """The columns that label the rows, and each line's source and label or what is wrong with it.
 
     A line that holds only an input's name gives it to the next line, and is left out.
     """
+    header, rows = grid.header, dict(grid.rows)
     whole = {n: row for n, row in rows.items() if len(row) == len(header)}
     columns = [{n: row[at] for n, row in whole.items()} for at in range(len(header))]
-    roles = _roles(header, columns)
+    roles = find_roles(header, columns, reading)
     cells = {role: columns[at] for role, at in roles.items()}
-    sources = _filled(cells["source"]) if "source" in cells else dict.fromkeys(whole, NO_SOURCE)
-    used, lines = set(roles.values()), list(rows)
-    if kind := next((x for x in _AMOUNTS if x in roles), None):
+    sources = filled_down(cells.get("source", dict.fromkeys(whole, NO_SOURCE)))
+    used = set(roles.values())
+    inputs = named_inputs(header, columns, used, reading)
+    parts: list[_Labels] = [{n: "; ".join(x) for n, x in grid.settings.items()}]
+    # Beside a column that is headed by its input, a per cent only repeats the value.
+    if (kind := _kind_of_amount(cells)) and ("name" in roles or not inputs):
         names = cells.get("name", dict.fromkeys(whole, ""))
-        for line, following in pairwise(rows):
-            if rows[line][0] and not any(rows[line][1:]) and names.get(following) == "":
-                names[following] = rows[line][0]
-                lines.remove(line)
+        for line, following in pairwise(grid.rows):
+            if any(rows[line][:1]) and not any(rows[line][1:]) and names.get(following) == "":
+                names[following] = rows.pop(line)[0]
         _, power = unscaled(header[roles[kind]])
-        amounts = {n: _amount(x, power) for n, x in cells[kind].items() if n in lines}
-        labels = _changes(names, amounts, kind, note)
+        report_scale(header[roles[kind]], reading)
+        amounts = {n: _amount(x, power) for n, x in cells[kind].items() if n in rows}
+        parts.append(_changes(names, amounts, kind, reading))
+        for other in cells.keys() & {"value", "change", "base value"} - {kind}:
+            _check_values(parts[-1], cells[other], reading)
     elif "row" in roles or "name" in roles:
-        labels = _as_typed(cells.get("row", cells.get("name", {})), cells.get("source", {}))
-    else:
-        first = 1 if roles.get("source") == 0 else 0
-        inputs = _inputs(header, columns, sources, first, note)
-        used |= set(inputs)
-        labels = _settings([(header[at], columns[at]) for at in inputs], list(whole), note)
-    keys: dict[int, tuple[str, str] | ValueError] = {}
-    for line in lines:
+        parts.append(_as_typed(cells.get("row", cells.get("name", {})), cells.get("source", {})))
+    elif not inputs and not _is_set_in_full(grid, reading):
+        first = 1 if 0 in used else 0
+        inputs = guessed_inputs(header, columns, sources, first, reading)
+    parts += _settings({header[at]: columns[at] for at in inputs}, reading)
+    keys: dict[int, tuple[str, str] | Refusal] = {}
+    for line, row in rows.items():
+        labels = [part[line] for part in parts if line in part]
         if line not in whole:
-            count = f"it has {len(rows[line])} cells, but the header has {len(header)}"
-            keys[line] = ValueError(count)
-        elif isinstance(label := labels[line], ValueError):
-            keys[line] = label
-        elif label and sources[line]:
-            keys[line] = sources[line], label
+            keys[line] = _miscount(row, header)
+        elif refusals := [x for x in labels if isinstance(x, Refusal)]:
+            keys[line] = refusals[0]
+        elif all(labels) and sources[line]:
+            keys[line] = sources[line], "; ".join(dict.fromkeys(map(str, labels))) or "base"
         else:
-            keys[line] = ValueError(f"its {'source' if label else 'label'} is blank; fill it in")
-    return used, keys
+            keys[line] = Refusal(f"its {'source' if all(labels) else 'label'} is blank; fill it in")
+    return used | set(inputs), keys
 
 
-def _roles(header: list[str], columns: list[Column]) -> dict[str, int]:
-    """Which column plays each role. With no other label, a first column of words has the names."""
-    found = list(map(role, header))
-    first = 1 if found[:1] == ["source"] else 0
-    is_named = False
-    if not {"row", "name"} & set(found) and first < len(header) and not found[first]:
-        cells = [x for x in columns[first].values() if x.lower() not in {*DITTO, "base"}]
-        words = [x for x in cells if not is_amount(_amount(x, 0))]
-        is_named = 2 * len(words) >= len(cells) or not header[first]
-        has_repeats = len(set(words)) < len(words)
-        is_grouped = has_repeats or any(x in DITTO for x in columns[first].values())
-        if is_named and (is_grouped or not header[first]):
-            found[first] = "name"
-    roles: dict[str, int] = {}
-    for at, kind in enumerate(found):
-        beside_name = "name" in found[max(at - 1, 0) : at + 2]
-        if beside_name and not (kind or header[at]) and any(columns[at].values()):
-            kind = "change"
-        # Away from the input's name, a "Value" or a "% change" is a result.
-        is_near = at <= len(roles) or beside_name
-        if kind and (kind in LABELS or (is_near and "row" not in found)):
-            roles.setdefault(kind, at)
-    if is_named:
-        roles["name"] = first
-    return roles
+def _is_set_in_full(grid: Grid, reading: Reading) -> bool:
+    """Whether the inputs that the rows state for themselves leave none for the columns."""
+    repeats = len(set(map(tuple, grid.settings.values()))) < len(grid.rows)
+    return bool(grid.settings) and (not repeats or reading.is_result(grid.header[0]))
 
 
-def _filled(column: Column) -> Column:
-    """Each blank or ditto cell repeats the one above."""
-    filled, above = {}, ""
-    for line, cell in column.items():
-        if cell.lower() not in DITTO:
-            above = cell
-        filled[line] = above
-    return filled
+def _miscount(row: list[str], header: list[str]) -> Refusal:
+    words = " ".join(row).strip()
+    if not any(map(is_amount, row)):
+        return Refusal(
+            f"the words {words[:40]!r} stand between rows, and may begin another case. "
+            "Delete them, or paste each part alone"
+        )
+    advice = "Put a dash in each empty cell"
+    if len(row) > len(header):
+        advice = "Close up any number that is split, or add the heading that is missing"
+    return Refusal(
+        f"it has {len(row)} cells, but the header has {len(header)} ({', '.join(header)}). {advice}"
+    )
 
 
-def _as_typed(column: Column, sources: Column) -> dict[int, str | ValueError]:
+def _kind_of_amount(cells: dict[str, Column]) -> str | None:
+    """The column that states each change best. A bare "Change" may hold values or per cents."""
+    has_per_cents = any("%" in x for x in cells.get("change", {}).values())
+    order = ["per cent", "change", "value"] if has_per_cents else ["per cent", "value", "change"]
+    return next((kind for kind in order if kind in cells), None)
+
+
+def _as_typed(column: Column, sources: Column) -> _Labels:
     """Whole labels. A bare per cent changes the input above, unless its row names a source."""
-    labels: dict[int, str | ValueError] = {}
+    labels: _Labels = {}
     name = ""
     for line, cell in column.items():
         label = "" if cell.lower() in DITTO else cell
@@ -114,28 +106,35 @@ def _as_typed(column: Column, sources: Column) -> dict[int, str | ValueError]:
     return labels
 
 
-def _changes(names: Column, amounts: Column, kind: str, note: Note) -> dict[int, str | ValueError]:
+def _changes(names: Column, amounts: Column, kind: str, reading: Reading) -> _Labels:
     """Labels from a column of names and one of values or per cents."""
-    changing = {n: x for n, x in amounts.items() if is_amount(x)}
-    owners = _owners({n: names[n] for n in amounts}, changing, note)
-    if (
-        kind == "value"
-        and any(changing)
-        and all(re.fullmatch(r"\d.*%", x) for x in changing.values())
-    ):
-        note("read each per cent under Value as a change. For a rate of 5%, write 0.05")
-    labels: dict[int, str | ValueError] = {}
+    base = {n for n, x in amounts.items() if _is_base(names[n], x, kind)}
+    names = {n: "" if n in base and BASE.fullmatch(names[n]) else names[n] for n in amounts}
+    changing = {n: x for n, x in amounts.items() if is_amount(x) and n not in base}
+    owners = owners_of(names, changing, reading)
+    if kind == "value" and any(_is_bare_per_cent(n, changing, owners) for n in changing):
+        reading.doubt(
+            "we read each per cent under Value as a change. If it is one, give it a sign. "
+            "For a rate of 5%, write 0.05"
+        )
+    labels: _Labels = {}
     for line, amount in amounts.items():
-        name = _symbol(owners[line])
-        if line not in changing:
-            labels[line] = next((x for x in (names[line], amount) if x.lower() not in DITTO), "")
+        name = _input_name(owners[line], reading)
+        if line in base:
+            labels[line] = "base"
+        elif amount.translate(LOOKALIKES).lower().strip("-") in DITTO:
+            labels[line] = "" if names[line].lower() in DITTO else names[line]
+        elif line not in changing:
+            labels[line] = Refusal(f"{amount!r} is not a value or a per cent; write it like -20")
+        elif BASE.fullmatch(name):
+            labels[line] = Refusal(f"the base case changes nothing, but its row has {amount!r}")
         elif not name:
-            labels[line] = ValueError(
+            labels[line] = Refusal(
                 f"{amount!r} has no input's name beside or above it. "
                 "Put each name on the first row of its group"
             )
         elif is_amount(name):
-            labels[line] = ValueError(
+            labels[line] = Refusal(
                 f"{name!r} stands where an input's name should. Close up any space inside a number"
             )
         elif kind == "per cent" or amount.endswith("%"):
@@ -143,143 +142,107 @@ def _changes(names: Column, amounts: Column, kind: str, note: Note) -> dict[int,
         elif kind == "value":
             labels[line] = f"{name} = {amount.replace(' ', '')}"
         else:
-            labels[line] = ValueError(
+            labels[line] = Refusal(
                 f"{amount!r} may be a value or a per cent; head it Value or % change"
             )
     return labels
 
 
+def _is_bare_per_cent(line: int, amounts: Column, owners: Column) -> bool:
+    group = {n: x for n, x in amounts.items() if owners[n] == owners[line]}
+    return amounts[line].endswith("%") and not _is_signed_per_cent(amounts[line], group)
+
+
+def _is_base(name: str, amount: str, kind: str) -> bool:
+    """A row that is called the base case changes nothing, unless it gives a per cent."""
+    if BASE.fullmatch(name):
+        return kind == "value" or not re.search("[1-9]", amount)
+    return bool(BASE.fullmatch(amount))
+
+
+def _check_values(labels: _Labels, values: Column, reading: Reading) -> None:
+    """A value beside a per cent is the input before or after its change, or our base is wrong."""
+    for line, label in labels.items():
+        change = re.fullmatch(r"(\w+) (?:=.*|(.+)%)", str(label).translate(LOOKALIKES))
+        base = reading.base_value(change[1]) if change else None
+        if not (change and base is not None and is_amount(values[line])):
+            continue
+        number = (change[2] or "0").replace(" ", "").replace(",", ".")
+        moved = base * (1 + float(number) / 100) if PLAIN.fullmatch(number) else base
+        if not any(rounds_to(x, values[line]) for x in (base, moved, moved - base)):
+            reading.doubt(
+                f"line {line} has {values[line]} beside {label}, but your inputs give {moved:g}. "
+                f"Check the base value of {change[1]}, or delete the column that is wrong"
+            )
+            return
+
+
 def _amount(cell: str, power: int) -> str:
-    """An input's value at its true scale, without the star that may mark the base case."""
-    value = re.sub(r"(?<=[\d%]) *[*∗†‡]+$", "", cell)
+    """An input's value at its true scale, without the mark that may single out the base case."""
+    value = re.sub(r"(?<=[\d%]) *(?:[*∗†‡]+|\(base\w*(?: \w+)?\))$", "", cell, flags=re.I)
     if not (power and is_amount(value)):
         return value
     if not re.fullmatch(r"[-−+]?\d*\.?\d+", value):
-        raise ValueError(f"{value!r} stands under a scaled heading; write it like 1234.50")
+        raise Refusal(f"{value!r} stands under a scaled heading; write it like 1234.50")
     return shifted(value, power)
 
 
-def _symbol(name: str) -> str:
-    """The name without a unit such as ($). A scale or a per cent sign is more than a unit."""
-    return name if SCALE.search(name) else re.sub(r"(?<=\w) +\([^()%]*\)$", "", name)
+def _input_name(words: str, reading: Reading) -> str:
+    """The name without its unit. A scale or a per cent sign is more than a unit, so it stays."""
+    if "%" in words or unscaled(words)[1]:
+        return words
+    name = symbol(words, reading)
+    read_brackets(words.replace(f"({name})", ""), name, [], reading)
+    return name.rstrip("*∗") if reading.is_input(name) else name
 
 
-def _owners(names: Column, amounts: Column, note: Note) -> Column:
-    """Each row's name, where a group of rows states it once: at its top, or further down."""
-    down = _filled(names)
-    stated = [name for name, _ in groupby(names[n] for n in amounts if names[n])]
-    if not stated or all(names[n] for n in amounts) or DITTO & set(stated):
-        return down
-    size, spare = divmod(len(amounts), len(stated))
-    even = down | {n: stated[min(at // size, len(stated) - 1)] for at, n in enumerate(amounts)}
-    groups, lines = _groups(down, amounts), list(amounts)
-    is_topped = bool(down[lines[0]])
-    # A name that was added to the very first row says nothing of where the others stand.
-    places = {at % size for at, n in enumerate(lines) if at > 0 and names[n]}
-    is_regular = not spare and len(places) == 1 and all(names[n] in ("", even[n]) for n in lines)
-    is_even = is_regular and even != down and _is_orderly(_groups(even, amounts))
-    if is_even and not (is_topped and _is_orderly(groups)):
-        note(f"took {', '.join(stated)} to stand inside groups of {size} rows each")
-        return even
-    if is_even:
-        note(f"began each group at its name. If each has {size} rows, move the names up")
-    elif is_topped and not _is_orderly(groups) and (at := _first_stray(groups)):
-        doubt = (
-            f"line {lines[at]}: {amounts[lines[at]]!r} may belong to the name above it "
-            "or to the one below. Write the name on every row"
-        )
-        # Names below the tops of their groups would nearly always spoil the first group too.
-        if at < len(groups[0]):
-            raise ValueError(doubt)
-        note(doubt)
-    return down
-
-
-def _first_stray(groups: list[list[float]]) -> int | None:
-    """The row at which a group's steps break off, and go on as the next group's do."""
-    start = 0
-    for group, following in pairwise(groups):
-        for end in range(3, len(group)):
-            parts = [group[:end], group[end:] + following[:2]]
-            if _is_orderly(parts) and not _is_orderly([group[: end + 1]]):
-                return start + end
-        start += len(group)
-    return None
-
-
-def _groups(owners: Column, amounts: Column) -> list[list[float]]:
-    digits = {n: PLAIN.search(x.translate(LOOKALIKES).replace(" ", "")) for n, x in amounts.items()}
-    numbers = {n: float(x[0].replace(",", ".")) if x else 0 for n, x in digits.items()}
-    return [[numbers[n] for n in lines] for _, lines in groupby(amounts, owners.get)]
-
-
-def _is_orderly(groups: list[list[float]]) -> bool:
-    """Whether the groups take the same steps, or each only rises or only falls."""
-    if len(groups) > 1 and all(x == groups[0] for x in groups):
-        return True
-    return all(x in (sorted(set(x)), sorted(set(x), reverse=True)) for x in groups)
-
-
-def _inputs(
-    header: list[str], columns: list[Column], sources: Column, first: int, note: Note
-) -> range:
-    """The columns that set inputs: as many as tell the rows apart, and none in a lone example."""
-    if first == len(header):
-        return range(0)
-    heading = plain(header[first])
-    if len(sources) == 1:
-        (cell,) = columns[first].values()
-        if _RESULT.fullmatch(heading) or first == len(header) - 1:
-            return range(0)
-        if _is_computed([cell]):
-            note(
-                f"read {heading} as a result. If it is an input, add a column row: '{heading} = …'"
-            )
-            return range(0)
-        note(f"read {heading} as an input. If it is a result, add a column row that says 'base'")
-    elif _RESULT.fullmatch(heading):
-        note(f"read {header[first]} as an input. If it is a result, put the rows' labels before it")
-    end = first + 1
-    while end < len(header) - 1:
-        keys = list(
-            zip(sources.values(), *(_filled(x).values() for x in columns[first:end]), strict=True)
-        )
-        cells = [x for x in columns[end].values() if x.lower() not in DITTO]
-        is_result = _RESULT.fullmatch(plain(header[end])) or _is_computed(cells)
-        if len(set(keys)) == len(keys) or is_result or not all(map(is_amount, cells)):
-            break
-        end += 1
-    return range(first, end)
-
-
-def _is_computed(cells: Iterable[str]) -> bool:
-    """Results differ from row to row, and have more digits than an author would choose."""
-    digits = [x.lstrip("0.,-−") if re.search(r"[.,]\d", x) else "" for x in cells]
-    return len(set(digits)) == len(digits) and all(len(re.findall(r"\d", x)) > 2 for x in digits)
-
-
-def _settings(
-    inputs: list[tuple[str, Column]], lines: list[int], note: Note
-) -> dict[int, str | ValueError]:
+def _settings(inputs: dict[str, Column], reading: Reading) -> list[_Labels]:
     """Labels from columns that are each headed by an input."""
-    if not inputs:
-        return dict.fromkeys(lines, "base")
-    full = next((x for _, x in inputs if all(x.values())), None)
-    parts: dict[int, list[str]] = {line: [] for line in lines}
-    wrong: dict[int, str | ValueError] = {}
-    for heading, column in inputs:
-        name, power = unscaled(plain(heading))
-        values = _owners(column, full, note) if full else _filled(column)
-        for line, value in values.items():
+    full = next((x for x in inputs.values() if all(x.values())), None)
+    parts = []
+    for heading, column in inputs.items():
+        bare, power = unscaled(plain(heading))
+        report_scale(heading, reading)
+        changed = per_cent_of(bare)
+        name = _input_name(changed or bare, reading)
+        if power:
+            read_brackets(heading, name, [], reading)
+        values = _repeated(heading, column, full, reading) if full else filled_down(column)
+        labels: _Labels = {}
+        for line, cell in values.items():
+            value = _amount(cell, power).replace(" ", "")
             # If every column has gaps, a blank may as well mean the base case.
             if not value or not (column[line] or full):
-                wrong[line] = ValueError(f"the cell under {heading} is blank; fill in its value")
-            elif value.lower() == "base":
-                parts[line].append("base")
-            elif not is_amount(value := _amount(value, power)):
-                wrong[line] = ValueError(f"{value!r} is not a value of {name}")
-            elif changed := per_cent_of(name):
-                parts[line].append(f"{changed} {value.removesuffix('%').strip()}%")
+                labels[line] = Refusal(f"the cell under {heading} is blank; fill in its value")
+            elif BASE.fullmatch(cell):
+                labels[line] = "base"
+            elif not is_amount(_amount(cell, power)):
+                labels[line] = Refusal(f"{cell!r} is not a value of {name}; fill in its value")
+            elif changed or _is_signed_per_cent(value, values):
+                labels[line] = f"{name} {value.removesuffix('%')}%"
+            elif "%" in name + value:
+                raise Refusal(
+                    f"the per cents under {heading} may be values or changes. Write 5% as 0.05, "
+                    f"or head the column '% change in {symbol(heading, reading).strip('% ')}'"
+                )
             else:
-                parts[line].append(f"{_symbol(name)} = {value.replace(' ', '')}")
-    return {line: wrong.get(line, "; ".join(parts[line])) for line in lines}
+                labels[line] = f"{name} = {value}"
+        parts.append(labels)
+    return parts
+
+
+def _is_signed_per_cent(value: str, column: Column) -> bool:
+    is_signed = any(x.translate(LOOKALIKES).startswith(("+", "-")) for x in column.values())
+    return value.endswith("%") and is_signed
+
+
+def _repeated(heading: str, column: Column, full: Column, reading: Reading) -> Column:
+    """A blank surely repeats the value above only if each group runs through the same steps."""
+    values = owners_of(column, full, reading)
+    steps = steps_by_group(values, full)
+    if not all(column.values()) and any(x != steps[0] for x in steps):
+        reading.doubt(
+            f"we took each blank under {heading} to repeat the value above it, but it may stand "
+            "for the base value. Fill in the blanks"
+        )
+    return values

@@ -5,15 +5,17 @@ import re
 from itertools import product
 from typing import NamedTuple
 
-from invlib._numerals import LOOKALIKES, per_cent_of
-from invlib._reader import HEADER_WITHIN, Note
-from invlib.ledger._headings import SCALE, UNIT, role, stacked
-from invlib.ledger._markup import plain, unstressed, untabulated
+from invlib._numerals import per_cent_of
+from invlib._reader import HEADER_WITHIN
+from invlib.errors import Refusal
+from invlib.ledger._aligning import among_spaces, under_merged_cells
+from invlib.ledger._captions import check_skipped
+from invlib.ledger._headings import NOUNS, SCALE, UNIT, role, stacked
+from invlib.ledger._markup import LOST, legible, plain, unstressed, untabulated
+from invlib.ledger._reading import NUMERAL, Grid, Lines, Reading, is_amount, trimmed
+from invlib.ledger._statements import from_sentences, with_settings
 
-Lines = dict[int, list[str]]
-
-_AMOUNT = re.compile(r"[-+]? *[.,]?\d[\d.,]*( \d{3}[\d.,]*)*(e[-+]?\d+)? *%?", re.IGNORECASE)
-_NUMERAL = re.compile(r"\W*(rs\W*|us\$)?\d", re.IGNORECASE)
+_IS_HTML = re.compile(r"<(?:!doctype html|html|table|t[rdh])(?:\s[^<>]*)?>", re.IGNORECASE)
 # An empty line, or a rule or fence of Markdown.
 _RULE = re.compile(r"[\s,;|]*|[\s|:+=-]*(?:[-=]{2}|:-|-\|-)[\s|:+=-]*|```\w*")
 _QUOTED = re.compile(
@@ -23,10 +25,13 @@ _QUOTED = re.compile(
 _PHRASE = re.compile(
     r" *\([^()]*\)| *\[[^][]*\]|\$(?![\s)])[^$]*[^\s(]\$|\*\*[^*\s][^*]*\*\*|(?<=\w) [_₀-₉ₐ-ₜ]"
     r"|(?<=\d) %(?! change)| ?[×x] ?10(?=[-−^⁻¹²³⁴-⁹])| × 10|(?<!\S)(?:rs\.?|[$€£₹]) \d"
-    r"|\b(?:table|example) \d|(?:%|percent(?:age)?) change(?: in )?|change in |changing param",
+    r"|\b(?:table|example) \d|(?:%|percent(?:age)?) change(?: in )?|change in |changing param"
+    rf"| ?= ?|(?<=\d)[\u2009\u202f]\d|\b(?:base|original|initial) value|\bbase case"
+    r"|\b(?:total|average|optimal|cycle|order|ordering|holding|selling|lot)"
+    rf" (?=(?:{NOUNS})\b)",
     re.IGNORECASE,
 )
-_STATEMENT = re.compile(r"(\w+\*?(?:\([^()]*\))?\*?) *= *((?:Rs\.? *)?[-−$]?\.?\d(?:[\d.,]*\d)?)")
+_PAGE_BREAK = re.compile(r"(?i)(table \d+\W*)?\(?cont(inued|d\.?)( (on|from) [a-z ]*page)?\)?\.?")
 # Stand-ins for a quote left open, and for a line break or a separator inside a cell.
 _QUOTE, _BREAK, _KEPT = "\0\1\2"
 
@@ -42,53 +47,68 @@ class _Likeness(NamedTuple):
     fitting_rows: int = 0
 
 
-def split(text: str, note: Note) -> tuple[list[str], Lines]:
-    """The header, and the cells of each line below it."""
-    text = untabulated(re.sub(r"\r\n?", "\n", text))
-    if stated := _statements(text):
-        return [name for name, _ in stated], {1: [number for _, number in stated]}
+def split(text: str, chosen: str, reading: Reading) -> Grid:
+    """The header, and the cells of each line below it. `chosen` is a table's number on a page."""
+    text = legible(text)
+    if _IS_HTML.search(text):
+        # Beautiful Soup is slow to load, and only HTML needs it.
+        from invlib.ledger import _html
+
+        grid = _html.read(text, chosen, reading)
+    elif chosen:
+        raise Refusal(f"#{chosen} can choose a table only in HTML; paste that table alone")
+    else:
+        text = untabulated(text)
+        grid = from_sentences(text, reading) or _parted(text, reading)
+    for cell in (cell for row in [grid.header, *grid.rows.values()] for cell in row):
+        if LOST in cell:
+            raise Refusal(
+                f"the {LOST} in {cell!r} is a picture, or a sign that was lost in copying, "
+                "such as a minus or a Greek letter. Type that sign in its place"
+            )
+    if not (grid.header and grid.rows):
+        return grid
+    grid = with_settings(grid, reading)
+    if _lacks_first_heading(grid):
+        grid.header = ["", *grid.header]
+    _join_tables(grid, reading)
+    grid.rows = _unwrapped(grid.header, grid.rows, reading)
+    return grid
+
+
+def _parted(text: str, reading: Reading) -> Grid:
+    """The cells of a table in plain text, without the words around it."""
     text = _QUOTED.sub(lambda cell: cell[0].replace("\n", _BREAK), text)
     lines = {n: x for n, x in enumerate(text.split("\n"), 1) if not _RULE.fullmatch(x)}
     if not lines:
-        return [], {}
+        return Grid([], {})
     separator, top = _find_header(lines)
     rows = {n: _cells(line, separator) for n, line in lines.items() if n > top}
     header = _cells(lines[top], separator, is_header=True)
     for number, row in ({top: header} | rows).items():
         if _QUOTE in row:
-            raise ValueError(f"line {number}: a quote is opened and not closed")
-    titles = {n: line for n, line in lines.items() if n < top}
-    if titles and separator != " ":
-        upper = _cells(titles[max(titles)], separator, is_header=True)
-        if any(upper[1:]) and _is_upper_row(upper, header):
-            header = stacked((upper + [""] * len(header))[: len(header)], header)
-            del titles[max(titles)]
+            raise Refusal(f"line {number}: a quote is opened and not closed")
+    titles = [n for n in lines if n < top]
+    while titles and separator != " ":
+        upper = _cells(lines[titles[-1]], separator, is_header=True)
+        if not _is_upper_row(upper, header):
+            break
+        header = stacked(_spread(upper, header), header, reading)
+        titles.pop()
     if rows:
         first = rows[min(rows)]
         if len(first) == len(header) and all(map(UNIT.fullmatch, first)):
-            header = stacked(header, rows.pop(min(rows)))
-    _check_titles(titles, header, note)
-    rows = _without_captions(header, rows, note)
-    if _lacks_first_heading(header, rows, separator):
-        header = ["", *header]
-    header, rows = _in_one_table(header, rows, separator)
-    return header, _unwrapped(header, rows, note)
-
-
-def is_amount(cell: str) -> bool:
-    return bool(_AMOUNT.fullmatch(cell.translate(LOOKALIKES)))
-
-
-def _statements(text: str) -> list[tuple[str, str]]:
-    """The results of a text such as ``T = 0.33 and TC = 734.85``, if it says nothing else."""
-    words = plain(text)
-    rest = re.sub(r"and|[\s,;.]", "", _STATEMENT.sub("", words))
-    return [] if rest else _STATEMENT.findall(words)
+            header = stacked(header, rows.pop(min(rows)), reading)
+    if captions := _captions(header, rows):
+        reading.note(f"skipped the words on line {', '.join(map(str, captions))}")
+    check_skipped({f"line {n}": lines[n] for n in titles + captions}, header, reading)
+    return Grid(header, {n: row for n, row in rows.items() if n not in captions}, separator)
 
 
 def _cells(line: str, separator: str, *, is_header: bool = False) -> list[str]:
     if separator == " ":
-        cells = _PHRASE.sub(lambda x: x[0].replace(" ", _KEPT), " ".join(line.split())).split()
+        line = re.sub(r"(?:(?!(?<=\d)[\u2009\u202f]\d{3})\s)+", " ", line).strip()
+        cells = _PHRASE.sub(lambda x: re.sub(r"\s", _KEPT, x[0]), line).split()
     else:
         if separator == "|":
             line = re.sub(r"^\s*\|(.*)\|\s*$", r"\1", line).replace(r"\|", _KEPT)
@@ -111,8 +131,8 @@ def _find_header(lines: dict[int, str]) -> tuple[str, int]:
 
     def likeness(choice: tuple[str, int]) -> _Likeness:
         separator, at = choice
-        header = _trimmed(_cells(lines[start[at]], separator, is_header=True))
-        if len(header) < 2 or any(map(is_amount, header)) or all(map(UNIT.fullmatch, header)):
+        header = trimmed(_cells(lines[start[at]], separator, is_header=True))
+        if len(header) < 2 or any(map(_is_numbers, header)) or all(map(UNIT.fullmatch, header)):
             return _Likeness()
         if separator == " " and re.search(r"[;|]|,\S", _PHRASE.sub("", lines[start[at]])):
             return _Likeness()
@@ -142,161 +162,97 @@ def _find_header(lines: dict[int, str]) -> tuple[str, int]:
     return separator, start[at]
 
 
+def _is_numbers(cell: str) -> bool:
+    """One number, or several that the wrong separator has left together."""
+    return is_amount(cell) or (bool(cell) and all(map(is_amount, cell.split())))
+
+
 def _count_numbers(row: list[str]) -> int:
     """None count unless one stands past the first cell, since a caption may begin with a number."""
-    found = [bool(_NUMERAL.match(cell)) for cell in row]
+    found = [bool(NUMERAL.match(cell)) for cell in row]
     return sum(found) if any(found[1:]) else 0
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)]
 
 
 def _is_upper_row(upper: list[str], header: list[str]) -> bool:
     """Whether the line above the header is a part of it, and no title."""
-    if len(_trimmed(upper)) > len(header) or any(map(is_amount, upper)):
+    if not any(upper[1:]) or len(trimmed(upper)) > len(header) or any(map(is_amount, upper)):
         return False
-    is_partial = any(map(UNIT.fullmatch, _trimmed(header)[: len(upper)]))
-    if is_partial and not upper[0].lower().startswith("table"):
+    is_partial = any(map(UNIT.fullmatch, trimmed(header)[: len(upper)]))
+    if not upper[0] or (is_partial and not upper[0].lower().startswith("table")):
         return True
     return any(
         role(x) or per_cent_of(plain(x)) is not None or SCALE.search(plain(x)) for x in upper[1:]
     )
 
 
-def _check_titles(titles: dict[int, str], header: list[str], note: Note) -> None:
-    """A title may say what the numbers mean, but not to which columns that applies."""
-    headings = list(map(plain, header))
-    for number, title in titles.items():
-        if SCALE.search(plain(title)) and not any(map(SCALE.search, headings)):
-            note(f"line {number} may state a scale. If so, put it in a heading: 'TC (×10^3)'")
-        pattern = r"(?:%|per ?cent(?:age)?) changes? in\b(?! +(?:the +)?param)(?P<ends_line>\W*$)?"
-        if (said := re.search(pattern, title, re.I)) and not any(map(per_cent_of, headings)):
-            advice = f"line {number} speaks of per cent changes. Head each like 'TC (% change)'"
-            if said["ends_line"] is not None:
-                raise ValueError(f"{advice}, in a header of one line")
-            note(f"{advice}, or it is read as a plain result")
+def _spread(upper: list[str], header: list[str]) -> list[str]:
+    """A heading over several columns is copied only with the first of them."""
+    spread, span = [], ""
+    for above, below in zip(upper + [""] * len(header), header, strict=False):
+        spread.append(above or (below and span))
+        if above:
+            # One that is completed below it, as by a unit, spans nothing.
+            is_complete = role(f"{above} {below}".strip()) or UNIT.fullmatch(below)
+            span = "" if is_complete else above
+    return spread
 
 
 def _repeats(header: list[str], row: list[str]) -> bool:
-    return any(row[1:]) and _trimmed(row)[1:] == [plain(x) for x in _trimmed(header)[1:]]
+    return any(row[1:]) and trimmed(row)[1:] == [plain(x) for x in trimmed(header)[1:]]
 
 
-def _without_captions(header: list[str], rows: Lines, note: Note) -> Lines:
-    """Drop the prose after a table's last row. Between two rows it may change their meaning."""
+def _captions(header: list[str], rows: Lines) -> list[int]:
+    """The prose after a table's last row. Between two rows it may change their meaning."""
     captions, is_past_end = [], True
     for number, row in reversed(rows.items()):
+        words = " ".join(row)
         is_full = len(row) == len(header) and any(row[min(2, len(row) - 1) :])
-        is_prose = re.match(r"(?i)table \d|notes?\b|[*†]|.*[^\W\d]{2} [^\W\d]{2}", " ".join(row))
-        if is_past_end and is_prose and not is_full and not any(map(is_amount, row[1:])):
+        is_prose = re.match(r"(?i)table \d|notes?\b|[*†]|.*[^\W\d]{2} [^\W\d]{2}", words)
+        is_caption = is_past_end and is_prose and not is_full and not any(map(is_amount, row[1:]))
+        if is_caption or _PAGE_BREAK.fullmatch(words.strip()):
             captions.append(number)
         else:
             is_past_end = _repeats(header, row)
-    if captions:
-        note(f"skipped the words on line {', '.join(map(str, reversed(captions)))}")
-    return {n: row for n, row in rows.items() if n not in captions}
+    return captions[::-1]
 
 
-def _lacks_first_heading(header: list[str], rows: Lines, separator: str) -> bool:
+def _lacks_first_heading(grid: Grid) -> bool:
     """A blank first heading leaves no trace among spaces, or if the paste lost its first tab."""
-    named = [row for row in rows.values() if row[0][:1].isalpha() and any(row[1:])]
-    is_longer = all(len(_trimmed(row)) == len(header) + 1 for row in named)
-    is_labelled = {"source", "row", "name"} & set(map(role, header))
-    return bool(separator in "\t " and named and header[0] and is_longer and not is_labelled)
+    named = [row for row in grid.rows.values() if any(row[1:]) and row[0][:1].isalpha()]
+    is_longer = all(len(trimmed(row)) == len(grid.header) + 1 for row in named)
+    is_labelled = {"source", "row", "name"} & set(map(role, grid.header))
+    is_possible = grid.separator in "\t " and grid.header[0] and not is_labelled
+    return bool(is_possible and named and is_longer)
 
 
-def _in_one_table(header: list[str], rows: Lines, separator: str) -> tuple[list[str], Lines]:
+def _join_tables(grid: Grid, reading: Reading) -> None:
     """Give each row the header's width, and join tables that have the same results."""
+    header = grid.header
     names, name = {}, plain(header[0])
-    for number, row in rows.items():
+    for number, row in grid.rows.items():
         if _repeats(header, row):
             name = row[0]
         else:
             names[number] = name
     if set(names.values()) - {plain(header[0])} and role(header[0]):
-        names = dict.fromkeys(rows, "")
-    rows = {n: rows[n] for n in names}
-    if separator == " ":
-        rows = _regrouped(header, rows)
+        names = dict.fromkeys(names, "")
+    rows = {n: grid.rows[n] for n in names}
     # Among commas, one cell too many may be a decimal comma, whatever the last cell holds.
-    elif separator != "," or len(set(map(len, rows.values()))) == 1:
+    if grid.separator not in ", " or len(set(map(len, rows.values()))) == 1:
         for number, row in rows.items():
-            if len(_trimmed(row)) <= len(header) and len(row) >= len(_trimmed(header)):
+            if len(trimmed(row)) <= len(header) and len(row) >= len(trimmed(header)):
                 rows[number] = (row + [""] * len(header))[: len(header)]
-    if len(set(names.values())) > 1:
-        return ["Parameter", "Value", *header[1:]], {n: [names[n], *rows[n]] for n in rows}
-    return header, rows
+    if grid.separator == " ":
+        rows = among_spaces(header, rows, reading)
+    elif grid.separator == "\t":
+        rows = under_merged_cells(header, rows, reading)
+    if set(names.values()) - {plain(header[0]), ""}:
+        grid.header = ["Parameter", "Value", *header[1:]]
+        rows = {n: [names[n], *rows[n]] for n in rows}
+    grid.rows = rows
 
 
-def _regrouped(header: list[str], rows: Lines) -> Lines:
-    """Spaces leave no blank cells, and may stand inside a number. A row that fits no way stays."""
-    roles = []
-    if not header[0]:
-        roles = ["name", *filter(None, [role(header[1])])]
-    elif role(header[0]):
-        roles = [x for x in map(role, header) if x]
-    first_result = next((at for at, x in enumerate(header) if x and not role(x)), len(roles))
-    roles = roles[:first_result]
-    if not roles:
-        rows = _with_first_blanks(rows, len(header))
-    fitted = {}
-    for number, words in rows.items():
-        words = _closed_up(words, r"0\d\d")
-        closed = _closed_up(words, r"\d{3}")
-        fitted[number] = _fit(words, header, roles) or _fit(closed, header, roles) or words
-    return fitted
-
-
-def _with_first_blanks(rows: Lines, width: int) -> Lines:
-    """Under two inputs, most rows leave the first blank. Other short rows have lost a number."""
-    is_split = any(len(row) > width for row in rows.values())
-    closed = {n: _closed_up(row, r"\d{3}" if is_split else r"0\d\d") for n, row in rows.items()}
-    short = {n for n, row in closed.items() if len(row) > 1 and len(row) == width - 1}
-    decimals = {n: len(row[-1].partition(".")[2]) for n, row in rows.items()}
-    ends_alike = {decimals[n] for n in short} & {decimals[n] for n in rows.keys() - short}
-    if ends_alike and len(short) >= max(2, len(rows) / 2):
-        return rows | {n: ["", *closed[n]] for n in short}
-    return rows
-
-
-def _closed_up(words: list[str], group: str) -> list[str]:
-    """Join each `group` of three digits to the thousands before it."""
-    cells = words[:1]
-    for word in words[1:]:
-        is_group = re.fullmatch(rf"{group}([.,]\d+)?", word)
-        if is_group and re.fullmatch(r"[-−+]?[1-9]\d{0,2}( \d{3})*", cells[-1]):
-            cells[-1] += f" {word}"
-        else:
-            cells.append(word)
-    return cells
-
-
-def _fit(words: list[str], header: list[str], roles: list[str]) -> list[str] | None:
-    """Count the results from the right. What is left must be a label, or the cells have slid."""
-    cut = len(words) - len(header) + len(roles)
-    if not roles:
-        return words if cut == 0 else None
-    if cut <= 0:
-        return None
-    source = words[:1] if roles[0] == "source" and cut > 1 else []
-    labels = words[len(source) : cut]
-    if roles[-1] in ("row", "name"):
-        label = " ".join(labels)
-        labels = [label]
-        ends_in_a_result = re.search(r"[^=\s] +[-−+]?[\d.,]+$", label)
-        states_a_change = re.search(r"[%=]|^base$", label, re.IGNORECASE)
-        is_label = not ends_in_a_result and (roles == ["name"] or bool(states_a_change))
-    else:
-        is_change = is_amount(labels[-1]) or re.search(r"%|^base$", labels[-1], re.IGNORECASE)
-        # Only a full label may have two numbers, as in "A +20 144".
-        has_spare_number = len(labels) > 1 and is_amount(labels[0]) and len(roles) < 3
-        is_label = bool(is_change) and not has_spare_number
-    blanks = [""] * (len(roles) - len(source) - len(labels))
-    cells = source + blanks + labels + words[cut:]
-    return cells if is_label and len(cells) == len(header) else None
-
-
-def _unwrapped(header: list[str], rows: Lines, note: Note) -> Lines:
+def _unwrapped(header: list[str], rows: Lines, reading: Reading) -> Lines:
     """Put back the last digits that a narrow column pushed onto a line of their own."""
     kept: Lines = {}
     for number, row in rows.items():
@@ -308,9 +264,12 @@ def _unwrapped(header: list[str], rows: Lines, note: Note) -> Lines:
         ):
             for at, end in ends.items():
                 above[at] += end
-                note(f"took {end!r} on line {number} for the end of {above[at]} above it")
+                reading.doubt(
+                    f"we took {end!r} on line {number} for the end of {above[at]} above it. "
+                    "To confirm it, move it there"
+                )
         elif len(ends) == 1 and len(header) > 1 and (alone := "".join(row)).isdigit():
-            raise ValueError(
+            raise Refusal(
                 f"line {number}: {alone!r} stands alone. If it ends a number in the line above, "
                 "move it there. If it is a page's number, delete it"
             )

@@ -8,6 +8,7 @@ from itertools import product
 import pytest
 
 from invlib import tables
+from invlib.errors import Refusal
 from invlib.ledger import Ledger, read_printed
 from invlib.sensitivity import changed, find_name, one_at_a_time
 
@@ -77,6 +78,7 @@ def test_a_papers_letters_name_the_inputs():
     assert changed({"theta1": 2, "C_h": 1}, "θ₁ +50%, Ch = 1,500") == {"theta1": 3, "C_h": 1500}
 
 
+@pytest.mark.filterwarnings("ignore:the table")
 def test_text_stays_text():
     with pytest.warns(UserWarning, match=r"may take '=1\+1' for a formula"):
         printed = read_printed(io.StringIO("row,<b>x</b>,=1+1,a|b,$ to $\nbase,1,2,3,4"))
@@ -119,7 +121,7 @@ def reproduced(table):
 
 
 LATEX = r"""\begin{table}[h]
-\caption{A rise of 50\%} % and a fall
+\caption{A rise by 50\%} % and a fall
 \renewcommand{\arraystretch}{1.2}
 \begin{tabular}{|l|r|p{2cm}|r|}\hline
 Parameter & \% change & \multicolumn{2}{c}{Optimum} \\ \cline{3-4}
@@ -148,7 +150,7 @@ AS_PRINTED = {
     "wrapped header": "Changing→%→T→TC\nparameter→change→→\nA→50→0.1936→774.60\n→-50→0.1118→447.21",
     "per cents of one input": "% change in A,T,TC\n+50,0.1936,774.60\n-50,0.1118,447.21",
     "decimal commas": "Parameter;Value;T;TC\nD;1.500;0,1291;774,60\nh;2,000;0,2236;447,21",
-    "padded title": "1→the same inputs→→→\nA→T→TC→→\n75→0.1936→774.60→\n25→0.1118→447.21",
+    "padded title": "Table 1→the same inputs→→→\nA→T→TC→→\n75→0.1936→774.60→\n25→0.1118→447.21",
     "header again": "A T TC\n75 0.1936 774.60\nA T TC\n25 0.1118 447.21",
     "two tables": "A→T→TC\n75→0.1936→774.60\nh→T→TC\n2→0.2236→447.21",
 }
@@ -179,9 +181,10 @@ def test_a_headings_scale_is_applied(scale):
 
 
 def test_a_scale_adds_no_digits_and_applies_to_inputs():
-    table = read("D (×10³),T (×10⁻²),TC (lakhs)\n1.5,12.91,0.008\n0.5,22.36,0.004", "-2", r"\^5")
+    text = "D (×10³),T (×10⁻²),TC (lakhs)\n1.5,12.91,0.008\n0.5,22.36,0.004"
+    table = read(text, r"\^3", "-2", r"\^5")
     assert reproduced(table) == 4 and list(table.TC) == ["8e+2", "4e+2"]
-    assert reproduced(read("Parameter,Value (×10³),T\nD,1.5,0.1291\n,0.5,0.2236")) == 2
+    assert reproduced(read("Parameter,Value (10³),T\nD,1.5,0.1291\n,0.5,0.2236", r"\^3")) == 2
 
 
 @pytest.mark.parametrize("separator", ["\t", " "])
@@ -291,16 +294,16 @@ def test_a_doubt_gets_a_warning(text, note):
         ),
         ("Parameter Value T TC\nA 50 0.15 632\n200 0.31 12 64.9", "line 3: '200' stands where"),
         ("Parameter Value Q TC\nh 2 223.61 1 264.9", "line 2: it has 5 cells"),
-        ("row T TC\nbase 0.15 632\nA = 200 0.31 12 64.9", "line 3: it has 6 cells"),
+        ("row T TC\nbase 0.15 632\nA = 200 0.31 12 64.9", "line 3: it has 4 cells"),
         ("A y TC\n50 158 632.46\n60 173\n70 187", "line 3: it has 2 cells"),
         ("A T TC\n75 0.193 774.60\n6\n25 0.1118 447.21", "line 3: '6' stands alone"),
         ("A,h,T\n50,4,0.158\n75,,0.194\n,2,0.224\n,6,0.129", "line 3: the cell under h is blank"),
         ("A,T\n50,0.158\nn/a,0.194\n25,0.112", "line 3: 'n/a' is not a value of A"),
-        ("A→T\n50→0.158\nWith shortages\n75→0.194", "line 3: it has 1 cells"),
+        ("A→T\n50→0.158\nWith shortages\n75→0.194", "line 3: the words .* between rows"),
         ("A→50→75\nT→0.158→0.194", "must begin with a header"),
         (LATEX.replace("0.1118", r"\frac{1}{9}"), r"line 9: '.*frac.*\(column T\*\)"),
     ],
 )
 def test_what_cannot_be_told_is_refused_by_line_or_heading(text, cause):
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises(Refusal, match=cause):
         read(text)

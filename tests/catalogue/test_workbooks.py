@@ -253,3 +253,15 @@ def test_what_a_sheet_cannot_hold_is_refused_before_solving(run, monkeypatch):
     monkeypatch.setattr("invlib.catalogue._writing._SHEET_ROWS", 1)
     monkeypatch.delattr("invlib.catalogue._planning._solve")
     assert "a sheet holds only 1 items" in refusal(run(as_csv(*TABLE), "-o", "plan.xlsx"))
+
+
+@pytest.mark.parametrize("style", ["0.0‰", '0.0"‰"', "0.0\\‰", '0" per mille"', '0" bp"', '0"k"'])
+def test_a_format_that_shows_another_scale_is_refused(run, style):
+    saved = xlsx([RATES, [*MILK[:5], 20]], {"F2": style})
+    assert "row 2, decay_rate: is shown with" in refusal(run(saved))
+    cell = '<table:table-cell office:value="20"><text:p>20.0‰</text:p></table:table-cell>'
+    assert "is shown with '‰'" in refusal(run(ods([RATES, [*MILK[:5], cell]])))
+
+
+def test_a_format_that_only_abbreviates_keeps_the_stored_number(run):
+    assert orders(run(xlsx([RATES, [*MILK[:5], 0.02]], {"B2": '0.0,"k"'}))) == {"milk": 486.75}
