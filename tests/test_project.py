@@ -33,6 +33,7 @@ def test_the_dependencies_are_what_the_package_imports():
                 imported.add(node.module.split(".")[0])
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     declared = {line.split(">")[0].replace("-", "_") for line in project["dependencies"]}
+    declared = {"bs4" if name == "beautifulsoup4" else name for name in declared}
     assert {name.lower() for name in imported - sys.stdlib_module_names} == declared | {"invlib"}
 
 
@@ -108,7 +109,7 @@ def test_no_two_classes_share_a_name():
 @pytest.mark.parametrize(
     ("program", "unwanted"),
     [
-        ("import invlib.__main__", "sympy|matplotlib|pandas|scipy"),
+        ("import invlib.__main__", "sympy|matplotlib|pandas|scipy|bs4"),
         (
             "from invlib import algebra, assumptions, cycle, figures",
             "invlib.(model|ledger|slips|review)",

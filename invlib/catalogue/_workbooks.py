@@ -18,7 +18,7 @@ _Row: TypeAlias = tuple[int, dict[int, str], set[int]]
 _COVERED = Fault("is merged with the cell to its left; give each column its own value")
 
 
-class _Table(NamedTuple):
+class _HeadedSheet(NamedTuple):
     sheet: Sheet
     header: dict[int, str]
     score: int
@@ -46,7 +46,7 @@ def read(
         raise CatalogueError([f"it is not a readable xlsx or ods workbook ({error})"]) from None
 
 
-def _choose(sheets: Iterable[Sheet], name: str | None, note: Note) -> _Table:
+def _choose(sheets: Iterable[Sheet], name: str | None, note: Note) -> _HeadedSheet:
     tables = list(map(_find_table, sheets))
     if name is not None:
         for table in tables:
@@ -65,11 +65,11 @@ def _choose(sheets: Iterable[Sheet], name: str | None, note: Note) -> _Table:
     return best
 
 
-def _width(table: _Table) -> int:
+def _width(table: _HeadedSheet) -> int:
     return len(known_columns(table.header.values()))
 
 
-def _find_table(sheet: Sheet) -> _Table:
+def _find_table(sheet: Sheet) -> _HeadedSheet:
     rows = _unmerge(sheet)
     top = list(islice(rows, HEADER_WITHIN))
     headers = [
@@ -84,7 +84,7 @@ def _find_table(sheet: Sheet) -> _Table:
     if below := more_headings(header, headers[best + 1]) if headers[best + 1 :] else {}:
         header, best = header | below, best + 1
     header = dict(sorted(header.items()))
-    return _Table(sheet, header, score_header(header.values()), chain(top[best + 1 :], rows))
+    return _HeadedSheet(sheet, header, score_header(header.values()), chain(top[best + 1 :], rows))
 
 
 def _unmerge(sheet: Sheet) -> Iterator[_Row]:
@@ -115,7 +115,7 @@ def _unmerge(sheet: Sheet) -> Iterator[_Row]:
         yield number, cells, repeated - own
 
 
-def _gather(table: _Table, note: Note, progress: Callable[[int], None]) -> Catalogue:
+def _gather(table: _HeadedSheet, note: Note, progress: Callable[[int], None]) -> Catalogue:
     catalogue = Catalogue.under(list(table.header.values()), note)
     numbers = list(table.header)
     columns = {name: numbers[at] for name, at in catalogue.positions.items()}

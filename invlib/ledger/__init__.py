@@ -66,8 +66,9 @@ def read_printed(
     Parameters
     ----------
     source
-        A file, or a `StringIO` of a pasted table. Tabs, commas, semicolons, bars or spaces may part
-        its cells, and it may be Markdown or LaTeX source. The page "Pasting a table" lists the
+        A file's name, or the pasted table itself, as text or in a `StringIO`. Tabs, commas,
+        semicolons, bars or spaces may part its cells, and it may be HTML, Markdown or LaTeX source.
+        ``"paper.html#3"`` is Table 3 of a saved web page. The page "Pasting a table" lists the
         layouts and the ways to write a number.
     decimals
         For a table that drops trailing zeros, the decimals that each quantity was rounded to.
@@ -79,6 +80,13 @@ def read_printed(
         Text, indexed by ``source`` and ``row``. A row is labelled like ``A +20%``,
         ``M = 0.1; N = 0.05`` or ``base``. A column of per cent changes is named like
         ``TC (% change)``. A heading's scale, as in ``TC (×10³)``, is applied, with a warning.
+        ``attrs["doubts"]`` has a sentence for each guess that might change a number's meaning,
+        and ``attrs["units"]`` has the unit that a heading gives to a column or an input.
+
+    Raises
+    ------
+    errors.Refusal
+        If the table cannot be read. Its one line says what to mend.
     """
     return read(source, decimals)
 

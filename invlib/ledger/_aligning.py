@@ -4,14 +4,14 @@ import re
 from itertools import combinations
 
 from invlib._numerals import BASE
+from invlib.ledger._context import Context, Lines, is_amount
 from invlib.ledger._headings import role, symbol
-from invlib.ledger._reading import Lines, Reading, is_amount
 
 # No table merges more columns of labels than this.
 _MOST_MERGED = 3
 
 
-def among_spaces(header: list[str], rows: Lines, reading: Reading) -> Lines:
+def among_spaces(header: list[str], rows: Lines, context: Context) -> Lines:
     """Spaces leave no blank cells, and may stand inside a number. A row that fits no way stays."""
     roles = []
     if not header[0]:
@@ -25,7 +25,7 @@ def among_spaces(header: list[str], rows: Lines, reading: Reading) -> Lines:
     fits = {n: _fit(words, header, roles) for n, words in sure.items()}
     fitted = {n: fits[n] or _fit(closed[n], header, roles) or sure[n] for n in rows}
     if not any(fits.values()) and any(len(x) == len(header) for x in fitted.values()):
-        reading.doubt(
+        context.doubt(
             "every row has more numbers than the header has headings, so we read their spaces "
             "as marks between thousands. Close those up, or add the heading that is missing"
         )
@@ -33,13 +33,13 @@ def among_spaces(header: list[str], rows: Lines, reading: Reading) -> Lines:
         # Where some numbers are split, a row that seems whole may be a short one that is split too.
         is_split = any(len(row) > len(header) for row in rows.values())
         for candidate in [closed, fitted] if is_split else [fitted]:
-            if (moved := under_merged_cells(header, candidate, reading)) != candidate:
+            if (moved := under_merged_cells(header, candidate, context)) != candidate:
                 return moved
-    _check_splits(fitted, reading)
+    _check_splits(fitted, context)
     return fitted
 
 
-def _check_splits(rows: Lines, reading: Reading) -> None:
+def _check_splits(rows: Lines, context: Context) -> None:
     """A row that has lost a cell may seem whole, because one of its numbers is in two pieces."""
     cells = [(at, cell) for row in rows.values() for at, cell in enumerate(row)]
     if not any(is_amount(cell) and re.search(r"\d \d", cell) for _, cell in cells):
@@ -48,20 +48,20 @@ def _check_splits(rows: Lines, reading: Reading) -> None:
     for line, row in rows.items():
         for at in with_decimals:
             if len(pair := row[at : at + 2]) == 2 and len(_closed_up(pair, r"\d{3}")) == 1:
-                reading.doubt(
+                context.doubt(
                     f"{' '.join(pair)!r} on line {line} may be one number or two. Close up every "
                     "split number, and put a dash in each empty cell"
                 )
 
 
-def under_merged_cells(header: list[str], rows: Lines, reading: Reading) -> Lines:
+def under_merged_cells(header: list[str], rows: Lines, context: Context) -> Lines:
     """Give a short row its first blanks back, if its numbers look like those in the last columns.
 
     A label that is merged down several rows is copied only with the first of them.
     """
     width = len(header)
     whole = [row for row in rows.values() if len(row) == width]
-    results = (at for at, x in enumerate(header) if reading.is_result(symbol(x, reading)))
+    results = (at for at, x in enumerate(header) if context.is_result(symbol(x, context)))
     most_lost = min(next(results, width), _MOST_MERGED)
     shapes = [{_shape(cell) for cell in column if cell} for column in zip(*whole, strict=True)]
     groups: list[list[str]] = [[]]
@@ -84,7 +84,7 @@ def under_merged_cells(header: list[str], rows: Lines, reading: Reading) -> Line
         if lead > 0 or (is_nested and (is_even or lead == 0)):
             moved[line] = [""] * lost + row
     if moved and len(whole) == 1 and is_amount(whole[0][0]):
-        reading.doubt(
+        context.doubt(
             f"line {min(moved)} lacks a cell, and we took it to repeat {whole[0][0]!r} from above. "
             "To confirm it, fill in every row"
         )

@@ -4,7 +4,7 @@ from itertools import groupby, pairwise
 
 from invlib._numerals import LOOKALIKES, PLAIN
 from invlib.errors import Refusal
-from invlib.ledger._reading import Reading
+from invlib.ledger._context import Context
 
 DITTO = {"", '"', "''", "”", "“", "″", "〃", "„", ",,", "do", "do.", "-do-", "ditto"}
 # A column's cells, under their lines' numbers.
@@ -21,7 +21,7 @@ def filled_down(column: Column) -> Column:
     return filled
 
 
-def owners_of(names: Column, amounts: Column, reading: Reading) -> Column:
+def owners_of(names: Column, amounts: Column, context: Context) -> Column:
     """Each row's name, where a group of rows states it once: at its top, or further down."""
     down = filled_down(names)
     stated = [name for name, _ in groupby(names[n] for n in amounts if names[n])]
@@ -36,13 +36,13 @@ def owners_of(names: Column, amounts: Column, reading: Reading) -> Column:
     is_regular = not spare and len(places) == 1 and all(names[n] in ("", even[n]) for n in lines)
     is_even = is_regular and even != down and _is_orderly(steps_by_group(even, amounts))
     if is_even and not (is_topped and _is_orderly(groups)):
-        reading.doubt(
+        context.doubt(
             f"we took {', '.join(stated)} to stand inside groups of {size} rows each. "
             "To confirm it, put each on the first row of its group"
         )
         return even
     if is_even:
-        reading.doubt(
+        context.doubt(
             f"we began each group at its name. If each has {size} rows, move the names up. "
             "If not, write the name on every row"
         )
@@ -54,7 +54,7 @@ def owners_of(names: Column, amounts: Column, reading: Reading) -> Column:
         # Names below the tops of their groups would nearly always spoil the first group too.
         if at < len(groups[0]):
             raise Refusal(doubt)
-        reading.doubt(doubt)
+        context.doubt(doubt)
     return down
 
 

@@ -4,8 +4,8 @@ import re
 
 from invlib._numerals import LOOKALIKES, RAISED, per_cent_of
 from invlib.errors import Refusal
+from invlib.ledger._context import Context
 from invlib.ledger._markup import plain
-from invlib.ledger._reading import Reading
 from invlib.sensitivity import find_name
 
 PER_CENT = " (% change)"
@@ -61,50 +61,50 @@ def is_unit(words: str) -> bool:
     return bool(_UNIT_WORDS.fullmatch(words.translate(LOOKALIKES)))
 
 
-def described(heading: str, reading: Reading) -> str | None:
+def described(heading: str, context: Context) -> str | None:
     """The model's name in a heading such as "Order cost (A)", or the input that it stands for."""
     text = " ".join(plain(heading).split())
-    if alias := find_name(text, reading.names.aliases):
-        return reading.names.aliases[alias]
+    if alias := find_name(text, context.names.aliases):
+        return context.names.aliases[alias]
     found = re.match(rf"{_DESCRIPTION}[,:]? \(?({_SYMBOL})\)?(?= *[(\[]|$)", text)
-    is_known = found and (reading.is_input(found[1]) or reading.is_result(found[1]))
+    is_known = found and (context.is_input(found[1]) or context.is_result(found[1]))
     return found[1] if found and is_known and "%" not in text else None
 
 
-def symbol(heading: str, reading: Reading) -> str:
+def symbol(heading: str, context: Context) -> str:
     """The name in a heading, without its brackets."""
-    return described(heading, reading) or " ".join(_BRACKET.sub("", plain(heading)).split())
+    return described(heading, context) or " ".join(_BRACKET.sub("", plain(heading)).split())
 
 
-def read_brackets(heading: str, name: str, header: list[str], reading: Reading) -> None:
+def read_brackets(heading: str, name: str, header: list[str], context: Context) -> None:
     """Record the unit that a heading gives to `name`, and doubt any other bracket."""
     text = " ".join(plain(heading).translate(LOOKALIKES).split())
     for inside in _BRACKET.findall(text):
         rest = re.sub(rf"(?:[×·*x] *)?(?:{SCALE.pattern})", " ", inside, flags=re.I).strip(", ")
         if is_unit(rest):
             if unit := re.sub(r"^(?:(?:in|of)\b|[-, ])+|[, ]+(?:in|of)?$", "", rest):
-                reading.units[name] = unit
-        elif heading in reading.names.results or "%" in inside:
+                context.units[name] = unit
+        elif heading in context.names.results or "%" in inside:
             continue
         elif lost := re.search(r"\b10([1-9])\b", inside):
-            reading.doubt(
+            context.doubt(
                 f"the {lost[0]} in the heading {text!r} may be a power of ten that lost its "
                 f"superscript. If so, type it as 10^{lost[1]}"
             )
-        elif not _are_arguments(inside, header, reading):
-            reading.doubt(
-                f"we did not understand ({inside}) in the heading {text!r}. If the column is "
-                "the plain result of your model, delete that bracket"
+        elif not _are_arguments(inside, header, context):
+            context.doubt(
+                f"we did not understand the bracket ({inside}) in a heading. If it does not "
+                "change what the numbers mean, delete it"
             )
 
 
-def _are_arguments(inside: str, header: list[str], reading: Reading) -> bool:
+def _are_arguments(inside: str, header: list[str], context: Context) -> bool:
     """Whether a bracket holds only symbols, as in TC(t1, T), and not a case as in T (II)."""
     parts = [x.strip() for x in inside.split(",")]
     if not all(re.fullmatch(_SYMBOL, x) and not re.fullmatch("[A-Za-z]{5,}", x) for x in parts):
         return False
-    columns = {symbol(x, reading).rstrip("*∗") for x in header}
-    return len(parts) > 1 or inside.rstrip("*∗") in columns or reading.is_result(inside)
+    columns = {symbol(x, context).rstrip("*∗") for x in header}
+    return len(parts) > 1 or inside.rstrip("*∗") in columns or context.is_result(inside)
 
 
 def unscaled(heading: str) -> tuple[str, int]:
@@ -134,19 +134,19 @@ def unscaled(heading: str) -> tuple[str, int]:
     return before[: unit.start()] + rest, power
 
 
-def report_scale(heading: str, reading: Reading) -> None:
+def report_scale(heading: str, context: Context) -> None:
     name, power = unscaled(heading)
     done = f"multiplied the numbers under {heading!r} by 10^{power}"
     if power and re.search(r"[×·*x] *1", plain(heading).removeprefix(name)):
-        reading.doubt(
+        context.doubt(
             f"we {done}, but some papers mean that they were multiplied already. Head the column "
             f"'{name} (10^{power})' if we were right, or '{name} (10^{-power})' if not"
         )
     elif power:
-        reading.note(done)
+        context.note(done)
 
 
-def stacked(upper: list[str], lower: list[str], reading: Reading) -> list[str]:
+def stacked(upper: list[str], lower: list[str], context: Context) -> list[str]:
     """Join two rows of a header. A heading over several columns is repeated in each of them."""
     header: list[str] = []
     for above, below in zip(upper, lower, strict=True):
@@ -154,7 +154,7 @@ def stacked(upper: list[str], lower: list[str], reading: Reading) -> list[str]:
         is_symbol = not re.search(r"[a-z]{4}|^$", _BRACKET.sub("", words))
         if role(both) or not (above and below):
             header.append(both)
-        elif UNIT.fullmatch(below):
+        elif UNIT.fullmatch(below) or (SCALE.search(below) and is_unit(SCALE.sub("", below))):
             unit = below.strip("()[]-–—")
             header.append(f"{above} ({unit})" if unit and not role(above) else above)
         elif role(below) in ("value", "per cent") and is_symbol:
@@ -172,7 +172,7 @@ def stacked(upper: list[str], lower: list[str], reading: Reading) -> list[str]:
             if lower.count(below) > 1:
                 header[-1] += f" ({words})"
             elif not (is_description or _NEUTRAL.fullmatch(words)):
-                reading.doubt(
+                context.doubt(
                     f"we did not understand the heading {words!r} above other headings. If those "
                     "are the plain inputs or results of your model, delete it"
                 )

@@ -10,16 +10,17 @@ from bs4 import BeautifulSoup, Tag
 from invlib._numerals import per_cent_of
 from invlib.errors import Refusal
 from invlib.ledger._captions import check_skipped
+from invlib.ledger._context import NUMERAL, Context, TextGrid, is_amount
 from invlib.ledger._headings import stacked, symbol
 from invlib.ledger._html_cells import attribute, shown
 from invlib.ledger._markup import LOST, legible, plain
-from invlib.ledger._reading import NUMERAL, Grid, Reading, is_amount
 from invlib.ledger._statements import STATEMENT
 
 _CAPTION = re.compile(r"^\W*tab(?:le|\.) *([A-Z]?\.?\d+(?:\.\d+)?[a-z]?|[IVX]+)\b", re.I | re.M)
 # More characters than this around a table are the article, and not its caption and footnotes.
 _MOST_AROUND = 1500
 _WIDEST = 100
+_WORDED = re.compile(r"\(|.*[a-z]{3}|\W*10[\^⁻⁰¹²³⁴-⁹]")
 _PARTS = ["thead", "tbody", "tfoot"]
 _ENDED_BY = {"p": {"p"}, "td": {"td", "th"}, "th": {"td", "th"}, "tr": {"tr", "caption"}}
 _ENDED_BY |= {part: {"caption", "tr", *_PARTS} for part in _PARTS}
@@ -33,7 +34,7 @@ class _Cell(NamedTuple):
     column: int
 
 
-class _Found(NamedTuple):
+class _PageTable(NamedTuple):
     element: Tag
     head: list[list[_Cell]]
     body: list[list[_Cell]]
@@ -56,10 +57,12 @@ class _Page(BeautifulSoup):
         return super().handle_starttag(name, *args, **kwargs)
 
 
-def read(text: str, chosen: str, reading: Reading) -> Grid:
+def read(text: str, chosen: str, context: Context) -> TextGrid:
     """The page's one table of results, or the one whose number is `chosen`."""
+    if not re.search(r"(?i)<table\b|<html\b", text):
+        text = f"<table>{text}</table>"
     try:
-        table = _choose(list(_tables(_Page(text, "html.parser"))), chosen, reading)
+        table = _choose(list(_tables(_Page(text, "html.parser"))), chosen, context)
     except RecursionError:
         raise Refusal("its tags nest too deeply; copy the table from a browser instead") from None
     titles = [row[0].text for row in table.head if _is_one_cell(row)]
@@ -69,16 +72,16 @@ def read(text: str, chosen: str, reading: Reading) -> Grid:
         notes.append(body.pop()[0].text)
     used = [at for at in range(len(body[0])) if any(_own_text(row, at) for row in body)]
     lines = [line for row in body for line in _lines(row, used)]
-    header = _header([[row[at] for at in used] for row in head], reading)
+    header = _header([[row[at] for at in used] for row in head], context)
     caption = " ".join([table.around, *titles]).replace(LOST, " ")
-    check_skipped({"the caption": caption, "a footnote": " ".join(notes)}, header, reading)
+    check_skipped({"the caption": caption, "a footnote": " ".join(notes)}, header, context)
     marks = set(re.findall(r"(?m)^\^?([a-z])\b|^\^([a-z])", "\n".join([table.around, *notes])))
     footnote = re.compile(rf"\^[{''.join(map(''.join, marks))}†]\b")
     header = [footnote.sub("", heading) for heading in header]
-    return Grid(header, dict(enumerate(lines, len(table.head) + 1)))
+    return TextGrid(header, dict(enumerate(lines, len(table.head) + 1)))
 
 
-def _tables(page: Tag) -> Iterator[_Found]:
+def _tables(page: Tag) -> Iterator[_PageTable]:
     """Each table with headings and numbers. Others lay out the page, or number an equation."""
     holders: set[int] = set()
     # Going backward meets each table before any that holds it.
@@ -92,10 +95,10 @@ def _tables(page: Tag) -> Iterator[_Found]:
             start -= 1
         if not all(map(_is_one_cell, rows[:start])):
             holders.update(map(id, element.parents))
-            yield _Found(element, rows[:start], rows[start:], _around(element))
+            yield _PageTable(element, rows[:start], rows[start:], _around(element))
 
 
-def _choose(found: list[_Found], chosen: str, reading: Reading) -> _Found:
+def _choose(found: list[_PageTable], chosen: str, context: Context) -> _PageTable:
     # A page may hold each table a second time, for a pop-up window.
     tables = list({(x.number, repr(x.head + x.body)): x for x in found}.values())[::-1]
     if not tables:
@@ -108,10 +111,10 @@ def _choose(found: list[_Found], chosen: str, reading: Reading) -> _Found:
         wanted = re.sub(r"(?i)^tab(le)?\W*", "", chosen).lower()
         fitting = [x for x, y in zip(tables, numbers, strict=True) if y.lower() == wanted]
     else:
-        fitting = [x for x in tables if _names_a_result(x, reading)] or tables
+        fitting = [x for x in tables if _names_a_result(x, context)] or tables
     if len(fitting) == 1:
         if len(tables) > 1 and not chosen:
-            reading.note(f"read only Table {fitting[0].number}, which alone names a result")
+            context.note(f"read only Table {fitting[0].number}, which alone names a result")
         return fitting[0]
     listed = "; ".join(
         f"#{number} ({', '.join(cell.text for cell in table.head[-1] if cell.text)[:40]})"
@@ -123,9 +126,9 @@ def _choose(found: list[_Found], chosen: str, reading: Reading) -> _Found:
     )
 
 
-def _names_a_result(table: _Found, reading: Reading) -> bool:
-    symbols = (symbol(per_cent_of(x.text) or x.text, reading) for row in table.head for x in row)
-    return any(map(reading.is_result, symbols))
+def _names_a_result(table: _PageTable, context: Context) -> bool:
+    symbols = (symbol(per_cent_of(x.text) or x.text, context) for row in table.head for x in row)
+    return any(map(context.is_result, symbols))
 
 
 def _unmerged(table: Tag) -> list[list[_Cell]]:
@@ -153,13 +156,13 @@ def _span(cell: Tag, name: str) -> int:
 
 
 def _is_one_cell(row: list[_Cell]) -> bool:
-    return all(cell is row[0] or cell.column < 0 for cell in row)
+    return len(row) > 1 and all(cell is row[0] or cell.column < 0 for cell in row)
 
 
 def _has_number(row: list[_Cell]) -> bool:
-    """A heading such as (10³ $) begins with a digit too, but after a bracket."""
-    texts = (cell.text for cell in row if cell is not row[0] and not cell.text.startswith("("))
-    return any(NUMERAL.match(x) and not re.search("[a-z]{3}", x) for x in texts)
+    """A heading such as 10³ $ or (1) begins with a digit too."""
+    texts = [cell.text for cell in row if cell is not row[0] or len(row) == 1]
+    return any(NUMERAL.match(x) and not _WORDED.match(x) for x in texts)
 
 
 def _own_text(row: list[_Cell], at: int) -> str:
@@ -190,7 +193,7 @@ def _is_stack(cell: str) -> bool:
     return sum(bool(NUMERAL.match(x) or STATEMENT.match(x)) for x in cell.split("\n")) > 1
 
 
-def _header(head: list[list[_Cell]], reading: Reading) -> list[str]:
+def _header(head: list[list[_Cell]], context: Context) -> list[str]:
     """One heading for each column, built from the last row upward."""
     rows = [
         [
@@ -201,7 +204,7 @@ def _header(head: list[list[_Cell]], reading: Reading) -> list[str]:
     ]
     header = rows.pop()
     for upper in reversed(rows):
-        header = stacked(upper, header, reading)
+        header = stacked(upper, header, context)
     last = head[-1]
     return ["" if at and last[at] is last[at - 1] else x for at, x in enumerate(header)]
 

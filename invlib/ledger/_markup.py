@@ -5,11 +5,13 @@ import unicodedata
 from contextlib import suppress
 
 from invlib._numerals import latin
+from invlib.errors import Refusal
 
 _GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
 _OPTION = r"(?:\[[^\]\n]*\])"
 # What stands for a sign that cannot be read, such as a picture or a letter of a private font.
 LOST = "\ufffd"
+LOST_SIGN = re.compile(rf"^{LOST} ?(?=\.?\d)")
 # The Symbol font keeps its signs where other fonts keep these, and a PDF adds U+F000 to each.
 _SYMBOLS = dict(
     zip(
@@ -48,6 +50,13 @@ def legible(text: str) -> str:
     # Many of Elsevier's PDFs give these for an equals sign and a plus.
     text = re.sub(r"þ(?= ?\d)", "+", re.sub(r"(?<=\w) ?¼ ?(?=[-−]?\d)", " = ", text))
     return _UNREADABLE.sub(LOST, text)
+
+
+def illegible(cell: str) -> Refusal:
+    return Refusal(
+        f"the {LOST} in {cell!r} is a picture, or a sign that was lost in copying, such as a minus "
+        "or a Greek letter. Type that sign in its place"
+    )
 
 
 def untabulated(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from itertools import product
+from itertools import chain, product
 from typing import NamedTuple
 
 from invlib._numerals import per_cent_of
@@ -10,9 +10,17 @@ from invlib._reader import HEADER_WITHIN
 from invlib.errors import Refusal
 from invlib.ledger._aligning import among_spaces, under_merged_cells
 from invlib.ledger._captions import check_skipped
+from invlib.ledger._context import NUMERAL, Context, Lines, TextGrid, is_amount, trimmed
 from invlib.ledger._headings import NOUNS, SCALE, UNIT, role, stacked
-from invlib.ledger._markup import LOST, legible, plain, unstressed, untabulated
-from invlib.ledger._reading import NUMERAL, Grid, Lines, Reading, is_amount, trimmed
+from invlib.ledger._markup import (
+    LOST,
+    LOST_SIGN,
+    illegible,
+    legible,
+    plain,
+    unstressed,
+    untabulated,
+)
 from invlib.ledger._statements import from_sentences, with_settings
 
 _IS_HTML = re.compile(r"<(?:!doctype html|html|table|t[rdh])(?:\s[^<>]*)?>", re.IGNORECASE)
@@ -47,41 +55,38 @@ class _Likeness(NamedTuple):
     fitting_rows: int = 0
 
 
-def split(text: str, chosen: str, reading: Reading) -> Grid:
+def split(text: str, chosen: str, context: Context) -> TextGrid:
     """The header, and the cells of each line below it. `chosen` is a table's number on a page."""
     text = legible(text)
     if _IS_HTML.search(text):
         # Beautiful Soup is slow to load, and only HTML needs it.
         from invlib.ledger import _html
 
-        grid = _html.read(text, chosen, reading)
+        grid = _html.read(text, chosen, context)
     elif chosen:
         raise Refusal(f"#{chosen} can choose a table only in HTML; paste that table alone")
     else:
         text = untabulated(text)
-        grid = from_sentences(text, reading) or _parted(text, reading)
-    for cell in (cell for row in [grid.header, *grid.rows.values()] for cell in row):
-        if LOST in cell:
-            raise Refusal(
-                f"the {LOST} in {cell!r} is a picture, or a sign that was lost in copying, "
-                "such as a minus or a Greek letter. Type that sign in its place"
-            )
+        grid = from_sentences(text, context) or _parted(text, context)
+    for cell in chain(grid.header, *grid.rows.values()):
+        if LOST in LOST_SIGN.sub("", cell):
+            raise illegible(cell)
     if not (grid.header and grid.rows):
         return grid
-    grid = with_settings(grid, reading)
+    grid = with_settings(grid, context)
     if _lacks_first_heading(grid):
         grid.header = ["", *grid.header]
-    _join_tables(grid, reading)
-    grid.rows = _unwrapped(grid.header, grid.rows, reading)
+    _join_tables(grid, context)
+    grid.rows = _unwrapped(grid.header, grid.rows, context)
     return grid
 
 
-def _parted(text: str, reading: Reading) -> Grid:
+def _parted(text: str, context: Context) -> TextGrid:
     """The cells of a table in plain text, without the words around it."""
     text = _QUOTED.sub(lambda cell: cell[0].replace("\n", _BREAK), text)
     lines = {n: x for n, x in enumerate(text.split("\n"), 1) if not _RULE.fullmatch(x)}
     if not lines:
-        return Grid([], {})
+        return TextGrid([], {})
     separator, top = _find_header(lines)
     rows = {n: _cells(line, separator) for n, line in lines.items() if n > top}
     header = _cells(lines[top], separator, is_header=True)
@@ -93,16 +98,16 @@ def _parted(text: str, reading: Reading) -> Grid:
         upper = _cells(lines[titles[-1]], separator, is_header=True)
         if not _is_upper_row(upper, header):
             break
-        header = stacked(_spread(upper, header), header, reading)
+        header = stacked(_spread(upper, header), header, context)
         titles.pop()
     if rows:
         first = rows[min(rows)]
         if len(first) == len(header) and all(map(UNIT.fullmatch, first)):
-            header = stacked(header, rows.pop(min(rows)), reading)
+            header = stacked(header, rows.pop(min(rows)), context)
     if captions := _captions(header, rows):
-        reading.note(f"skipped the words on line {', '.join(map(str, captions))}")
-    check_skipped({f"line {n}": lines[n] for n in titles + captions}, header, reading)
-    return Grid(header, {n: row for n, row in rows.items() if n not in captions}, separator)
+        context.note(f"skipped the words on line {', '.join(map(str, captions))}")
+    check_skipped({f"line {n}": lines[n] for n in titles + captions}, header, context)
+    return TextGrid(header, {n: row for n, row in rows.items() if n not in captions}, separator)
 
 
 def _cells(line: str, separator: str, *, is_header: bool = False) -> list[str]:
@@ -216,7 +221,7 @@ def _captions(header: list[str], rows: Lines) -> list[int]:
     return captions[::-1]
 
 
-def _lacks_first_heading(grid: Grid) -> bool:
+def _lacks_first_heading(grid: TextGrid) -> bool:
     """A blank first heading leaves no trace among spaces, or if the paste lost its first tab."""
     named = [row for row in grid.rows.values() if any(row[1:]) and row[0][:1].isalpha()]
     is_longer = all(len(trimmed(row)) == len(grid.header) + 1 for row in named)
@@ -225,7 +230,7 @@ def _lacks_first_heading(grid: Grid) -> bool:
     return bool(is_possible and named and is_longer)
 
 
-def _join_tables(grid: Grid, reading: Reading) -> None:
+def _join_tables(grid: TextGrid, context: Context) -> None:
     """Give each row the header's width, and join tables that have the same results."""
     header = grid.header
     names, name = {}, plain(header[0])
@@ -243,16 +248,16 @@ def _join_tables(grid: Grid, reading: Reading) -> None:
             if len(trimmed(row)) <= len(header) and len(row) >= len(trimmed(header)):
                 rows[number] = (row + [""] * len(header))[: len(header)]
     if grid.separator == " ":
-        rows = among_spaces(header, rows, reading)
+        rows = among_spaces(header, rows, context)
     elif grid.separator == "\t":
-        rows = under_merged_cells(header, rows, reading)
+        rows = under_merged_cells(header, rows, context)
     if set(names.values()) - {plain(header[0]), ""}:
         grid.header = ["Parameter", "Value", *header[1:]]
         rows = {n: [names[n], *rows[n]] for n in rows}
     grid.rows = rows
 
 
-def _unwrapped(header: list[str], rows: Lines, reading: Reading) -> Lines:
+def _unwrapped(header: list[str], rows: Lines, context: Context) -> Lines:
     """Put back the last digits that a narrow column pushed onto a line of their own."""
     kept: Lines = {}
     for number, row in rows.items():
@@ -264,7 +269,7 @@ def _unwrapped(header: list[str], rows: Lines, reading: Reading) -> Lines:
         ):
             for at, end in ends.items():
                 above[at] += end
-                reading.doubt(
+                context.doubt(
                     f"we took {end!r} on line {number} for the end of {above[at]} above it. "
                     "To confirm it, move it there"
                 )

@@ -7,6 +7,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from itertools import product
 from pathlib import Path
 from statistics import mode
 
@@ -16,10 +17,11 @@ from invlib._reader import UnreadableError, find_encoding
 from invlib.errors import Refusal
 from invlib.ledger import _labels, _numbers, _pasted
 from invlib.ledger._columns import Result, find_results
+from invlib.ledger._context import Context, Names, TextGrid, is_amount
 from invlib.ledger._groups import DITTO
 from invlib.ledger._headings import role
+from invlib.ledger._markup import LOST_SIGN
 from invlib.ledger._numbers import NO_NUMBER, as_decimal
-from invlib.ledger._reading import Grid, Names, Reading, is_amount
 from invlib.sensitivity import find_name
 
 __all__ = ["Names", "as_decimal", "is_paste", "read"]
@@ -40,19 +42,19 @@ def read(
     """What `read_printed` does, helped by the model's `names` if they are known."""
     if isinstance(source, str) and is_paste(source):
         source = io.StringIO(source)
-    reading = Reading(names or Names())
+    context = Context(names or Names())
     name = "the table" if isinstance(source, io.StringIO) else str(source)
     try:
         text, chosen = (
-            (source.read(), "") if isinstance(source, io.StringIO) else _load(source, reading)
+            (source.read(), "") if isinstance(source, io.StringIO) else _load(source, context)
         )
-        table = _tabulate(_pasted.split(text, chosen, reading), decimals or {}, reading)
+        table = _tabulate(_pasted.split(text, chosen, context), decimals or {}, context)
     except (Refusal, UnreadableError, UnicodeError, csv.Error) as error:
         joint = ", " if re.match(r"line \d+:", str(error)) else ": "
         kind = _MissingFile if isinstance(error, _MissingFile) else Refusal
         raise kind(f"{name}{joint}{error}".replace("\n", " ")) from None
-    table.attrs.update(doubts=reading.doubts, units=reading.units)
-    for note in reading.notes:
+    table.attrs.update(doubts=context.doubts, units=context.units)
+    for note in context.notes:
         warnings.warn(f"{name}: {note}", stacklevel=3)
     return table
 
@@ -64,7 +66,7 @@ def is_paste(text: str) -> bool:
     )
 
 
-def _load(source: str | os.PathLike[str], reading: Reading) -> tuple[str, str]:
+def _load(source: str | os.PathLike[str], context: Context) -> tuple[str, str]:
     """A file's text, and the number of a table that follows its name, as in paper.html#2."""
     path, chosen = os.fspath(source), ""
     if "#" in path and not os.path.isfile(path):
@@ -77,17 +79,17 @@ def _load(source: str | os.PathLike[str], reading: Reading) -> tuple[str, str]:
         raise Refusal(f"it cannot be opened ({error.strerror})") from None
     if data.startswith(_NOT_TEXT):
         raise Refusal("it is not a text file; copy the table out of it, and paste that")
-    encoding = find_encoding(io.BytesIO(data), None, reading.note, "save it as CSV UTF-8")
+    encoding = find_encoding(io.BytesIO(data), None, context.note, "save it as CSV UTF-8")
     return data.decode(encoding), chosen
 
 
-def _tabulate(grid: Grid, decimals: Mapping[str, int], reading: Reading) -> pd.DataFrame:
+def _tabulate(grid: TextGrid, decimals: Mapping[str, int], context: Context) -> pd.DataFrame:
     header, rows = grid.header, grid.rows
     if not (rows and _is_header(header)):
         raise _no_header(header)
-    used, keys = _labels.labelled(grid, reading)
+    used, keys = _labels.labelled(grid, context)
     whole = [row for row in rows.values() if len(row) == len(header)]
-    results = find_results(header, used, whole, reading)
+    results = find_results(header, used, whole, context)
     if not results:
         raise _no_header(header)
     places = [x.name for x in results]
@@ -105,14 +107,15 @@ def _tabulate(grid: Grid, decimals: Mapping[str, int], reading: Reading) -> pd.D
         if len(row) == len(header) and (stray := [at for at in nameless if row[at]]):
             place = f"a column with no name, number {stray[0] + 1}"
             keys[line] = Refusal(f"{row[stray[0]]!r} stands in {place}")
-    results = _without_words(results, whole, reading)
-    printed = _numbers_by_label(grid, keys, results, decimals, reading)
+    _drop_lost_signs(whole, results, context)
+    results = _without_words(results, whole, context)
+    printed = _numbers_by_label(grid, keys, results, decimals, context)
     index = pd.MultiIndex.from_tuples(printed, names=_labels.LABELS)
     table = pd.DataFrame(list(printed.values()), index=index, columns=[x.name for x in results])
-    _check_decimals(table, decimals, reading)
+    _check_decimals(table, decimals, context)
     words = [*table.columns, *index.levels[0], *index.levels[1]]
     if runs := [word for word in words if word.startswith(("=", "+", "-", "@"))]:
-        reading.note(f"in a saved ledger, a spreadsheet may take {runs[0]!r} for a formula")
+        context.note(f"in a saved ledger, a spreadsheet may take {runs[0]!r} for a formula")
     for name, _, power in results:
         if power:
             table[name] = [cell and _numbers.shifted(cell, power) for cell in table[name]]
@@ -120,11 +123,11 @@ def _tabulate(grid: Grid, decimals: Mapping[str, int], reading: Reading) -> pd.D
 
 
 def _numbers_by_label(
-    grid: Grid,
+    grid: TextGrid,
     keys: Mapping[int, tuple[str, str] | Refusal],
     results: list[Result],
     decimals: Mapping[str, int],
-    reading: Reading,
+    context: Context,
 ) -> dict[tuple[str, str], list[str]]:
     whole = (row for row in grid.rows.values() if len(row) == len(grid.header))
     marks = _numbers.decimal_marks(row[x.at] for row in whole for x in results)
@@ -162,7 +165,7 @@ def _numbers_by_label(
         more = len(problems) - _MOST_PROBLEMS
         raise Refusal("; ".join(problems[:_MOST_PROBLEMS] + [f"and {more} more"] * (more > 0)))
     if skipped:
-        reading.note(f"skipped {', '.join(skipped)}")
+        context.note(f"skipped {', '.join(skipped)}")
     return printed
 
 
@@ -186,15 +189,26 @@ def _no_header(header: list[str]) -> Refusal:
     )
 
 
-def _without_words(results: list[Result], rows: list[list[str]], reading: Reading) -> list[Result]:
+def _drop_lost_signs(rows: list[list[str]], results: list[Result], context: Context) -> None:
+    """A PDF's own font may hide a minus, a bracket or a currency, and we cannot tell which."""
+    for row, (name, at, _) in product(rows, results):
+        if LOST_SIGN.match(row[at]):
+            row[at] = LOST_SIGN.sub("", row[at])
+            context.doubt(
+                f"a sign before some numbers under {name} was lost in copying, so we read them "
+                "without it. If it was a minus, type that in its place. If not, delete it"
+            )
+
+
+def _without_words(results: list[Result], rows: list[list[str]], context: Context) -> list[Result]:
     worded = [x for x in results if _holds_words(row[x.at] for row in rows)]
     if len(worded) == len(results):
         return results
     for name, _, _ in worded:
         if re.match(r"(?i)remark|comment|note|observation", name):
-            reading.note(f"left out the words under {name}")
+            context.note(f"left out the words under {name}")
         else:
-            reading.doubt(
+            context.doubt(
                 f"we left out the words under {name}. If your model covers each of them, delete "
                 "that column"
             )
@@ -206,7 +220,7 @@ def _holds_words(cells: Iterable[str]) -> bool:
     return bool(kept) and all(map(_numbers.is_word, kept))
 
 
-def _check_decimals(table: pd.DataFrame, decimals: Mapping[str, int], reading: Reading) -> None:
+def _check_decimals(table: pd.DataFrame, decimals: Mapping[str, int], context: Context) -> None:
     """A lost zero only loosens a match, but a footnote's digit makes a right number wrong."""
     for quantity, cells in table.items():
         for _, part in cells[cells != ""].groupby(level="source", sort=False):
@@ -217,7 +231,7 @@ def _check_decimals(table: pd.DataFrame, decimals: Mapping[str, int], reading: R
                 usual = decimals.get(quantity, mode(counts.elements()))
                 odd = [x for x, y in zip(part, shapes, strict=True) if -int(y.exponent) != usual]
                 is_mostly_even = len(odd) < counts[usual] and set(counts) == {usual, usual + 1}
-                (reading.doubt if is_mostly_even else reading.note)(
+                (context.doubt if is_mostly_even else context.note)(
                     f"column {quantity} has uneven decimals, as in {', '.join(odd[:3])}. If zeros "
                     f"were dropped, pass decimals={{{quantity!r}: {max(counts)}}}. If a footnote's "
                     "number was pasted as a digit, delete it"

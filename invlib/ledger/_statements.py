@@ -4,9 +4,9 @@ import re
 from statistics import mode
 
 from invlib.errors import Refusal
+from invlib.ledger._context import Context, Lines, TextGrid
 from invlib.ledger._headings import SCALE, is_unit, role
 from invlib.ledger._markup import plain
-from invlib.ledger._reading import Grid, Lines, Reading
 
 STATEMENT = re.compile(
     r"(?<!\w)(?P<name>\w+[*∗]?(?:\([^()]*\))?[*∗]?) *[=≈] *"
@@ -21,7 +21,7 @@ _FILLER = re.compile(
 )
 
 
-def from_sentences(text: str, reading: Reading) -> Grid | None:
+def from_sentences(text: str, context: Context) -> TextGrid | None:
     """The table in a text whose every number is in a statement. A repeated name begins a row."""
     lead, *parts = STATEMENT.split(" ".join(map(plain, text.split("\n"))))
     between = [lead, *parts[2::3]]
@@ -41,15 +41,15 @@ def from_sentences(text: str, reading: Reading) -> Grid | None:
     if any(row.keys() != rows[0].keys() for row in rows):
         raise Refusal("its statements do not all name the same things; paste one example at a time")
     if words := re.findall(r"\w+", _FILLER.sub("", " ".join(unread))):
-        reading.doubt(
+        context.doubt(
             f"we skipped the words {' '.join(words)[:60]!r}. If they do not change what the "
             "numbers mean, delete them"
         )
     header = list(rows[0])
-    return Grid(header, {n: [row[x] for x in header] for n, row in enumerate(rows, 1)})
+    return TextGrid(header, {n: [row[x] for x in header] for n, row in enumerate(rows, 1)})
 
 
-def with_settings(grid: Grid, reading: Reading) -> Grid:
+def with_settings(grid: TextGrid, context: Context) -> TextGrid:
     """Take out the inputs that are named in their cells, or on a line above their rows."""
     if {"row", "source"} & set(map(role, grid.header)):
         return grid
@@ -67,11 +67,12 @@ def with_settings(grid: Grid, reading: Reading) -> Grid:
         else:
             rows[line], above[line] = row, group
     own = {line: _leading(row)[0] for line, row in rows.items()}
-    if not (rows and all(own.values())):
-        return Grid(grid.header, rows, grid.separator, {n: x for n, x in above.items() if x})
-    header, rows = _results(grid, rows, reading)
-    own = _inherited(own, reading)
-    return Grid(header, rows, grid.separator, {line: above[line] + own[line] for line in rows})
+    # Beside a column of per cents, a statement gives the base value.
+    if not (rows and all(own.values())) or "per cent" in map(role, grid.header):
+        return TextGrid(grid.header, rows, grid.separator, {n: x for n, x in above.items() if x})
+    header, rows = _results(grid, rows, context)
+    own = _inherited(own, context)
+    return TextGrid(header, rows, grid.separator, {line: above[line] + own[line] for line in rows})
 
 
 def _leading(row: list[str]) -> tuple[list[str], list[str]]:
@@ -90,7 +91,7 @@ def _names(statements: list[str]) -> list[str]:
     return [x.split(" = ")[0] for x in statements]
 
 
-def _results(grid: Grid, rows: Lines, reading: Reading) -> tuple[list[str], Lines]:
+def _results(grid: TextGrid, rows: Lines, context: Context) -> tuple[list[str], Lines]:
     """The header's last headings, and the cells below them. The others only describe the inputs."""
     rests = {line: _leading(row)[1] for line, row in rows.items()}
     whole = [len(rests[n]) for n, row in rows.items() if len(row) == len(grid.header)]
@@ -103,16 +104,16 @@ def _results(grid: Grid, rows: Lines, reading: Reading) -> tuple[list[str], Line
     if is_aligned:
         return header, {n: x if any(x[:-width]) else x[-width:] for n, x in rests.items()}
     # Counted from the right, a heading of two words would push the others onto wrong columns.
-    words = [x for x in header if _IS_WORD.match(x) and not reading.is_result(x)]
-    if words or any(map(reading.is_result, before[-1:])):
-        reading.doubt(
+    words = [x for x in header if _IS_WORD.match(x) and not context.is_result(x)]
+    if words or any(map(context.is_result, before[-1:])):
+        context.doubt(
             f"we took {', '.join(header)} for the headings of the last {width} columns. To "
             "confirm it, head each result with its name in your model"
         )
     return header, rests
 
 
-def _inherited(own: Lines, reading: Reading) -> Lines:
+def _inherited(own: Lines, context: Context) -> Lines:
     """A row that states only the last inputs of the row above keeps the first ones."""
     filled: Lines = {}
     above: list[str] = []
@@ -123,7 +124,7 @@ def _inherited(own: Lines, reading: Reading) -> Lines:
     kinds = {frozenset(_names(x)) for x in filled.values()}
     for line, stated in filled.items():
         if any(set(_names(stated)) < kind for kind in kinds):
-            reading.doubt(
+            context.doubt(
                 f"line {line} states fewer inputs than others do, and we left the rest at their "
                 "base values. To confirm it, state the same inputs on every row"
             )

@@ -52,11 +52,13 @@ class Columns(NamedTuple):
 
 
 def as_table(
-    printed: Printed, cycle: Cycle, inputs: Collection[str], chosen: Mapping[str, object]
+    printed: Printed, cycle: Cycle, inputs: Mapping[str, float], chosen: Mapping[str, object]
 ) -> pd.DataFrame:
     """The results as text, indexed by source and label. A column of an input joins the labels."""
     known = list(dict.fromkeys([*cycle._equations.inputs, *inputs]))
-    names = Names(known, [*map(str, cycle.decide), *map(str, cycle.define), *chosen])
+    aliases = {heading: str(x) for heading, x in chosen.items() if _is_input(x, cycle)}
+    results = [*map(str, cycle.decide), *map(str, cycle.define), *chosen.keys() - aliases.keys()]
+    names = Names(known, results, inputs, aliases)
     try:
         table = _read(printed, names)
         if table.index.nlevels == 1:

@@ -108,6 +108,8 @@ def test_marks_add_no_digit_to_a_number(cell, number):
         table(row("Parameter", "Value", "T"), row("A", "25<br>75", "<p>0.1118</p><p>0.1936</p>")),
         table(row("Value", "T"), row("colspan=2>A"), row("25", "0.1118"), row("75", "0.1936")),
         table(row(PLAIN), row("<hr>")),
+        PLAIN.removeprefix("<table>"),
+        table(row("", "A", "T"), row("0", "25", "0.1118"), row("1", "75", "0.1936")),
         PLAIN.replace("<table>", "<table><caption>Table 4. Optimum for h = 4</caption>"),
         PLAIN.replace("<td>A", "<td>" + table(row("Ordering"), row("cost (A)"))),
         f'<div>Table 1{PLAIN}</div><div style="display:none">Table 1{PLAIN}</div>',

@@ -1,7 +1,7 @@
 """Write the plain order quantity's table in a random layout, and judge how it is read."""
 
 import html
-from itertools import product
+from itertools import pairwise, product
 
 from invlib.errors import Refusal
 from invlib.ledger._printed import Names, read
@@ -53,7 +53,7 @@ def write(chance, *, damaged):
         row += [f"{float(digits[x]):,.{_DECIMALS[x]}f}".replace(",", thousands) for x in results]
     header = header + [x + chance.choice(["", "*", " (units)" * (x == "Q")]) for x in results]
     if is_grouped and chance.random() < 0.8:
-        for row, above in reversed(list(zip(rows[1:], rows, strict=False))):
+        for above, row in reversed(list(pairwise(rows))):
             row[0] = None if row[0] == above[0] else row[0]
     title = chance.choice(["", "Table 3. Sensitivity analysis of Example 1"])
     if damaged:
@@ -77,7 +77,7 @@ def _damage(chance, header, rows, results):
                     x and x.translate(dict.fromkeys(map(ord, "-−–\uf02d\xad"), "\x02")) for x in row
                 ]
         case 4:
-            for row, below in reversed(list(zip(rows, rows[1:], strict=False))):
+            for row, below in reversed(list(pairwise(rows))):
                 if row[0] and not below[0]:
                     row[0], below[0] = "", row[0]
             for row in rows:

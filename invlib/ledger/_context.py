@@ -26,7 +26,7 @@ def trimmed(cells: list[str]) -> list[str]:
 
 
 @dataclass
-class Grid:
+class TextGrid:
     """A table's cells. `settings` are inputs that a line states in full, such as ``h = 3``."""
 
     header: list[str]
@@ -49,7 +49,7 @@ class Names(NamedTuple):
 
 
 @dataclass
-class Reading:
+class Context:
     """`notes` says what was done. Those that might change a number's meaning are also `doubts`."""
 
     names: Names
