@@ -231,9 +231,18 @@ def _check_decimals(table: pd.DataFrame, decimals: Mapping[str, int], context: C
                 usual = decimals.get(quantity, mode(counts.elements()))
                 odd = [x for x, y in zip(part, shapes, strict=True) if -int(y.exponent) != usual]
                 is_mostly_even = len(odd) < counts[usual] and set(counts) == {usual, usual + 1}
-                (context.doubt if is_mostly_even else context.note)(
+                is_doubt = is_mostly_even and _may_end_in_a_footnote(odd, list(part))
+                (context.doubt if is_doubt else context.note)(
                     f"column {quantity} has uneven decimals, as in {', '.join(odd[:3])}. If zeros "
                     f"were dropped, pass decimals={{{quantity!r}: {max(counts)}}}. If a footnote's "
                     "number was pasted as a digit, delete it"
                 )
                 break
+
+
+def _may_end_in_a_footnote(odd: list[str], cells: list[str]) -> bool:
+    """A misplaced point also gives an extra decimal, but adds no digit and shrinks the number."""
+    others = [abs(as_decimal(x)) for x in cells if x not in odd]
+    longest = max(len(x.as_tuple().digits) for x in others)
+    numbers = (abs(as_decimal(x)) for x in odd)
+    return any(len(x.as_tuple().digits) > longest or 3 * x > min(others) for x in numbers)
