@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import compress, product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
+from invlib._inputs import Array, Mask
 from invlib.slips._edits import Edit
 from invlib.slips._screen import Screen, fewest_digits
 from invlib.slips._trial import Trial
@@ -16,7 +17,7 @@ from invlib.slips._trial import Trial
 _ODDS = 100
 # A gap that shrinks this much counts as closed, though a smaller slip keeps it from matching.
 _CLOSED = 300
-# A term that is only rescaled has few rivals, so less will do if nearly all of many rows agree.
+# A term that is only rescaled has few alternatives, so less will do if nearly all of many rows agree.
 _STEADY, _MANY = 30, 10
 # A claim must close most of the gaps. Papers do have stray rows.
 _MOST, NEARLY_ALL = 0.6, 0.9
@@ -75,12 +76,12 @@ def _first_claim(trials: list[Trial], before: Trial, tried: int, *, exactly: boo
 def _two_steps(
     stated: Trial, best: list[Trial], ranked: list[Trial], tried: int
 ) -> tuple[list[Trial], int]:
-    hopes = best[:1]
+    promising = best[:1]
     if not best or best[0].wrong.sum() >= stated.wrong.sum() / 2:
-        hopes += [x for x in ranked if x.misfit < stated.misfit - np.log(_PROMISING)]
+        promising += [x for x in ranked if x.misfit < stated.misfit - np.log(_PROMISING)]
     starts, total = dict[float, Trial](), 0
-    for hope in hopes:
-        starts.setdefault(round(hope.misfit, 2), hope)  # Ties are followed up together.
+    for candidate in promising:
+        starts.setdefault(round(candidate.misfit, 2), candidate)  # Ties are followed up together.
     for first in [x for x in starts.values() if x.wrong.any()][:_FOLLOWED]:
         screen = Screen(first)
         seconds = _ranked(screen)
@@ -118,7 +119,7 @@ def _refit(start: Trial, few: Trial, name: str) -> Iterator[Trial]:
     """The input at the value that most rows imply, with no more digits than they support."""
     at_zero, at_one = (few.table.values(few.inputs | {name: x})[name] for x in (0, 1))
 
-    def gaps(base: np.ndarray) -> np.ndarray:
+    def gaps(base: Array) -> Array:
         return np.asarray(few.gaps_with({name: at_zero + (at_one - at_zero) * base}))
 
     grid = (start.inputs[name] or 1) * _SCALES
@@ -176,7 +177,7 @@ def _stands_out(trial: Trial, before: Trial, tried: int, *, exactly: bool) -> bo
 
 
 def beats_chance(
-    before: Trial, trial: Trial, closed: Any, tried: int, *, is_fitted: bool = False
+    before: Trial, trial: Trial, closed: Mask, tried: int, *, is_fitted: bool = False
 ) -> bool:
     """Whether luck is very unlikely to have `closed` those gaps for any of the changes `tried`."""
     # Closing a gap is evidence only as far as that gap differs from the others, and from zero.
@@ -184,7 +185,7 @@ def beats_chance(
     printed = np.abs([trial.values[x] for x in trial.formulas])
     sizes = np.where(before.has_value, np.abs(before.gaps), printed)
     if is_fitted and trial.edits[-1].named == (1,):
-        # An added constant gives equal gaps, where a rival cause would follow the numbers.
+        # An added constant gives equal gaps, where another cause would follow the numbers.
         sizes = sizes * printed / np.nanmax(printed, axis=1, keepdims=True)
     for gaps, misses, chosen in zip(sizes, trial.misses, closed, strict=True):
         order = np.argsort(gaps[chosen])

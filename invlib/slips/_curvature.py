@@ -2,10 +2,11 @@
 
 import re
 from itertools import islice, product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from invlib._inputs import Array, Mask
 from invlib.slips._trial import Trial
 
 _COST = re.compile(r"(?i:.*cost.*)|[AETVR]{0,3}C(U|UT)?")
@@ -20,8 +21,8 @@ class Turning(NamedTuple):
 
     maximise: bool
     why: str
-    opposite: Any
-    saddle: Any
+    opposite: Mask
+    saddle: Mask
 
 
 def turning(trial: Trial, maximise: bool | None) -> Turning:
@@ -50,7 +51,7 @@ def turning(trial: Trial, maximise: bool | None) -> Turning:
     return Turning(maximise, why, is_wrong & ~is_saddle, is_wrong & is_saddle)
 
 
-def _curves(trial: Trial, reach: float, middle: dict[str, Any]) -> tuple[Any, Any]:
+def _curves(trial: Trial, reach: float, middle: dict[str, Array]) -> tuple[Mask, Mask]:
     """Whether the objective curves up in some direction, and down in some direction.
 
     A `reach` of 1 spans the rounding, so that a corner within it counts as a curve.

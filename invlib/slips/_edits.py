@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import sympy as sp
 
@@ -27,19 +27,19 @@ class Edit(NamedTuple):
     old: Any
     new: Any
     wording: str
-    term: Any = sp.S.Zero
-    named: tuple[Any, ...] = ()
+    term: sp.Basic = sp.S.Zero
+    named: tuple[sp.Basic, ...] = ()
     is_fitted: bool = False
 
-    def made_in(self, formula: Any) -> Any:
-        return _replaced(formula, self.path, self.old, self.new)
+    def made_in(self, formula: sp.Expr) -> sp.Expr:
+        return cast("sp.Expr", _replaced(formula, self.path, self.old, self.new))
 
     @property
     def only_scales(self) -> bool:
         return self.wording.endswith(tuple(_SCALED))
 
     @property
-    def family(self) -> tuple[Any, ...]:
+    def family(self) -> tuple[object, ...]:
         """What two edits share if they are one slip made twice."""
         return self.wording, self.named, self.old if self.path is None else None
 
@@ -48,14 +48,14 @@ class Edit(NamedTuple):
             return True
         return all(a == b for a, b in zip(self.path, other.path, strict=False))
 
-    def words(self, formula: Any) -> str:
+    def words(self, formula: sp.Basic) -> str:
         """The edit as text, with the branch of the stated `formula` that it lies in."""
         text, place = self.wording.format(*map(_quoted, (self.term, *self.named))), ""
         for at, inner in pairwise(self.path or ()):
             if at >= len(formula.args):  # An earlier edit made this part.
                 break
             if isinstance(formula, sp.Piecewise):
-                test = formula.args[at].cond
+                test = formula.args[at].args[1]
                 place = f", in the condition {_quoted(test)}" if inner else f", in {_branch(test)}"
             formula = formula.args[at]
         return text + place
@@ -72,7 +72,7 @@ class Edit(NamedTuple):
         return typeset.display([rf"{before} \quad\longrightarrow\quad {after}"], "")
 
 
-def edits(key: str, formula: Any, symbols: Sequence[Any]) -> Iterator[Edit]:
+def edits(key: str, formula: sp.Expr, symbols: Sequence[sp.Symbol]) -> Iterator[Edit]:
     """Each edit of one formula. `symbols` are those that may stand for another."""
     counts, seen = Counter(sp.preorder_traversal(formula)), set()
     variables = {x for integral in formula.atoms(sp.Integral) for x in integral.variables}
@@ -99,7 +99,7 @@ def rescaled(edit: Edit, by: float) -> Edit:
     return edit._replace(new=_raw(sp.Mul, sp.Float(by), edit.old), wording=wording, is_fitted=True)
 
 
-def added(key: str, formula: Any, part: Any, by: float) -> Edit:
+def added(key: str, formula: sp.Expr, part: sp.Expr, by: float) -> Edit:
     """The `formula` with one more term, which is a `part` times a fitted number."""
     if by == 1:
         term = "{1}"
@@ -116,15 +116,17 @@ def _number(value: float) -> str:
     return f"{value:.8g}".replace("-", "−")
 
 
-def _branch(test: Any) -> str:
+def _branch(test: sp.Basic) -> str:
     return "the last branch" if test is sp.true else f"the branch for {_quoted(test)}"
 
 
-def _quoted(node: Any) -> str:
+def _quoted(node: sp.Basic) -> str:
     return as_words(_brief(node)).replace(">=", "≥").replace("<=", "≤")
 
 
-def _walk(node: Any, path: tuple[int, ...], term: Any, bound: tuple[Any, ...]) -> Iterator[Any]:
+def _walk(
+    node: Any, path: tuple[int, ...], term: sp.Basic, bound: tuple[sp.Symbol, ...]
+) -> Iterator[Any]:
     """Each part, with the term that holds it and the variables of the integrals around it."""
     if isinstance(node, sp.Expr):
         yield path, node, term, bound
@@ -132,7 +134,7 @@ def _walk(node: Any, path: tuple[int, ...], term: Any, bound: tuple[Any, ...]) -
         if type(node) is sp.Tuple and at == 0:  # The variable of an integral.
             continue
         # In a double integral, the limits of the inner variable are inside the outer one.
-        inside: tuple[Any, ...] = ()
+        inside: tuple[sp.Symbol, ...] = ()
         if isinstance(node, sp.Integral):
             inside = tuple(variable for variable, *_ in node.args[at + 1 :])
         # SymPy splits a root into its factors' roots, which hides the term under it.
@@ -142,7 +144,7 @@ def _walk(node: Any, path: tuple[int, ...], term: Any, bound: tuple[Any, ...]) -
         yield from _walk(part, (*path, at), part if begins_term else term, bound + inside)
 
 
-def _changes(old: Any, is_term: bool, symbols: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
+def _changes(old: Any, is_term: bool, symbols: Sequence[sp.Symbol]) -> Iterator[tuple[Any, ...]]:
     if is_term:
         yield from ((_raw(sp.Mul, sp.S(by), old), words) for words, by in _SCALED.items())
     factors = old.args if old.is_Mul else ()
@@ -165,12 +167,14 @@ def _changes(old: Any, is_term: bool, symbols: Sequence[Any]) -> Iterator[tuple[
         yield from ((new, "has {1} for {2}", new, old) for new in symbols if new != old)
 
 
-def _raw(kind: Any, *parts: Any) -> Any:
+def _raw(kind: type[sp.Basic], *parts: sp.Basic) -> sp.Basic:
     """A node that SymPy has not simplified: quick to make, and its paths do not move."""
     return sp.Basic.__new__(kind, *parts)
 
 
-def _replaced(node: Any, path: tuple[int, ...] | None, old: Any, new: Any) -> Any:
+def _replaced(
+    node: sp.Basic, path: tuple[int, ...] | None, old: sp.Basic, new: sp.Basic
+) -> sp.Basic:
     if not path and node == old:
         return new
     if path == () or not node.args:
@@ -184,24 +188,24 @@ def _replaced(node: Any, path: tuple[int, ...] | None, old: Any, new: Any) -> An
     return node if is_unchanged else _raw(node.func, *parts)
 
 
-def finished(node: Any) -> Any:
+def finished(node: sp.Basic) -> sp.Basic:
     """An edited tree as an ordinary SymPy expression."""
     return node.func(*map(finished, node.args)) if node.args else node
 
 
-def _brief(node: Any) -> Any:
+def _brief(node: sp.Basic) -> sp.Basic:
     """The node with only the shortest term of each long sum, which is enough to find it by."""
 
-    def is_long(part: Any) -> bool:
+    def is_long(part: sp.Basic) -> bool:
         return bool(part.is_Add and sp.count_ops(part) > _MOST_QUOTED)
 
-    def shortened(part: Any) -> Any:
+    def shortened(part: sp.Add) -> sp.Expr:
         return min(part.as_ordered_terms(), key=sp.count_ops) + sp.Symbol("…")
 
     return finished(node).replace(is_long, shortened)
 
 
-def as_words(expression: Any) -> str:
+def as_words(expression: sp.Basic) -> str:
     """Such as πR(T − t₁)²/2."""
     # The printer sorts by name, and the tilde puts times after their coefficients.
     late = {x: sp.Symbol(f"~{x}") for x in expression.free_symbols if typeset.is_time(x)}

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from decimal import Decimal
 from itertools import combinations, compress, pairwise, product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from invlib._inputs import Positions
 from invlib.slips._candidates import NEARLY_ALL, beats_chance, borne_out
 from invlib.slips._trial import Trial
 
@@ -48,7 +49,7 @@ def with_columns_mended(stated: Trial) -> Trial:
     return stated.on(fits[0].table.printed, ", or ".join(words))
 
 
-def moves(printed: pd.DataFrame, wrong_rows: Any) -> Iterator[tuple[str, pd.DataFrame]]:
+def moves(printed: pd.DataFrame, wrong_rows: Positions) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each swap and shift of columns, undone from the first of the `wrong_rows` to the last."""
     labels, names = printed.index.get_level_values(-1), list(printed.columns)
     first, last = wrong_rows[0], wrong_rows[-1]

@@ -1,10 +1,10 @@
 """Put what the slip finder found into words that claim no more than the table shows."""
 
-from typing import Any
-
 import numpy as np
+import sympy as sp
 
 from invlib import tables
+from invlib._inputs import Mask
 from invlib.slips._candidates import NEARLY_ALL, Ranking
 from invlib.slips._curvature import Turning, turning
 from invlib.slips._trial import Trial
@@ -20,7 +20,7 @@ def words(trial: Trial, stated: Trial) -> str:
     """The edits of a trial, as plain text."""
     parts = []
     for edit in trial.edits:
-        text = edit.words(stated.formulas.get(edit.key))
+        text = edit.words(stated.formulas.get(edit.key, sp.S.Zero))
         if edit.key and len(trial.formulas) > 1:
             text = f"in {edit.key}, {text}"
         parts.append(text)
@@ -114,12 +114,12 @@ def _all_matched(stated: Trial, shape: Turning) -> str:
 
 
 def _unexplained(stated: Trial, runner_up: Trial | None) -> str:
-    if hope := lead(stated, runner_up):
-        change = tables.literal(words(hope, stated))
+    if weak := lead(stated, runner_up):
+        change = tables.literal(words(weak, stated))
         return (
             f"**Too little evidence.** The formulas give {stated.matched.sum()} of "
             f"{stated.present.sum()} numbers and one change ({change}) gives "
-            f"{hope.matched.sum()}, but with so few rows or digits that could be chance."
+            f"{weak.matched.sum()}, but with so few rows or digits that could be chance."
         )
     if (far := _far_off(stated)).any():
         return (
@@ -163,13 +163,13 @@ def _doubt(trial: Trial, shape: Turning) -> str:
     return ", and ".join(doubts)
 
 
-def _hidden(trial: Trial) -> Any:
+def _hidden(trial: Trial) -> Mask:
     """The numbers that match only because the policy is coarse."""
     own = [2 * trial.table.halves[x] + _LARGE * np.abs(trial.values[x]) for x in trial.formulas]
     return trial.matched & (np.abs(trial.gaps) > own)
 
 
-def _far_off(trial: Trial) -> Any:
+def _far_off(trial: Trial) -> Mask:
     """The wrong numbers, if they are few, or else the few that are much worse than the rest."""
     if trial.wrong.any(axis=0).sum() <= trial.present.any(axis=0).sum() / 2:
         return trial.wrong
@@ -178,14 +178,14 @@ def _far_off(trial: Trial) -> Any:
     return trial.wrong & (sizes > _FAR * np.array(typical)[:, None])
 
 
-def _named(trial: Trial, numbers: Any) -> str:
+def _named(trial: Trial, numbers: Mask) -> str:
     """The rows of some `numbers`, the worst first, each with its gap."""
     gaps = np.abs(trial.gaps * numbers).max(axis=0)
     rows = np.argsort(-gaps, kind="stable")[: numbers.any(axis=0).sum()]
     return _listed([f"“{trial.table.labels[at]}” (off by {_gap(gaps[at])})" for at in rows])
 
 
-def _rows(trial: Trial, chosen: Any) -> str:
+def _rows(trial: Trial, chosen: Mask) -> str:
     if chosen.sum() > 1 and chosen.sum() == trial.has_objective.sum():
         return "every row"
     return _listed([f"“{trial.table.labels[at]}”" for at in np.flatnonzero(chosen)])

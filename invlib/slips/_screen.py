@@ -6,12 +6,13 @@ from functools import partial, reduce
 from itertools import combinations
 from math import comb
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from invlib._formulas.evaluate import Scope
+from invlib._inputs import Array
 from invlib.slips._edits import Edit, added, edits, rescaled
 from invlib.slips._trial import QUICK, Trial
 
@@ -28,7 +29,7 @@ class _Effect(NamedTuple):
     """How much an `edit` adds to the gap in each of the screened rows."""
 
     edit: Edit
-    moves: Any
+    moves: Array
 
 
 class Screen:
@@ -60,12 +61,12 @@ class Screen:
                     self.effects.append(_Effect(edit, effect))
 
     def single(self) -> list[Trial]:
-        ranked = sorted(self.effects, key=lambda x: round(self._gain(x.edit.key, x.moves), 6))
+        ranked = sorted(self.effects, key=lambda x: float(self._gain(x.edit.key, x.moves).round(6)))
         return [self.start.after(edit) for edit, _ in ranked[:_EDITS_KEPT]]
 
     def repeated(self) -> tuple[list[Trial], int]:
         """One slip in several terms or formulas, and how many ways were tried."""
-        families: dict[Any, dict[str, list[_Effect]]] = defaultdict(lambda: defaultdict(list))
+        families: dict[object, dict[str, list[_Effect]]] = defaultdict(lambda: defaultdict(list))
         for effect in self.effects:
             families[effect.edit.family][effect.edit.key].append(effect)
         scored, tried = [], 0
@@ -90,7 +91,7 @@ class Screen:
             # A slip that gives the formula a slope widens the rounding, beyond what we know here.
             room = np.maximum(3 * self.few.allowed[line], _LEFT_OVER * np.abs(gaps))
             if np.median(np.abs(gaps + effect) / room) < 1:
-                scored.append((round(self._gain(key, effect), 6), line, edit))
+                scored.append((float(self._gain(key, effect).round(6)), line, edit))
         trials = []
         for _, line, edit in sorted(scored, key=itemgetter(0))[:_WIDER_KEPT]:
             at_zero, at_one = (self.start.after(edit(x)) for x in (0, 1))
@@ -99,14 +100,14 @@ class Screen:
                 trials.append(fewest_digits(self.start, edit, value))
         return trials, len(places)
 
-    def _symbols(self, key: str) -> list[Any]:
+    def _symbols(self, key: str) -> list[sp.Symbol]:
         return [self.used.get(name) or sp.Symbol(name) for name in self.few.values if name != key]
 
-    def _gain(self, key: str, effects: Any) -> Any:
+    def _gain(self, key: str, effects: Array) -> Array:
         """The logarithm of how much the `effects` widen the gaps, so the least is the best."""
         line, floor = self.lines[key], self.few.table.halves[key]
         before, after = (np.maximum(np.abs(self.few.gaps[line] + x), floor) for x in (0, effects))
-        return np.log(after / before)[..., self.few.present[line]].sum(axis=-1)
+        return np.asarray(np.log(after / before)[..., self.few.present[line]].sum(axis=-1))
 
     def _best_places(self, members: list[_Effect]) -> tuple[float, list[Edit], int]:
         """Where one slip does most good in one formula, taking its effects to add up."""
@@ -127,7 +128,7 @@ class Screen:
                     break
         return best, chosen, tried
 
-    def _places_for_a_number(self) -> Iterator[tuple[Callable[[float], Edit], Any]]:
+    def _places_for_a_number(self) -> Iterator[tuple[Callable[[float], Edit], Array]]:
         """Each edit that holds a number, and the effect of raising that number by one."""
         for edit, effect in self.effects:
             if edit.wording.endswith("is doubled"):
@@ -142,7 +143,7 @@ class Screen:
                 yield partial(added, key, formula, part), scope.value(part)
 
 
-def _implied(trial: Trial, line: int, effect: Any) -> float:
+def _implied(trial: Trial, line: int, effect: Array) -> float:
     """The multiple of an `effect` that most rows need to close their gaps."""
     multiples = (-trial.gaps[line] / effect)[trial.present[line]]
     finite = multiples[np.isfinite(multiples)]

@@ -4,38 +4,35 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import sympy as sp
 
 from invlib._formulas.evaluate import Scope
 from invlib._formulas.quadrature import Rule
-from invlib.ledger._printed import as_decimal
+from invlib._inputs import Array, Mask
+from invlib.ledger import _digits
 from invlib.sensitivity import changed
 from invlib.slips._edits import Edit
 
 # Thousands of edits are tried, so the rule is the coarsest that gives a printed table's digits.
 QUICK = Rule(1 / 5, 4)
-# Ten-digit arithmetic, as in Maple, is off by this much.
-_ARITHMETIC = 1e-9
 # An optimiser may stop this far from the optimum, as a share of each decision.
 _CONVERGED = 1e-4
 
 
-class Table:
+class PrintedNumbers:
     """Printed text as numbers, each with half a unit of its last digit. An empty cell is NaN."""
 
     def __init__(self, printed: pd.DataFrame) -> None:
         self.printed, self.labels = printed, list(printed.index.get_level_values(-1))
-        self.numbers, self.halves = {}, {}
+        self.numbers, self.halves = dict[str, Array](), dict[str, Array]()
         for name, cells in printed.items():
-            numbers = [as_decimal(cell) if cell != "" else None for cell in cells]
-            self.numbers[name] = np.array(numbers, dtype=float)
-            places = [np.nan if x is None else x.as_tuple().exponent for x in numbers]
-            self.halves[name] = 0.5 * 10.0 ** np.array(places)
+            self.numbers[name] = np.array([_digits.number(x) for x in cells])
+            self.halves[name] = np.array([_digits.last_digit(x) for x in cells]) / 2
 
-    def values(self, inputs: Mapping[str, float]) -> dict[str, Any]:
+    def values(self, inputs: Mapping[str, float]) -> dict[str, Array]:
         cases = [changed(inputs, label) for label in self.labels]
         return {name: np.array([x[name] for x in cases], float) for name in inputs} | self.numbers
 
@@ -47,8 +44,8 @@ class Trial:
     Each array has a line for each formula. With `cut`, a last digit may be cut and not rounded.
     """
 
-    table: Table
-    formulas: dict[str, Any]
+    table: PrintedNumbers
+    formulas: dict[str, sp.Expr]
     inputs: dict[str, float]
     policy: dict[str, list[str]]
     edits: tuple[Edit, ...] = ()
@@ -61,19 +58,19 @@ class Trial:
         return replace(self, formulas=formulas, inputs=inputs, edits=(*self.edits, edit))
 
     def on(self, printed: pd.DataFrame, *repairs: str) -> "Trial":
-        return replace(self, table=Table(printed), repairs=(*self.repairs, *repairs))
+        return replace(self, table=PrintedNumbers(printed), repairs=(*self.repairs, *repairs))
 
     @cached_property
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, Array]:
         return self.table.values(self.inputs)
 
     @cached_property
-    def present(self) -> Any:
+    def present(self) -> Mask:
         """Whether the number, and each column that its formula needs, is printed."""
         needed = ([self.values[name] for name in (k, *self.policy[k])] for k in self.formulas)
         return np.array([np.isfinite(columns).all(axis=0) for columns in needed])
 
-    def gaps_with(self, changes: Mapping[str, Any], rule: Rule = QUICK) -> Any:
+    def gaps_with(self, changes: Mapping[str, Array], rule: Rule = QUICK) -> Array:
         scope = Scope(self.values | dict(changes), rule)
         gaps = (scope.value(x) - scope.values[k] for k, x in self.formulas.items())
         # A formula that uses none of the changes still takes their shape.
@@ -81,52 +78,51 @@ class Trial:
         return np.array(shaped[: len(self.formulas)])
 
     @cached_property
-    def gaps(self) -> Any:
+    def gaps(self) -> Array:
         return np.where(self.present, np.nan_to_num(self.gaps_with({}), nan=np.inf), 0)
 
     @cached_property
-    def has_value(self) -> Any:
+    def has_value(self) -> Mask:
         return np.abs(self.gaps) < np.finfo(float).max
 
     @cached_property
-    def rounding(self) -> Any:
+    def rounding(self) -> Array:
         """What rounding may account for: that of the number itself, and that of the policy."""
-        return self._room(lean=0)
+        return self._room(cut=False)
 
     @cached_property
-    def allowed(self) -> Any:
-        # Rounded or cut, a number lies from half a unit below its print to a whole unit above.
-        return np.maximum(self.rounding, self._room(lean=0.5)) if self.cut else self.rounding
+    def allowed(self) -> Array:
+        return np.maximum(self.rounding, self._room(cut=True)) if self.cut else self.rounding
 
-    def _room(self, lean: float) -> Any:
-        """The largest gap on its own side, with each interval stretched away from zero."""
-        halves, numbers, rooms = self.table.halves, self.table.numbers, []
-        offsets = {name: np.copysign(lean * halves[name], numbers[name]) for name in halves}
-        widths = {name: (1 + lean) * halves[name] for name in halves}
-        middle = {name: numbers[name] + offsets[name] for name in halves}
+    def _room(self, cut: bool) -> Array:
+        """The largest gap on its own side that the printed numbers' intervals allow."""
+        widths, middle, rooms = {}, {}, []
+        for name, numbers in self.table.numbers.items():
+            noise = _digits.TEN_DIGITS if name in self.formulas else 0
+            low, high = _digits.interval(numbers, 2 * self.table.halves[name], cut=cut, noise=noise)
+            widths[name], middle[name] = (high - low) / 2, (high + low) / 2
         for key, gaps in zip(self.formulas, self.gaps, strict=True):
             value, slopes, bends = self.around(key, widths, middle)
-            own = widths[key] + _ARITHMETIC * np.abs(numbers[key])
-            drift = np.nan_to_num(value - middle[key] - gaps, posinf=0, neginf=0) if lean else 0
+            drift = np.nan_to_num(value - middle[key] - gaps, posinf=0, neginf=0) if cut else 0
             policy = np.abs(slopes).sum(axis=0) + np.abs(bends).sum(axis=(0, 1)) / 2
-            rooms.append(own + policy - np.sign(gaps) * drift)
+            rooms.append(widths[key] + policy - np.sign(gaps) * drift)
         return np.where(self.present & self.has_value, rooms, 1)
 
     @cached_property
-    def matched(self) -> Any:
+    def matched(self) -> Mask:
         return self.present & (np.abs(self.gaps) <= self.allowed)
 
     @cached_property
-    def wrong(self) -> Any:
+    def wrong(self) -> Mask:
         return self.present & ~self.matched
 
     @property
-    def has_objective(self) -> Any:
+    def has_objective(self) -> Mask:
         """For each row, whether the objective is `present`."""
-        return self.present[0]
+        return np.asarray(self.present[0])
 
     @cached_property
-    def misses(self) -> Any:
+    def misses(self) -> Array:
         return np.where(self.wrong, np.abs(self.gaps), self.rounding)
 
     @cached_property
@@ -139,23 +135,23 @@ class Trial:
         return next(iter(self.formulas))
 
     @cached_property
-    def leeway(self) -> dict[str, Any]:
+    def leeway(self) -> dict[str, Array]:
         """How far each printed decision may lie from the optimum that it stands for."""
         halves, numbers = self.table.halves, self.table.numbers
         return {name: 2 * halves[name] + _CONVERGED * abs(numbers[name]) for name in halves}
 
     @cached_property
-    def stationary(self) -> Any:
+    def stationary(self) -> Mask:
         """For each row, whether every slope can be zero within a unit of the printed policy."""
         _, slopes, bends = self.around(self.objective, self.leeway, {})
         is_flat = (np.abs(slopes) <= np.abs(bends).sum(axis=1)).all(axis=0)
-        return is_flat & self.has_objective & self.has_value[0]
+        return np.asarray(is_flat & self.has_objective & self.has_value[0])
 
     def around(
-        self, key: str, widths: Mapping[str, Any], middle: Mapping[str, Any]
-    ) -> tuple[Any, Any, Any]:
+        self, key: str, widths: Mapping[str, Array], middle: Mapping[str, Array]
+    ) -> tuple[Array, Array, Array]:
         """The value at the `middle`, and its first and second differences in each column used."""
-        used = {symbol.name for symbol in self.formulas[key].atoms() if symbol.is_Symbol}
+        used = {symbol.name for symbol in self.formulas[key].atoms(sp.Symbol)}
         names, values = [name for name in widths if name in used], self.values | dict(middle)
         size, steps = len(names), np.eye(len(names))
         pairs = list(combinations(range(size), 2))

@@ -1,0 +1,139 @@
+"""Fit the factor by which one input must be multiplied for the model to give a table."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from invlib._inputs import Array
+from invlib.review._evidence import (
+    MOST_OF_A_COLUMN,
+    printed_cells,
+    scattered,
+    solved,
+    solved_unless_far,
+    wrong_cells,
+)
+from invlib.review._rows import Paper
+
+#: The factors that a slip is known to give, which need no fitting.
+SIMPLE_FACTORS = 2.0, 0.5, 0.0, -1.0
+# The second is for an input that has no effect nearby, such as a capacity that is not reached.
+_FIRST_STEPS = 0.8, 0.3
+_MOST_STEPS, _MOST_SETBACKS, _LARGEST = 16, 4, 1e4
+# The step that closes one gap of a row must leave at most this share of most others.
+_LEFT_OVER = 0.7
+_ROWS_SAMPLED, _REFINEMENTS, _MOST_DIGITS = 9, 3, 7
+
+
+class Scaling(NamedTuple):
+    """The paper `at` any factor of an input, whose `stated` value is that of the base case."""
+
+    at: Callable[[float], Paper]
+    stated: float
+
+
+class Fit(NamedTuple):
+    """A `factor`, and the base value that each column would have `implied` by itself."""
+
+    factor: float
+    implied: dict[str, float]
+
+
+def typical_row(paper: Paper, exact: pd.DataFrame) -> int:
+    """The wrong row whose gaps are most like those of the others, so that it is no stray."""
+    rows = np.flatnonzero(wrong_cells(paper, exact).any(axis=1))
+    gaps = (paper.numbers / exact - 1).iloc[rows].replace([np.inf, -np.inf], np.nan)
+    scale = gaps.abs().median() + (paper.units / exact.abs()).iloc[rows].median()
+    unlikeness = ((gaps - gaps.median()).abs() / scale).fillna(1).sum(axis=1)
+    return int(rows[np.argmin(unlikeness.to_numpy())])
+
+
+def factor_for_row(scaling: Scaling, at: int, unscaled: pd.DataFrame) -> float | None:
+    """The factor that closes a gap of one row, by the secant method, if its columns roughly agree.
+
+    `unscaled` is that row as the factor 1 gives it.
+    """
+    row = scaling.at(1).on([at])
+    present = printed_cells(row)[0]
+    numbers, units = (x.to_numpy(float)[0, present] for x in (row.numbers, row.units))
+
+    def gaps_of(values: pd.DataFrame) -> Array:
+        return np.asarray((values.to_numpy(float)[0, present] - numbers) / units)
+
+    def gaps_at(factor: float) -> Array:
+        return gaps_of(solved(scaling.at(factor).on([at])))
+
+    first, is_wrong = gaps_of(unscaled), wrong_cells(row, unscaled)[0, present]
+    for factor in _FIRST_STEPS:
+        gaps = gaps_at(factor)
+        if (moved := np.abs(gaps - first) > 1e-7 * np.abs(numbers) / units).any():
+            break
+    if not (stakes := np.flatnonzero(moved & is_wrong)).size:
+        return None
+    earlier, earlier_gaps, setbacks = 1.0, first, 0
+    # The column that asks for the middle step is the least likely to have a fault of its own.
+    steps = (first / (first - gaps))[stakes]
+    target = stakes[np.argsort(steps)[(stakes.size - 1) // 2]]
+    for _ in range(_MOST_STEPS):
+        slopes = (gaps - earlier_gaps) / (factor - earlier)
+        step = -gaps[target] / slopes[target]
+        left = np.abs(gaps + step * slopes)[moved]
+        is_nearer = left <= np.maximum(_LEFT_OVER * np.abs(first[moved]), 2)
+        if is_nearer.mean() <= 0.5 or not abs(factor + step) < _LARGEST:
+            return None
+        if abs(gaps[target]) < 0.1 or abs(step) < 1e-7 * abs(factor):
+            return float(factor + step)
+        earlier, earlier_gaps, factor = factor, gaps, float(factor + step)
+        while np.isnan((gaps := gaps_at(factor))[target]):
+            if (setbacks := setbacks + 1) > _MOST_SETBACKS:
+                return None
+            factor = earlier / 10 if factor <= 0 < earlier else (factor + earlier) / 2
+    return None
+
+
+def factor_for_table(scaling: Scaling, guess: float, exact: pd.DataFrame) -> Fit | None:
+    """Improve a `guess` on a sample of the rows, and give it no more digits than they support."""
+    rows = sorted(scattered(len(exact))[:_ROWS_SAMPLED])
+    sample = scaling.at(guess).on(rows)
+    if (near := solved_unless_far(sample, exact.iloc[rows])) is None:
+        return None
+    earlier = guess * (1 + 1e-3) + 1e-6
+    factor, values = guess, near.values
+    earlier_values = solved(scaling.at(earlier).on(rows))
+    for _ in range(_REFINEMENTS):
+        slopes = (values - earlier_values) / (factor - earlier)
+        if (fit := _rounded_fit(sample, scaling.stated, factor, values, slopes)) is None:
+            return None
+        if abs(fit.factor - factor) <= 0.03 * abs(factor - 1):
+            break
+        earlier, earlier_values = factor, values
+        factor, values = fit.factor, solved(scaling.at(fit.factor).on(rows))
+    return fit
+
+
+def _rounded_fit(
+    sample: Paper, stated: float, factor: float, values: pd.DataFrame, slopes: pd.DataFrame
+) -> Fit | None:
+    """Follow the `slopes` from the `values` at a `factor`, by the column whose rows agree best."""
+    is_moved = (slopes * (factor - 1)).abs() > sample.units
+    implied = (factor + (sample.numbers - values) / slopes).where(is_moved)
+    implied = implied.dropna(axis="columns", how="all")
+    if implied.empty:
+        return None
+    centres = implied.median()
+    blur = (sample.units / slopes.abs()).where(is_moved)[implied.columns].median() / 4
+    spreads = np.maximum((implied - centres).abs().median(), blur)
+    heading = spreads.idxmin()
+    options = list(SIMPLE_FACTORS)
+    for digits in range(1, _MOST_DIGITS + 1):
+        options.append(float(f"{centres[heading] * stated:.{digits}g}") / stated)
+        options.append(float(f"{centres[heading]:.{digits}g}"))
+    matches = [sample.matches(values + (x - factor) * slopes) & is_moved for x in options]
+    counts = [x.to_numpy().sum() for x in matches]
+    best = int(np.argmax(counts))
+    if matches[best][heading].sum() < MOST_OF_A_COLUMN * is_moved[heading].sum():
+        is_near = np.abs(np.array(options) - centres[heading]) <= 3 * spreads[heading]
+        best = int(np.argmax(is_near)) if is_near.any() else -1
+    return Fit(options[best], (stated * centres).to_dict())
