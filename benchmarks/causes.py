@@ -17,10 +17,10 @@ import pandas as pd
 
 from invlib.review import review
 
-ROOT = Path(__file__).parents[1]
-sys.path.insert(0, str(ROOT / "tests/helpers"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/helpers"))
 from planted_causes import SHOPS, numbers, printed
 
+PRINTED = Path(__file__).parents[1] / "notebooks/printed"
 NO_CLAIM = "We found no cause", "What remains"
 # The whole table, its costs alone, or its cycles and costs.
 LAYOUTS = slice(None), ["TC"], ["T", "TC"]
@@ -107,9 +107,9 @@ def measure(random, repeats):
 
 def papers():
     for name in "exponential_demand", "two_warehouses":
-        model = run_path(str(ROOT / f"notebooks/printed/{name}_model.py"))
+        model = run_path(str(PRINTED / f"{name}_model.py"))
         start = time.process_time()
-        report = review(model["cycle"], ROOT / f"notebooks/printed/{name}.csv", model["inputs"])
+        report = review(model["cycle"], PRINTED / f"{name}.csv", model["inputs"])
         print(f"{name}, {time.process_time() - start:.1f} s:", *report.causes, sep="\n  ")
 
 

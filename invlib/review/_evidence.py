@@ -1,6 +1,5 @@
 """Weigh a table that some cause would give against the printed one, and say what it mends."""
 
-from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from invlib._inputs import Array, Mask
-from invlib.errors import ConvergenceError, NoOptimumError, Refusal
 from invlib.review._rows import Paper, solve_rows
 from invlib.slips._report import in_words
 from invlib.tables import with_symbols
@@ -52,7 +50,7 @@ def accounts_for_the_table(paper: Paper, exact: pd.DataFrame, mended: Mask) -> b
 
 
 class Comparison:
-    """The `values` that a cause gives, beside the `exact` ones. Each array has the table's shape."""
+    """The `values` that a cause gives, beside the `exact` ones. Arrays have the table's shape."""
 
     def __init__(self, paper: Paper, exact: pd.DataFrame, values: pd.DataFrame) -> None:
         self.paper, self.values = paper, values
@@ -139,9 +137,7 @@ class Comparison:
 
 def solved(paper: Paper) -> pd.DataFrame:
     """The optimum of each row. A guess may have none, and then its numbers are NaN."""
-    with suppress(ConvergenceError, NoOptimumError, Refusal):
-        return solve_rows(paper)[0]
-    return pd.DataFrame(np.nan, paper.printed.index, paper.printed.columns)
+    return solve_rows(paper)[0]
 
 
 def solved_unless_far(

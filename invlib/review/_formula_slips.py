@@ -60,10 +60,10 @@ def formula_slip(paper: Paper, cycle: Cycle, exact: pd.DataFrame) -> Candidate |
             f"At the printed policies, the formulas give {in_words(list(formulas))} to within what "
             "the rounding of those policies allows."
         )
-    if found.lead and (table := _solved_again(paper, cycle, found.lead, exact)):
-        if table.gives_nearly_all and table.mended.sum() >= _GAIN_FOR_A_LEAD:
-            words = f"Possible slip: {found.lead.words}. {_SOLVED.format(table.count())}"
-            return Candidate(words, table.mended, table.values)
+    table = _solved_again(paper, cycle, found.lead, exact) if found.lead else None
+    if found.lead and table and table.gives_nearly_all and table.mended.sum() >= _GAIN_FOR_A_LEAD:
+        words = f"Possible slip: {found.lead.words}. {_SOLVED.format(table.count())}"
+        return Candidate(words, table.mended, table.values)
     return f"The slip finder says: {headline}"
 
 

@@ -68,6 +68,8 @@ class _Guess(NamedTuple):
 def misused_input(variants: list[Variant], exact: pd.DataFrame) -> Candidate | None:
     """The input that gives some columns to their digits, or else that removes most of each gap."""
     paper = variants[0].paper
+    if len({tuple(paper.case(row).values()) for row in paper.printed.index}) < _FEWEST_ROWS:
+        return None
     tried = _WAYS * len(paper.inputs) * len(variants)
     standing, rough = list[_Guess](), list[_Guess]()
     for variant in variants:
@@ -167,8 +169,7 @@ def _digits(number: float) -> int:
 def _stands(guess: _Guess, tried: int) -> bool:
     found, is_fitted = guess.comparison, guess.digits > 0
     paper = found.paper
-    cases = {tuple(paper.case(row).values()) for row in paper.printed.index}
-    if len(cases) < _FEWEST_ROWS or not found.stands(tried, is_fitted=is_fitted):
+    if not found.stands(tried, is_fitted=is_fitted):
         return False
     # A term that the model lacks can mimic an input, except in the rows that move the two apart.
     for name, rows in rows_by_input(paper).items():

@@ -17,7 +17,7 @@ from invlib.slips._trial import Trial
 _ODDS = 100
 # A gap that shrinks this much counts as closed, though a smaller slip keeps it from matching.
 _CLOSED = 300
-# A term that is only rescaled has few alternatives, so less will do if nearly all of many rows agree.
+# Rescaling a term is one of few edits, so less will do if nearly all of many rows agree.
 _STEADY, _MANY = 30, 10
 # A claim must close most of the gaps. Papers do have stray rows.
 _MOST, NEARLY_ALL = 0.6, 0.9

@@ -18,6 +18,8 @@ from invlib.slips._edits import Edit
 
 # Thousands of edits are tried, so the rule is the coarsest that gives a printed table's digits.
 QUICK = Rule(1 / 5, 4)
+# The room for rounding is a difference that needs only a few digits, so fewer nodes will do.
+_COARSE = Rule(1 / 2, 3)
 # An optimiser may stop this far from the optimum, as a share of each decision.
 _CONVERGED = 1e-4
 
@@ -102,8 +104,9 @@ class Trial:
             low, high = _digits.interval(numbers, 2 * self.table.halves[name], cut=cut, noise=noise)
             widths[name], middle[name] = (high - low) / 2, (high + low) / 2
         for key, gaps in zip(self.formulas, self.gaps, strict=True):
-            value, slopes, bends = self.around(key, widths, middle)
-            drift = np.nan_to_num(value - middle[key] - gaps, posinf=0, neginf=0) if cut else 0
+            value, slopes, bends = self.around(key, widths, middle, _COARSE)
+            rise = value - Scope(self.values, _COARSE).once(self.formulas[key]) if cut else 0
+            drift = np.nan_to_num(rise - (middle[key] - self.values[key]), posinf=0, neginf=0)
             policy = np.abs(slopes).sum(axis=0) + np.abs(bends).sum(axis=(0, 1)) / 2
             rooms.append(widths[key] + policy - np.sign(gaps) * drift)
         return np.where(self.present & self.has_value, rooms, 1)
@@ -148,7 +151,7 @@ class Trial:
         return np.asarray(is_flat & self.has_objective & self.has_value[0])
 
     def around(
-        self, key: str, widths: Mapping[str, Array], middle: Mapping[str, Array]
+        self, key: str, widths: Mapping[str, Array], middle: Mapping[str, Array], rule: Rule = QUICK
     ) -> tuple[Array, Array, Array]:
         """The value at the `middle`, and its first and second differences in each column used."""
         used = {symbol.name for symbol in self.formulas[key].atoms(sp.Symbol)}
@@ -159,7 +162,7 @@ class Trial:
             [np.zeros(size), *steps, *-steps, *(steps[i] + steps[j] for i, j in pairs)]
         )
         moved = {x: values[x] + moves[:, [i]] * widths[x] for i, x in enumerate(names)}
-        around = Scope(values | moved, QUICK).value(self.formulas[key])
+        around = Scope(values | moved, rule).once(self.formulas[key])
         around = np.broadcast_to(around, (len(moves), len(self.table.labels)))
         # A step past a bound, such as below t = 0, may have no value.
         rises = np.nan_to_num(around - around[0], posinf=0, neginf=0)[1:]
