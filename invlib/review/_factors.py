@@ -8,7 +8,6 @@ import pandas as pd
 
 from invlib._inputs import Array
 from invlib.review._evidence import (
-    MOST_OF_A_COLUMN,
     printed_cells,
     scattered,
     solved,
@@ -21,10 +20,12 @@ from invlib.review._rows import Paper
 SIMPLE_FACTORS = 2.0, 0.5, 0.0, -1.0
 # The second is for an input that has no effect nearby, such as a capacity that is not reached.
 _FIRST_STEPS = 0.8, 0.3
-_MOST_STEPS, _MOST_SETBACKS, _LARGEST = 16, 4, 1e4
+_MOST_STEPS, _MOST_SETBACKS, _LARGEST = 14, 4, 1e3
 # The step that closes one gap of a row must leave at most this share of most others.
 _LEFT_OVER = 0.7
-_ROWS_SAMPLED, _REFINEMENTS, _MOST_DIGITS = 9, 3, 7
+_ROWS_SAMPLED, _REFINEMENTS, _MOST_DIGITS = 7, 3, 7
+# A guess from one row must shrink the gaps of some column this much in the other rows.
+_CARRIES_OVER = 15
 
 
 class Scaling(NamedTuple):
@@ -35,10 +36,14 @@ class Scaling(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """A `factor`, and the base value that each column would have `implied` by itself."""
+    """A `factor`, and the base value that each column would have `implied` by itself.
+
+    It `gives_digits` if it should match most of some column, and not merely come near.
+    """
 
     factor: float
     implied: dict[str, float]
+    gives_digits: bool
 
 
 def typical_row(paper: Paper, exact: pd.DataFrame) -> int:
@@ -81,16 +86,21 @@ def factor_for_row(scaling: Scaling, at: int, unscaled: pd.DataFrame) -> float |
         step = -gaps[target] / slopes[target]
         left = np.abs(gaps + step * slopes)[moved]
         is_nearer = left <= np.maximum(_LEFT_OVER * np.abs(first[moved]), 2)
-        if is_nearer.mean() <= 0.5 or not abs(factor + step) < _LARGEST:
+        if is_nearer.mean() <= 0.5 or not -3 < factor + step < _LARGEST:
             return None
         if abs(gaps[target]) < 0.1 or abs(step) < 1e-7 * abs(factor):
             return float(factor + step)
         earlier, earlier_gaps, factor = factor, gaps, float(factor + step)
-        while np.isnan((gaps := gaps_at(factor))[target]):
-            if (setbacks := setbacks + 1) > _MOST_SETBACKS:
-                return None
-            factor = earlier / 10 if factor <= 0 < earlier else (factor + earlier) / 2
+        if factor < 0 and not _may_cross_zero(earlier, factor):
+            factor, setbacks = earlier / 10, setbacks + 1
+        if setbacks > _MOST_SETBACKS or np.isnan((gaps := gaps_at(factor))[target]):
+            return None
     return None
+
+
+def _may_cross_zero(earlier: float, factor: float) -> bool:
+    """A negative input is slow to solve with, and only a lost term or a wrong sign gives one."""
+    return earlier < 0.2 and (abs(factor + 1) < 0.2 or (factor > -0.02 and earlier < 1e-3))
 
 
 def factor_for_table(scaling: Scaling, guess: float, exact: pd.DataFrame) -> Fit | None:
@@ -98,6 +108,10 @@ def factor_for_table(scaling: Scaling, guess: float, exact: pd.DataFrame) -> Fit
     rows = sorted(scattered(len(exact))[:_ROWS_SAMPLED])
     sample = scaling.at(guess).on(rows)
     if (near := solved_unless_far(sample, exact.iloc[rows])) is None:
+        return None
+    is_pinned = (near.shrinkage >= _CARRIES_OVER) | (near.new_gaps <= 2 * near.units)
+    stakes = near.moved & near.was_wrong
+    if not ((is_pinned & stakes).sum(axis=0) > stakes.sum(axis=0) / 2).any():
         return None
     earlier = guess * (1 + 1e-3) + 1e-6
     factor, values = guess, near.values
@@ -133,7 +147,8 @@ def _rounded_fit(
     matches = [sample.matches(values + (x - factor) * slopes) & is_moved for x in options]
     counts = [x.to_numpy().sum() for x in matches]
     best = int(np.argmax(counts))
-    if matches[best][heading].sum() < MOST_OF_A_COLUMN * is_moved[heading].sum():
+    gives_digits = matches[best][heading].sum() > is_moved[heading].sum() / 2
+    if not gives_digits:
         is_near = np.abs(np.array(options) - centres[heading]) <= 3 * spreads[heading]
         best = int(np.argmax(is_near)) if is_near.any() else -1
-    return Fit(options[best], (stated * centres).to_dict())
+    return Fit(options[best], (stated * centres).to_dict(), bool(gives_digits))

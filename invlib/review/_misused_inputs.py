@@ -73,10 +73,13 @@ def misused_input(variants: list[Variant], exact: pd.DataFrame) -> Candidate | N
     tried = _WAYS * len(paper.inputs) * len(variants)
     standing, rough = list[_Guess](), list[_Guess]()
     for variant in variants:
-        for guess in _guesses(variant, exact):
+        # Once one input has removed most of each gap, the other variants need try only that one.
+        names = [x.name for x in rough] or list(paper.inputs)
+        may_be_rough = variant is variants[0] and len(paper.columns) >= _FEWEST_COLUMNS
+        for guess in _guesses(variant, exact, names, may_be_rough):
             if _stands(guess, tried):
                 standing.append(guess)
-            elif variant is variants[0] and _stands_roughly(guess):
+            elif may_be_rough and _stands_roughly(guess):
                 rough.append(guess)
         if any(accounts_for_the_table(paper, exact, x.comparison.mended) for x in standing):
             break
@@ -85,17 +88,20 @@ def misused_input(variants: list[Variant], exact: pd.DataFrame) -> Candidate | N
     return _rough_candidate(rough[0], exact) if len({x.name for x in rough}) == 1 else None
 
 
-def _guesses(variant: Variant, exact: pd.DataFrame) -> Iterator[_Guess]:
+def _guesses(
+    variant: Variant, exact: pd.DataFrame, names: list[str], may_be_rough: bool
+) -> Iterator[_Guess]:
     paper, at = variant.paper, typical_row(variant.paper, exact)
     unscaled = solved(paper.on([at]))
     for name, symbol in input_symbols(paper).items():
-        if symbol.is_integer or paper.inputs[name] == 0:
+        if name not in names or symbol.is_integer or paper.inputs[name] == 0:
             continue
         for scaling, scope in _scalings(paper, symbol):
             if (factor := factor_for_row(scaling, at, unscaled)) is None:
                 continue
             fit = factor_for_table(scaling, factor, exact)
-            if fit and (found := solved_unless_far(scaling.at(fit.factor), exact)):
+            is_hopeful = fit and (fit.gives_digits or may_be_rough)
+            if fit and is_hopeful and (found := solved_unless_far(scaling.at(fit.factor), exact)):
                 words, digits = _factor_in_words(name, scaling.stated, fit.factor, scope)
                 yield _Guess(name, words + variant.words, digits, found, fit)
                 if not found.is_wrong.any():

@@ -8,10 +8,16 @@ import sympy as sp
 
 from cycles import I1, I2, A, D, Q, T, W, a, alpha, b, beta, c, h, over, p, s, t, t1, t2, theta
 from invlib.cycle import Cycle, Stage
-from invlib.review import review
+from invlib.review import _causes, review
 
 HC, SC, mu1, mu2, S1 = sp.symbols("HC SC mu1 mu2 S1", positive=True)
 I3 = sp.Function("I_3")
+
+
+@pytest.fixture(autouse=True)
+def no_search_for_a_cause(monkeypatch):
+    """The tables here only supply a policy, so their gaps need no cause."""
+    monkeypatch.setattr(_causes, "explain", lambda *_: [_causes.Cause("")])
 
 
 def shop(demand, decay, holding):
@@ -122,6 +128,33 @@ LEFT = t1 - t
 def test_a_formula_gets_its_verdict(subject, formula, verdict, words):
     verdicts, said = checked(STEADY, INPUTS, {subject: formula})
     assert verdicts == [verdict] and words in said[0], said
+
+
+@pytest.mark.parametrize("power", [2, 3])
+@pytest.mark.parametrize("ratio", [-1, 2, sp.S.Half])
+def test_a_plain_slip_in_a_higher_term_of_a_level(power, ratio):
+    terms = [D * theta**n * LEFT ** (n + 1) / sp.factorial(n + 1) for n in range(power + 1)]
+    stock = sum(terms[:-1]) + ratio * terms[-1]
+    for formula in stock, sp.expand(stock):
+        verdicts, words = checked(STEADY, INPUTS, {I1(t): formula})
+        assert verdicts == ["wrong"] and "where the derivation gives" in words[0]
+
+
+def test_a_slip_in_one_of_several_higher_terms():
+    first = LEFT + theta * ((t1**3 - t**3) / 6 - t**2 * LEFT / 2)
+    outer, inner = (t1**5 - t**5) / 40 + t**4 * LEFT / 8, t**2 * (t1**3 - t**3) / 12
+    cycle = shop(D, theta * t, h)
+    for sign, verdict in (-1, "series 2"), (1, "wrong"):
+        stock = D * (first + theta**2 * (outer + sign * inner))
+        assert checked(cycle, INPUTS, {I1(t): stock})[0] == [verdict]
+
+
+@pytest.mark.parametrize(("outer", "inner"), [(1, 1), (1, 2), (2, 1), (2, 2), (3, 2)])
+def test_a_product_of_two_series_has_no_slip(outer, inner):
+    decay = sum((-theta * t) ** n / sp.factorial(n) for n in range(outer + 1))
+    powers = range(1, inner + 2)
+    need = sum(theta ** (n - 1) * (t1**n - t**n) / sp.factorial(n) for n in powers)
+    assert checked(STEADY, INPUTS, {I1(t): D * decay * need})[0] == [f"series {min(outer, inner)}"]
 
 
 def test_a_series_in_two_small_inputs():
