@@ -106,10 +106,6 @@ class Comparison:
         spoiled = self.is_wrong & ~self.was_wrong
         if not self.settled.any() or spoiled.sum() > _SPOILED * self.mended.sum():
             return False
-        # Many inputs move one column alike. The true one brings the other columns nearer too.
-        others = set(self.paper.printed.columns[~self.settled])
-        if any(x < 2 for name, x in self.typical_shrinkage().items() if name in others):
-            return False
         # One column often follows from another, so only the best of them counts.
         evidence = max(self._evidence(x, is_fitted) for x in np.flatnonzero(self.settled))
         return bool(evidence > np.log(ODDS * tried))

@@ -26,6 +26,8 @@ _LEFT_OVER = 0.7
 _ROWS_SAMPLED, _REFINEMENTS, _MOST_DIGITS = 7, 3, 7
 # A guess from one row must shrink the gaps of some column this much in the other rows.
 _CARRIES_OVER = 15
+# A factor that gives no digits is known to about this share of the change that it makes.
+_ROUGH = 0.01
 
 
 class Scaling(NamedTuple):
@@ -149,6 +151,7 @@ def _rounded_fit(
     best = int(np.argmax(counts))
     gives_digits = matches[best][heading].sum() > is_moved[heading].sum() / 2
     if not gives_digits:
-        is_near = np.abs(np.array(options) - centres[heading]) <= 3 * spreads[heading]
+        leeway = max(3 * spreads[heading], _ROUGH * abs(centres[heading] - 1))
+        is_near = np.abs(np.array(options) - centres[heading]) <= leeway
         best = int(np.argmax(is_near)) if is_near.any() else -1
     return Fit(options[best], (stated * centres).to_dict(), bool(gives_digits))

@@ -177,6 +177,10 @@ def _stands(guess: _Guess, tried: int) -> bool:
     paper = found.paper
     if not found.stands(tried, is_fitted=is_fitted):
         return False
+    # Many inputs move one column alike. The true one brings the other columns nearer too.
+    others = set(paper.printed.columns[~found.settled])
+    if any(x < 2 for name, x in found.typical_shrinkage().items() if name in others):
+        return False
     # A term that the model lacks can mimic an input, except in the rows that move the two apart.
     for name, rows in rows_by_input(paper).items():
         cells = found.present & found.settled & rows[:, None]
