@@ -43,6 +43,7 @@ parts:
       - file: book/review
         sections:
           - file: book/tables
+          - file: book/causes
           - file: book/finder
       - file: book/solver
       - file: notebooks/gallery

@@ -127,8 +127,11 @@ class Comparison:
         order = np.argsort(gaps)
         spacing = np.diff(gaps[order], prepend=0)
         evidence = np.sort(np.log(np.maximum(1, spacing / (1.5 * units[order]))))
-        # A fitted number is bound to close one gap.
-        return float(evidence[:-1].sum() if is_fitted else evidence.sum())
+        if is_fitted:  # A fitted number is bound to close one gap.
+            return float(evidence[:-1].sum())
+        # Even a cause that comes near by luck gets a last digit right only about half the time.
+        different = self.paper.printed.iloc[cells, column].nunique()
+        return float(max(evidence.sum(), evidence[-1:].sum() + (different - 1) * np.log(2)))
 
 
 def solved(paper: Paper) -> pd.DataFrame:

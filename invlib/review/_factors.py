@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from invlib._inputs import Array
+from invlib.ledger import _digits
 from invlib.review._evidence import (
     printed_cells,
     scattered,
@@ -26,8 +27,6 @@ _LEFT_OVER = 0.7
 _ROWS_SAMPLED, _REFINEMENTS, _MOST_DIGITS = 7, 3, 7
 # A guess from one row must shrink the gaps of some column this much in the other rows.
 _CARRIES_OVER = 15
-# A factor that gives no digits is known to about this share of the change that it makes.
-_ROUGH = 0.01
 
 
 class Scaling(NamedTuple):
@@ -38,12 +37,13 @@ class Scaling(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """A `factor`, and the base value that each column would have `implied` by itself.
+    """A `factor` of the `stated` value, and the value that each column alone has `implied`.
 
     It `gives_digits` if it should match most of some column, and not merely come near.
     """
 
     factor: float
+    stated: float
     implied: dict[str, float]
     gives_digits: bool
 
@@ -146,12 +146,13 @@ def _rounded_fit(
     for digits in range(1, _MOST_DIGITS + 1):
         options.append(float(f"{centres[heading] * stated:.{digits}g}") / stated)
         options.append(float(f"{centres[heading]:.{digits}g}"))
-    matches = [sample.matches(values + (x - factor) * slopes) & is_moved for x in options]
-    counts = [x.to_numpy().sum() for x in matches]
-    best = int(np.argmax(counts))
-    gives_digits = matches[best][heading].sum() > is_moved[heading].sum() / 2
+    predicted = values.to_numpy() + np.multiply.outer(np.array(options) - factor, slopes.to_numpy())
+    matches = _digits.agree(sample.numbers, sample.units, predicted, cut=True) & is_moved.to_numpy()
+    best = int(np.argmax(matches.sum(axis=(1, 2))))
+    gives_digits = (
+        matches[best, :, values.columns.get_loc(heading)].sum() > is_moved[heading].sum() / 2
+    )
     if not gives_digits:
-        leeway = max(3 * spreads[heading], _ROUGH * abs(centres[heading] - 1))
-        is_near = np.abs(np.array(options) - centres[heading]) <= leeway
+        is_near = np.abs(np.array(options) - centres[heading]) <= 3 * spreads[heading]
         best = int(np.argmax(is_near)) if is_near.any() else -1
-    return Fit(options[best], (stated * centres).to_dict(), bool(gives_digits))
+    return Fit(options[best], stated, (stated * centres).to_dict(), bool(gives_digits))

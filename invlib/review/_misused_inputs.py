@@ -243,10 +243,12 @@ def _rough_candidate(guess: _Guess, exact: pd.DataFrame) -> Candidate:
         before, after = (typical_gap(paper, x, heading) for x in (exact, found.values))
         if before and after:
             changes.append(f"in {listed([heading])} from {before} to {after}")
-    low, high = (_text(float(f"{f(fit.implied.values()):.3g}")) for f in (min, max))
+    values = fit.factor * fit.stated, min(fit.implied.values()), max(fit.implied.values())
+    value, low, high = (_text(float(f"{x:.3g}")) for x in values)
     words = (
-        f"Possible slip: {guess.words}. Solved again with that change, the model comes much nearer "
-        f"to the table. The typical gap falls {in_words(changes)}. The digits still differ, so "
+        f"Possible slip: {with_symbols(guess.name)} is about {value}, not {_text(fit.stated)}. "
+        "Solved again with that change, the model comes much nearer to the table. "
+        f"The typical gap falls {in_words(changes)}. The last digits still differ, so "
         "what remains has some other cause, and the value is only approximate"
     )
     spread = f": the columns imply values from {low} to {high}." if low != high else "."

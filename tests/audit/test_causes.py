@@ -121,7 +121,7 @@ def test_no_input_is_blamed_for_another_fault(table):
     ("name", "rows", "found", "left"),
     [
         ("exponential_demand", [3, 14, 18, 26, 40, 50], "A is doubled", "C_d = "),
-        ("two_warehouses", [6, 10, 13, 18], "W is 104, not 136", "only approximate"),
+        ("two_warehouses", [6, 10, 13, 18], "W is about 104, not 136", "only approximate"),
     ],
 )
 @pytest.mark.slow
