@@ -40,6 +40,8 @@ parts:
   - caption: The library's manual
     chapters:
       - file: book/cycle
+        sections:
+          - file: book/manuscript
       - file: book/review
         sections:
           - file: book/tables

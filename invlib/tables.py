@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from invlib._display import Text, say
+from invlib.sensitivity import CHANGE_IN
 
 if TYPE_CHECKING:
     import sympy as sp
@@ -96,15 +97,20 @@ def _guarded(cell: str) -> str:
 def policies(table: _Rows, caption: str) -> Text:
     """`show` a row for each policy, with symbols for headings and the pages' names for readings.
 
-    Numbers of 10 or more get two decimals, and times and other small ones get four.
+    Numbers of 10 or more get two decimals, and times and other small ones get four. A change in
+    per cent gets its sign and two.
     """
     frame = pd.DataFrame.from_dict(table, "index") if isinstance(table, Mapping) else table
     frame = frame.rename(columns=_heading, index=lambda row: NAMES.get(row, row))
     sizes = frame.select_dtypes(float).abs().max()
-    return show(frame, {n: ",.2f" if x >= 10 else ".4f" for n, x in sizes.items()}, caption=caption)
+    formats = {name: ",.2f" if size >= 10 else ".4f" for name, size in sizes.items()}
+    formats |= {name: "+.2f" for name in formats if name.startswith(CHANGE_IN)}
+    return show(frame, formats, caption=caption)
 
 
 def _heading(name: str) -> str:
+    if name.startswith(CHANGE_IN):
+        return CHANGE_IN + _heading(name.removeprefix(CHANGE_IN))
     symbol = re.fullmatch(r"([A-Za-z])(?:_(\w)|(\d))?", name)
     return (
         f"${symbol[1]}_{{{symbol[2] or symbol[3] or ''}}}$".replace("_{}", "") if symbol else name

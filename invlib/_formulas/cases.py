@@ -62,6 +62,13 @@ class Facts:
                     return verdict
         raise Undecided(cast(Boolean, test))
 
+    def imply(self, test: sp.Basic) -> bool:
+        """Whether the test is sure to hold."""
+        try:
+            return self.hold(test)
+        except Undecided:
+            return False
+
     def piece(self, node: sp.Basic) -> sp.Expr:
         """The piece that holds of a `Piecewise`, `Min`, `Max`, `Abs`, `sign` or `Heaviside`."""
         if isinstance(node, sp.Piecewise):

@@ -100,7 +100,7 @@ def _in_pieces(
     inside = facts
     for first, last in (start, end), (end, start):
         # An inner integral may reuse the name of a limit, and then the two cannot be compared.
-        if not uses(sp.Tuple(start, end), x) and _is_known(facts, _at_most(first, last)):
+        if not uses(sp.Tuple(start, end), x) and facts.imply(_at_most(first, last)):
             inside = facts.plus(_at_most(first, x), _at_most(x, last))
     try:
         piece = integrated(integrand, inside, choose=integrand.has(*PIECEWISE))
@@ -142,13 +142,6 @@ def _split(
     if starts_early == ends_early:
         return side(start, end, starts_early)
     return sp.Add(side(start, corner, starts_early), side(corner, end, ends_early))
-
-
-def _is_known(facts: Facts, test: Boolean) -> bool:
-    try:
-        return facts.hold(test)
-    except Undecided:
-        return False
 
 
 class _Term(NamedTuple):

@@ -48,7 +48,14 @@ def replaced(formula: Node, changes: Mapping[Part, sp.Basic]) -> Node:
 
 def with_fractions(formula: Node) -> Node:
     """Write 0.3 as 3/10. With floats, factors that should cancel differ in their last bits."""
-    return replaced(formula, {x: sp.Rational(str(x)) for x in formula.atoms(sp.Float)})
+    return replaced(formula, {x: _as_fraction(x) for x in formula.atoms(sp.Float)})
+
+
+def _as_fraction(decimal: sp.Float) -> sp.Rational:
+    """A decimal as it was typed. One such as 0.333333333333333 is a simple fraction, rounded."""
+    typed = sp.Rational(str(decimal))
+    simple: sp.Rational = typed.limit_denominator(10_000)
+    return simple if abs(simple - typed) <= 1e-14 * abs(typed) else typed
 
 
 def with_decimals(formula: Node) -> Node:

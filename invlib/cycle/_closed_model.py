@@ -17,8 +17,8 @@ from sympy.logic.boolalg import Boolean
 from invlib._formulas.cases import PIECEWISE, Facts, TooManyCases, Undecided, by_cases, margin
 from invlib._formulas.closed_forms import integrated
 from invlib._formulas.shortening import closed_form, shortened
-from invlib._formulas.structure import as_levels, operands, pieces_of, symbols_in
-from invlib._formulas.tidying import with_decimals, with_fractions
+from invlib._formulas.structure import as_levels, operands, parts, pieces_of, symbols_in
+from invlib._formulas.tidying import replaced, with_decimals, with_fractions
 from invlib.algebra import numeric
 from invlib.cycle._drawings import terms_of_stage
 from invlib.cycle._stage import Stage
@@ -57,6 +57,8 @@ class ClosedModel:
         self.cases: list[Relational] = []
         self.settled: dict[sp.Symbol, sp.Expr] = {}
         self._solved = best.cycle
+        typed = (sign * x for x in parts(sp.Float, *self._equations.formulas()) for sign in (1, -1))
+        self._decimals = {with_fractions(x): x for x in typed if x % 1}
         spans = (x.span for x in best.cycle.stages)
         self._orders = Facts().plus(*(sp.Le(*x, evaluate=False) for x in spans))
         with suppress(*FAILURES):
@@ -84,7 +86,10 @@ class ClosedModel:
         return found if exact == written else with_decimals(found)
 
     def upright(self, formula: sp.Expr, **others: float) -> sp.Expr:
-        """Turn each bracket of a product so that it is positive at the optimum, as (P − D) is."""
+        """The formula as it is to be printed, with decimals such as 0.25 as they were typed.
+
+        Each bracket of a product is turned so that it is positive at the optimum, as (P − D) is.
+        """
         values = self.best.inputs | dict(self.best) | {self.aim.name: self.best.value} | others
 
         def turned(*factors: sp.Expr) -> sp.Expr:
@@ -95,7 +100,7 @@ class ClosedModel:
             return sp.Mul((-1) ** len(backward), *(-x if x in backward else x for x in factors))
 
         with np.errstate(all="ignore"):
-            return cast(sp.Expr, formula.replace(sp.Mul, turned))
+            return replaced(cast(sp.Expr, formula.replace(sp.Mul, turned)), self._decimals)
 
     def _learn(self, test: Boolean) -> bool:
         """Note which way a test goes at the optimum, unless that changes with the time."""
@@ -103,7 +108,8 @@ class ClosedModel:
             return False
         if {test, test.negated} & {*self.cases} or not self._equations.is_constant(test):
             return False
-        self.cases.append(test if self.best.at(margin(test)) >= 0 else test.negated)
+        holding = test if self.best.at(margin(test)) >= 0 else test.negated
+        self.cases = [*(x for x in self.cases if not Facts().plus(holding).imply(x)), holding]
         return True
 
     def _solve_stages(self) -> None:

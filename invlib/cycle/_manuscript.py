@@ -21,7 +21,6 @@ from invlib.cycle._drawings import objective_name
 from invlib.cycle._manuscript_equations import Displays, in_a_list, plain
 from invlib.cycle._writing import Line
 from invlib.errors import ConvergenceError, Refusal
-from invlib.tables import with_symbols
 
 if TYPE_CHECKING:
     from invlib.cycle._results import Best
@@ -180,7 +179,7 @@ def _example(best: "Best", aim: sp.Symbol, displays: Displays) -> Iterator[str]:
     if defined := {x: y for x, y in best.items() if x not in (*best.point, aim.name)}:
         sentences.append(f"It gives {listed(defined)}.")
     if best.status != "interior":
-        sentences.append(f"This optimum is not interior: {as_text(with_symbols(best.message))}.")
+        sentences.append(f"This optimum is not interior: {columns.remark(best.message)}.")
     if cases := best.cases:
         sentences.append(f"It falls in the case {in_a_list(f'${latex(x)}$' for x in cases)}.")
     with suppress(ConvergenceError):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from itertools import zip_longest
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
     from invlib.cycle._results import Best
 
 _CHANGE = re.compile(r"(.+) ([-+−][\d.]+(?:e[-+]\d+)?)%")
+_FORMULA = re.compile(r"((?<!\S)[-\w.()*/]+(?: [-+=<>≤≥] [-\w.()*/]+)+|\b[A-Z]\w*\(\w\))")
+_IN_A_MESSAGE = re.compile(r"(?P<name>(?!(?<=[\d.])e[-+])[^\W\d]\w*)|\*\*(?P<power>\d+)|\*\*|[*≤≥]")
+_IN_A_FORMULA = {"**": r"{}^\wedge{}", "*": r"\cdot ", "≤": r"\le ", "≥": r"\ge "}
 _DIGITS = 5
 # A number that is a smaller share than this of the largest in its column is rounding.
 _NOISE = 1e-12
@@ -34,7 +38,9 @@ def notation(best: "Best", aim: sp.Symbol, meanings: Mapping[sp.Expr | str, str]
     for stage in cycle.stages:
         start, end = map(latex, stage.span)
         name = f": {as_text(stage.name)}" if stage.name else ""
-        usual[str(stage.level)] = f"stock from ${start}$ to ${end}${name}"
+        # A fraction would touch the next row.
+        span = "" if r"\frac" in start + end else f" from ${start}$ to ${end}$"
+        usual[str(stage.level)] = f"stock{span}{name}"
     kinds: dict[str, list[sp.Expr]] = {
         "Decisions": list(cycle.decide),
         "Inputs": [sp.Symbol(x) for x in best.inputs if x in equations.inputs],
@@ -85,7 +91,7 @@ def sensitivity(frame: pd.DataFrame, names: Mapping[str, str]) -> Table:
         else:
             cells = ["", *map(_per_cent, values.iloc[1:])]
             columns.append(Column(shown, cells, True, r"Its change (\%)"))
-    said = [f"{mark} {as_text(with_symbols(note))}" for note, mark in notes.items()]
+    said = [f"{mark} {remark(note)}" for note, mark in notes.items()]
     return Table(labels, columns, starts, said)
 
 
@@ -96,6 +102,19 @@ def results(frame: pd.DataFrame) -> Table:
     ]
     labels = [x._replace(widest=min(x.widest, 200 / len(labels))) for x in labels]
     return Table(labels, [_column(_heading(name), values) for name, values in frame.items()])
+
+
+def remark(message: str) -> str:
+    """A message such as "on the limit t1 = 2*T", with its formulas set as mathematics."""
+
+    def drawn(found: re.Match[str]) -> str:
+        name, power = found["name"], found["power"]
+        return as_name(name) if name else f"{{}}^{{{power}}}" if power else _IN_A_FORMULA[found[0]]
+
+    pieces = re.split(_FORMULA, message)
+    words = (re.sub(r"\S(.*\S)?", lambda x: as_text(with_symbols(x[0])), y) for y in pieces[::2])
+    formulas = (f"${_IN_A_MESSAGE.sub(drawn, x)}$" for x in pieces[1::2])
+    return "".join(a + b for a, b in zip_longest(words, formulas, fillvalue=""))
 
 
 def _heading(name: object) -> str:

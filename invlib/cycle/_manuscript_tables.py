@@ -55,8 +55,8 @@ class Table(NamedTuple):
     def as_latex(self, caption: str, label: str) -> str:
         first, *others = self._parts()
         heading = rf"\caption{{{as_text(caption)}}}\label{{{label}}}"
-        continued = rf"\caption{{Table~\ref{{{label}}}, continued.}}"
-        return "\n\n".join([self._set(first, heading), *(self._set(x, continued) for x in others)])
+        continued = (self._set(x, r"\caption{Continued.}") for x in others)
+        return "\n\n\\addtocounter{table}{-1}\n".join([self._set(first, heading), *continued])
 
     def _parts(self) -> list[list[Column]]:
         """The columns, in as few parts as fit. A group that does not fit begins a new part."""

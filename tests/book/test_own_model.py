@@ -1,5 +1,6 @@
 """The numbers and claims in "Write your own model". `tests/core` steps through the same model."""
 
+import re
 import shutil
 import subprocess
 from unittest.mock import patch
@@ -59,9 +60,18 @@ def test_the_folded_captions_follow_the_model(page):
     assert [x for x in ("profit", "maximum", "hill", "store", "rented") if x in words] == []
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="TeX is not installed")
-def test_the_manuscript_compiles(page):
+def test_each_link_leads_to_a_file_that_the_page_writes(page):
+    text = (NOTEBOOKS / "own_model.ipynb").read_text(encoding="utf-8")
+    links = set(re.findall(r"\]\((manuscript/.*?)\)", text))
+    assert links == {path.as_posix() for path in page["path"].parent.iterdir()}
+
+
+def test_the_manuscript_derives_the_conditions_and_fits_its_pages(page, tmp_path):
     path = page["path"]
-    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", path.name]
+    assert r"\frac{\partial t_{3}}{\partial p} =" in path.read_text(encoding="utf-8")
+    if not shutil.which("pdflatex"):
+        pytest.skip("TeX is not installed")
+    options = ["-halt-on-error", "-interaction=nonstopmode", f"-output-directory={tmp_path}"]
+    command = ["pdflatex", *options, path.name]
     log = subprocess.run(command, cwd=path.parent, capture_output=True, check=True).stdout
     assert b"Overfull" not in log

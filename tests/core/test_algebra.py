@@ -11,7 +11,7 @@ from scipy.integrate import quad
 from scipy.optimize import linprog
 
 from invlib import ConvergenceError
-from invlib._formulas.cases import Facts, Undecided
+from invlib._formulas.cases import Facts
 from invlib.algebra import code, cut, equation, given, numeric, worked
 from invlib.assumptions import as_rates, assume
 from invlib.cycle import Cycle, Stage
@@ -200,6 +200,11 @@ def test_different_names_stay_different_in_copied_code(names):
     )
 
 
+def test_a_rounded_fraction_leaves_no_noise():
+    assert worked(0.15 * sp.Rational(200, 9) * a) == 10 * a / 3
+    assert worked(sp.Integral(0.1 * t**2, (t, 0, T))) == T**3 / 30
+
+
 def test_many_cases_are_worked_or_handed_back():
     steps = sp.Piecewise(*((n * a, t < n) for n in range(1, 30)), (0, True))
     assert worked(steps) == steps and worked(sp.Integral(steps, (t, 0, 40))) == 435 * a
@@ -213,11 +218,7 @@ def test_a_case_is_settled_where_a_linear_programme_settles_it(rows):
     least = linprog(claim, A_ub=sides, b_ub=constants)
     assume_that(least.status != 2 and all(any(row[:3]) for row in rows))
     test, *facts = (sp.Ge(x * a + y * t + z * T + n, 0, evaluate=False) for x, y, z, n in rows)
-    try:
-        holds = Facts().plus(*facts).hold(test)
-    except Undecided:
-        holds = False
-    assert holds == (least.status == 0 and least.fun + constant >= -1e-9)
+    assert Facts().plus(*facts).imply(test) == (least.status == 0 and least.fun + constant >= -1e-9)
 
 
 def test_a_cut_joins_exponentials_first():

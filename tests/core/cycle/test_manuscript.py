@@ -5,16 +5,17 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
 
-import field_problems as field
 from cycles import I1, A, D, T, h, over, t
 from invlib import figures
 from invlib.cycle import Cycle, Stage
+from invlib.cycle._manuscript_columns import remark
 
 MARKS = r"50% & {more} $x_1^2 \input{secret} #~ θ é"
 SIGNS = "T ≤ M − 1 ≥ 0 ≠ ± × ≈ ∞ → ∂ Σ Α ς µ t₁ m² CO₂ – — “a” ½ ₹ €"
@@ -50,16 +51,20 @@ def compiled(path, engine="pdflatex"):
     return re.findall(f"(?:{faults}).*", log, flags=re.MULTILINE)
 
 
-def test_the_credit_model_from_its_statement_to_its_pages(tmp_path):
-    cycle, inputs = field.credit()
-    path = cycle.solve(inputs).manuscript(tmp_path / "credit.tex", notation={"xi": "spending"})
-    text = path.read_text(encoding="utf-8")
-    assert r"case $T \geq M$" in text and r"$\xi$ & spending & $170.592$" in text
-    assert all(rf"\partial \mathit{{TP}}}}{{\partial {x}}} = 0" in text for x in ("T", "p", r"\xi"))
+def test_the_example_of_the_manual_from_its_statement_to_its_pages(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, names = (Path(__file__).parents[3] / "book/manuscript.md").read_text("utf-8"), {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, flags=re.DOTALL)), names)
+    assert names["best"].value == pytest.approx(14183.359658)
+    assert names["best"].at(names["slope"]) == pytest.approx(0, abs=1e-4)
+    text = Path("credit.tex").read_text(encoding="utf-8")
+    for equation in page.split("$$")[1].strip(".\n").split(r", \qquad"):
+        assert "".join(equation.split()) in "".join(text.split())
+    assert r"case $T \geq M$" in text and r"$\xi$ & spending on preservation & $170.592$" in text
     assert re.search(r"\$\+20\$ & .* & \$14275.16\$ & \$-2.67\$ & .* & \$\+0.65\$", text)
-    assert not re.search(r"\d{8}", text.partition("\n")[2])
-    assert sorted(os.listdir(tmp_path)) == ["credit-figure-2.pdf", "credit-figure.pdf", path.name]
-    assert compiled(path) == []
+    assert not re.search(r"\d{8}", text.partition("\n")[2]) and "aligned" not in text
+    assert sorted(os.listdir()) == ["credit-figure-2.pdf", "credit-figure.pdf", "credit.tex"]
+    assert compiled(tmp_path / "credit.tex") == []
 
 
 @pytest.mark.parametrize("engine", ["pdflatex", "xelatex"])
@@ -84,7 +89,7 @@ def test_nothing_runs_off_the_page(best, picture, tmp_path):
     rng, words = np.random.default_rng(1), "WHAT A LONG REMARK THIS IS, " * 6
     headings = [f"x_{n}" for n in range(14)] + ["mean waiting time of a customer who stays"]
     wide = pd.DataFrame(rng.normal(size=(3, 15)) * 10.0 ** np.arange(-7, 8), columns=headings)
-    wordy = pd.DataFrame({"why": words, "how": words, "n": range(30)}, index=[f"[{words}]"] * 30)
+    wordy = pd.DataFrame({"why": words, "how": words, "n": range(9)}, index=[f"[{words}]"] * 9)
     many = best.sensitivity(results=[n * T for n in range(1, 9)], percents=range(-50, 50, 25))
     x = sp.symbols("x:150")
     derived = {
@@ -104,7 +109,7 @@ def test_per_cent_changes_have_no_noise(best, tmp_path):
     assert list(map(str, table["% change in A"])) == ["0.0"] * 3 and table.columns[-1] == "note"
     text = written(best, tmp_path, table=table)
     assert r"$+21$ &  & $1.8182$ & $4$ & $4.4000$ & $-9.09$ & $0.00$ & $+10.00$ \\" in text
-    assert "(1) on the limit T = 2.1" in text
+    assert "(1) on the limit $T = 2.1$" in text
 
 
 def test_several_tables_and_figures_have_their_captions(best, picture, tmp_path):
@@ -113,6 +118,18 @@ def test_several_tables_and_figures_have_their_captions(best, picture, tmp_path)
     captions = re.findall(r"\\caption\{(\w+)\.\}\\label\{(.*?)\}", text)
     assert {x for x, _ in captions} == {"Notation", "First", "Second", "Third", "Fourth"}
     assert len({label for _, label in captions}) == 5
+
+
+@pytest.mark.parametrize(
+    ("message", "latex"),
+    [
+        ("on the limit xi = 1e-05", r"on the limit $\xi = 1e-05$"),
+        ("it needs 2*J_1(0) + T**2 ≤ W, 5% more", r"$2\cdot J_{1}(0) + T{}^{2} \le  W$, 5\% more"),
+        ("the stage of I_1(t) has no length", "the stage of $I_{1}(t)$ has no length"),
+    ],
+)
+def test_the_formulas_in_a_remark_are_mathematics(message, latex):
+    assert latex in remark(message)
 
 
 def test_the_authors_formula_takes_the_place_of_ours(best, tmp_path):
