@@ -57,7 +57,9 @@ class Conditions:
             free = [x for x in self._best.cycle.decide if not x.is_integer and self._is_free(x)]
             self.required = {sp.Derivative(model.aim, x): self._pull(x, False) for x in free}
             if model.formulas:
-                required = {sp.Derivative(model.aim, x): model.upright(self._pull(x, True)) for x in free}
+                required = {
+                    sp.Derivative(model.aim, x): model.upright(self._pull(x, True)) for x in free
+                }
                 self.slopes = dict(self._checked(required))
                 self.required = required
 

@@ -14,6 +14,7 @@ import sympy as sp
 
 from cycles import I1, A, D, T, h, over, t
 from invlib import figures
+from invlib._formulas.typeset import NEW_LINE
 from invlib.cycle import Cycle, Stage
 from invlib.cycle._manuscript_columns import remark
 
@@ -62,7 +63,7 @@ def test_the_example_of_the_manual_from_its_statement_to_its_pages(tmp_path, mon
         assert "".join(equation.split()) in "".join(text.split())
     assert r"case $T \geq M$" in text and r"$\xi$ & spending on preservation & $170.592$" in text
     assert re.search(r"\$\+20\$ & .* & \$14275.16\$ & \$-2.67\$ & .* & \$\+0.65\$", text)
-    assert not re.search(r"\d{8}", text.partition("\n")[2]) and "aligned" not in text
+    assert not re.search(r"\d{8}", text.partition("\n")[2]) and NEW_LINE not in text
     assert sorted(os.listdir()) == ["credit-figure-2.pdf", "credit-figure.pdf", "credit.tex"]
     assert compiled(tmp_path / "credit.tex") == []
 
