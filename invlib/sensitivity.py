@@ -20,7 +20,7 @@ __all__ = ["changed", "one_at_a_time", "shifts"]
 #: How the heading of a column of per cent changes begins.
 CHANGE_IN = "% change in "
 
-_NUMBER = r"(?:[1-9]\d{0,2}(?:,\d{3})+\.?\d*|\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+_NUMBER = r"(?:[1-9]\d{0,2}(?:,\d{3})+\.?\d*|\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _CHANGE = re.compile(rf"(\w+)(?: *= *([+-]?{_NUMBER})|((?: *[+-] *| +){_NUMBER}) *%)")
 
 

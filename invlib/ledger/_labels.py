@@ -133,7 +133,8 @@ def _changes(names: Column, amounts: Column, kind: str, context: Context) -> _La
         if line in base:
             labels[line] = "base"
         elif amount.translate(LOOKALIKES).lower().strip("-") in DITTO:
-            labels[line] = "" if names[line].lower() in DITTO else names[line]
+            is_whole_label = names[line].lower() not in DITTO and not context.is_input(name)
+            labels[line] = names[line] if is_whole_label else ""
         elif line not in changing:
             labels[line] = Refusal(f"{amount!r} is not a value or a per cent; write it like -20")
         elif BASE.fullmatch(name):
@@ -190,6 +191,7 @@ def _check_values(labels: _Labels, values: Column, context: Context) -> None:
 def _amount(cell: str, power: int) -> str:
     """An input's value at its true scale, without the mark that may single out the base case."""
     value = re.sub(r"(?<=[\d%]) *(?:[*∗†‡]+|\(base\w*(?: \w+)?\))$", "", cell, flags=re.I)
+    value = re.sub(r"\s", " ", value)
     value = re.sub(r"^(?:[$€£₹]|Rs\.?) *(?=\d)", "", value)
     if not (power and is_amount(value)):
         return value

@@ -95,7 +95,8 @@ def _results(grid: TextGrid, rows: Lines, context: Context) -> tuple[list[str], 
     """The header's last headings, and the cells below them. The others only describe the inputs."""
     rests = {line: _leading(row)[1] for line, row in rows.items()}
     whole = [len(rests[n]) for n, row in rows.items() if len(row) == len(grid.header)]
-    is_aligned = whole and grid.separator != " "
+    is_covered = all(len(row) <= len(grid.header) for row in rows.values())
+    is_aligned = whole and is_covered and grid.separator != " "
     width = min(whole) if is_aligned else mode(map(len, rests.values()))
     before, header = grid.header[:-width], grid.header[-width:]
     for line, cells in rests.items():

@@ -3,7 +3,6 @@
 import random
 from collections import Counter
 
-import pandas as pd
 import pytest
 
 from invlib.errors import Refusal
@@ -23,7 +22,7 @@ def test_an_undamaged_table_is_read_with_no_doubt():
 
 def test_a_damaged_table_is_never_misread_in_silence():
     outcomes = Counter()
-    for seed in [*range(200), 338, 535, 1044, 1498]:
+    for seed in [*range(200), 338, 535, 1044, 1498, 5328]:
         text, truth = write(random.Random(seed), damaged=True)
         outcomes[found := outcome(text, truth)] += 1
         assert found != "misread", (seed, text)
@@ -110,6 +109,12 @@ def test_a_sign_that_was_lost_before_a_result_is_a_doubt():
     assert "If it was a minus" in table.attrs["doubts"][0]
 
 
+@pytest.mark.parametrize("value", ["1.2E+03", "1\xa0200", "1\u202f200.0", "1,200", "$1200"])
+def test_an_inputs_value_is_written_like_any_number(value):
+    (label,) = labels(f"Parameter→Value→T\nA→{value}→1.03")
+    assert changed(BASE, label)["A"] == 1200
+
+
 def test_results_in_rows_are_refused():
     with pytest.raises(Refusal, match="Transpose"):
         labels("Variable,Value\nT,0.3266\nTC,734.85")
@@ -121,11 +126,12 @@ def test_a_heading_may_stand_for_an_input():
 
 
 def test_a_longtable_loses_only_its_page_breaks():
-    frame = pd.DataFrame({"A": ["100", "140"], "T": ["0.30", "0.35"]})
-    assert labels(frame.to_latex(index=False, longtable=True, caption="Cycles")) == [
-        "A = 100",
-        "A = 140",
-    ]
+    source = r"""\begin{longtable}{ll} \caption{Cycles} \\ \toprule A & T \\ \endfirsthead
+    \caption[]{Cycles} \\ A & T \\ \endhead \multicolumn{2}{r}{See overleaf} \\ \endfoot
+    \bottomrule \endlastfoot
+    100 & 0.30 \\
+    140 & 0.35 \\ \end{longtable}"""
+    assert labels(source) == ["A = 100", "A = 140"]
 
 
 def test_units_are_handed_on():
