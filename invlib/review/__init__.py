@@ -211,7 +211,7 @@ class Review:
     _repr_markdown_ = __repr__
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         # An old pickle has no verdict on each number.
         if "_found" not in state:
             self._found = Findings.of_rows(self._paper, self.exact, self.rows)
