@@ -41,8 +41,10 @@ if __name__ == "__main__":
             counts[rounding][verdict(draw(random, rounding), "holds")] += 1
     for fault in FAULTS:
         print(f"\nWrong, with {fault}")
+        # Per cent changes may not depend on the input that is off, and would then be right.
+        roundings = [x for x in ROUNDINGS if not ("input" in fault and "per cent" in x)]
         for _ in range(count * 3 // 5):
-            table = draw(random, str(random.choice(ROUNDINGS)), fault)
+            table = draw(random, str(random.choice(roundings)), fault)
             counts[fault][verdict(table, "fails")] += 1
     table = pd.DataFrame(counts, ["holds", "undecided", "refused", "fails"]).T
     print(f"\n{table.fillna(0).astype(int).to_string()}\n{time.process_time():.0f} s of CPU")

@@ -19,8 +19,11 @@ from invlib.review._rows import Paper
 _DECIMALS, _SIGNIFICANT = np.arange(-3, 9), np.arange(2, 9)
 # A step may be kept to its printed digits, or to this many more.
 _GUARD_DIGITS = np.arange(4)
+_TO_PRINTED_DIGITS = len(_DECIMALS) + len(_SIGNIFICANT)
 # A cycle takes no more decisions than this.
 _MOST_STEPS = 12
+# Of the names that others are defined by, this many are rounded one at a time.
+_MOST_SINGLES = 4
 
 
 class Recipes(NamedTuple):
@@ -75,6 +78,18 @@ def of_policies(paper: Paper, optima: list[Best | None]) -> Iterator[Recipes]:
     return _by_row("worked out from the rounded policy", work, optima)
 
 
+def of_single_decisions(paper: Paper, optima: list[Best | None]) -> Iterator[Recipes]:
+    """The results when one decision is rounded in its own way, and the others as printed."""
+
+    def work(at: int, best: Best) -> Array:
+        ways = np.array(list(_rounded_policies(paper, at, best).point.values()), float).T
+        each = [np.where(x, ways, ways[_TO_PRINTED_DIGITS]) for x in np.eye(len(best.point))]
+        return results(paper, priced(best, np.vstack(each)))
+
+    if len(paper.cycle.decide) > 1:
+        yield from _by_row("worked out from the rounded policy", work, optima)
+
+
 def of_printed_policies(
     paper: Paper, optima: list[Best | None], policies: list[Decisions], right: Mask
 ) -> Iterator[Recipes]:
@@ -91,13 +106,15 @@ def of_printed_policies(
 
 
 def of_defined_names(paper: Paper, optima: list[Best | None]) -> Iterator[Recipes]:
-    """The results when the times that join the stages are rounded too, or the parts of a cost."""
+    """The results when defined names are rounded too: the times, the parts of a cost, or one."""
     cycle, first = paper.cycle, next(filter(None, optima))
     names = [x for x in cycle.define if x in first and x != cycle.objective and first[x]]
     times = [x for x in names if x in stage_ends(cycle) or isinstance(cycle.define[x], tuple)]
     total = next(rule for x, rule in cycle.define.items() if x == cycle.objective)
     parts = [x for x in names if isinstance(total, sp.Expr) and total.has(x)]
-    for steps in dict.fromkeys(map(tuple, (times, parts, names))):
+    uses = [x for x in cycle.define.values() if isinstance(x, sp.Expr) and x != total]
+    singles = [[x] for x in names if any(rule.has(x) for rule in uses)][:_MOST_SINGLES]
+    for steps in dict.fromkeys(map(tuple, (times, parts, *singles, names))):
         if 0 < len(steps) <= _MOST_STEPS - len(cycle.decide):
             with suppress(Refusal):
                 work = partial(_with_rounded, paper, _with_free(cycle, steps))
@@ -112,17 +129,17 @@ def _with_free(cycle: Cycle, steps: tuple[sp.Symbol, ...]) -> Cycle:
 
 
 def _with_rounded(paper: Paper, free: Cycle, at: int, best: Best) -> Array:
-    """Each step rounded, under the exact policy and then under the rounded one."""
-    early, values = _rounded_policies(paper, at, best), {}
-    digits = _last_digits(paper, at)
+    """Each step rounded: under the exact policy, the printed one, and one that is rounded alike."""
+    early, digits, values = _rounded_policies(paper, at, best), _last_digits(paper, at), {}
     for name in free.decide:
-        digit = np.array(digits.get(name, np.nan))
-        late = rounded(np.array(best[name], float), digit)
+        alike = np.nan_to_num(early[name], nan=best[name])
+        starts = np.array([best[name], alike[_TO_PRINTED_DIGITS]])
         if name in paper.cycle.decide:
-            values[name.name] = np.r_[np.full(len(late), best[name]), early[name]]
+            values[name.name] = np.r_[starts.repeat(len(alike)), alike]
         else:
-            steps = np.nan_to_num(early[name], nan=best[name])
-            values[name.name] = np.r_[late, rounded(steps, digit).diagonal()]
+            digit = np.array(digits.get(name, np.nan))
+            ways = rounded(starts, digit).T.ravel(), rounded(alike, digit).diagonal()
+            values[name.name] = np.concatenate(ways)
     return results(paper, free.evaluate(best.inputs, strict=False, **values))
 
 

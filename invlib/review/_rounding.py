@@ -19,6 +19,7 @@ from invlib.review._rows import COARSE, Paper, Solved, base_case, has_optimum
 
 # Rounded terms add up to a few last digits, if those are a small share of the number.
 _FEW_DIGITS, _SMALL = 5, 1e-3
+_NEARLY_ALL = 0.75
 # Seven-digit arithmetic, or the tolerance of a search, is off by this share.
 _SEVENTH_DIGIT = 1e-6
 # A per cent change from results that were rounded first moves by about this much.
@@ -53,7 +54,8 @@ def examine(
             row, best, values = paper.on([at]), solved[at], exact.iloc[at].to_numpy()
             assert best is not None
             with suppress(ConvergenceError, Refusal):
-                tally.possible[at] |= _is_within_reach(row, best, values, policies[at])
+                known = tally.possible[at]
+                tally.possible[at] |= _is_within_reach(row, best, values, policies[at], known)
                 if not tally.possible[at].all():
                     tally.possible[at] |= _has_a_rounded_input(row, best, values)
     right, possible = (pd.DataFrame(x, *matches.axes) for x in (tally.right, tally.possible))
@@ -73,6 +75,7 @@ class _Tally:
         self.habits: dict[str, str] = {}
         self._scores = (self.matches & self.is_there).sum(axis=0)
         size = np.where(self.is_change, 100, np.abs(self.exact))
+        self._leeway = np.fmin(_FEW_DIGITS * self.units, _SMALL * size)
         self._is_close = np.abs(self.numbers - self.exact) <= COARSE * size
 
     def is_open(self) -> Mask:
@@ -91,6 +94,7 @@ class _Tally:
             (_recipes.of_policies(paper, solved), True),
             (_recipes.of_proportions(paper, values, self.right), False),
             (_recipes.of_results(values, units), False),
+            (_recipes.of_single_decisions(paper, solved), True),
             (_recipes.of_defined_names(paper, solved), True),
             (_recipes.of_printed_policies(paper, solved, policies, self.right), True),
             (_recipes.of_proportions(paper, values, self.right), False),
@@ -120,6 +124,10 @@ class _Tally:
             hits = _digits.agree(self.numbers, self.units, values, cut=True, noise=noise)
             hits[..., self.paper.printed.columns.isin(self.paper.wholes)] = False
             counts = hits.sum(axis=1)
+            # A way that comes near to nearly all of a column may lack only the rounding of a last step.
+            near = hits | (np.abs(values - self.numbers) <= self._leeway)
+            is_steady = near.sum(axis=1, keepdims=True) >= _NEARLY_ALL * self.is_there.sum(axis=0)
+            self.possible |= (near & is_steady & self._is_close).any(axis=0)
             for column, heading in enumerate(self.paper.columns):
                 way = counts[:, column].argmax()
                 count, given = counts[way, column], hits[way, :, column]
@@ -133,8 +141,11 @@ class _Tally:
                     self.habits[heading] = "worked out from rounded results" if is_change else words
 
 
-def _is_within_reach(row: Paper, best: Best, exact: Array, policy: Decisions) -> Mask:
-    """Whether rounding could move each number of a row that far, by steps that we cannot see."""
+def _is_within_reach(row: Paper, best: Best, exact: Array, policy: Decisions, known: Mask) -> Mask:
+    """Whether rounding could move each number of a row that far, by steps that we cannot see.
+
+    It is `known` to account for some of them already.
+    """
     numbers, units = row.numbers.iloc[0].to_numpy(), row.units.iloc[0].to_numpy()
     is_change = row.printed.columns.isin(row.changes)
     is_whole = row.printed.columns.isin(row.wholes)
@@ -142,7 +153,7 @@ def _is_within_reach(row: Paper, best: Best, exact: Array, policy: Decisions) ->
     own = np.maximum(units * (1 - _digits.TEN_DIGITS), np.fmin(_FEW_DIGITS * units, _SMALL * size))
     own = np.maximum(own, np.where(is_change, _ROUNDED_CHANGE, 0)) + _SEVENTH_DIGIT * size
     gaps = np.abs(numbers - exact)
-    is_near = (gaps <= own) & ~is_whole | np.isnan(numbers)
+    is_near = (gaps <= own) & ~is_whole | known
     if not policy:
         return np.asarray(is_near)
     optimum, printed = (np.array(list(map(x.get, best.point)), float) for x in (best.point, policy))

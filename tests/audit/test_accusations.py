@@ -192,6 +192,17 @@ def test_ordinary_rounding_holds_in_the_ledger_too(printed):
     assert "its loss" not in repr(report)
 
 
+def test_a_rounded_step_that_the_table_does_not_print():
+    cycle, inputs, work = MODELS["production"]
+
+    def keep(name, value):
+        return round(value, {"T": 4, "t1": 3}.get(name, 3))
+
+    rows = pd.DataFrame([{"A": x} | work(keep, **inputs | {"A": x}) for x in (200, 300, 500)])
+    printed = rows.round(4).drop(columns=["t1", "OC"]).to_csv(index=False, float_format="%.4f")
+    assert review(cycle, printed, inputs).verdict != "fails"
+
+
 def test_an_input_that_was_rounded_for_its_label_is_no_accusation():
     row = "row,T,TC\nh = 2.8,{:.5f},{:.3f}".format
     assert review(EOQ, row(length(120, h=2.75), cost(120, h=2.75)), INPUTS).verdict != "fails"
