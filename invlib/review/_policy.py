@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 from scipy.optimize import root
+from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from invlib._inputs import Array
@@ -48,7 +49,21 @@ def policy_columns(paper: Paper) -> list[str]:
         name = paper.columns[heading].as_coeff_Mul()[1]
         return name not in cycle.decide, name not in stage_ends(cycle)
 
-    return [*decisions.values(), *sorted(results, key=rank)][: len(cycle.decide)]
+    chosen, reached = list(decisions.values()), set(decisions)
+    for heading in sorted(results, key=rank):
+        behind = _decisions_behind(cycle, paper.columns[heading])
+        # A result of decisions that are settled already tells nothing more.
+        if len(reached | behind) > len(chosen):
+            chosen.append(heading)
+            reached |= behind
+    return chosen
+
+
+def _decisions_behind(cycle: Cycle, formula: sp.Expr) -> set[sp.Symbol]:
+    if formula.atoms(AppliedUndef):
+        return set(cycle.decide)
+    names = {str(x) for x in formula.free_symbols}
+    return {x for x in cycle.decide if names & {x.name, *cycle._equations.depending_on(x)}}
 
 
 def printed_policy(paper: Paper, best: Solved) -> Decisions:
@@ -85,7 +100,7 @@ def decision_units(paper: Paper, best: Best) -> Array:
 
     One that is not printed is as coarse as the results that stand for it. A whole number is exact.
     """
-    units = paper.units.iloc[0]
+    units = paper.working_units.iloc[0]
     printed = {paper.columns[x]: units[x] for x in policy_columns(paper)}
     clues = [x for x in policy_columns(paper) if paper.columns[x] not in paper.cycle.decide]
     share = max((units[x] / (abs(paper.numbers[x].iloc[0]) or np.inf) for x in clues), default=0)

@@ -19,7 +19,8 @@ from invlib.review._rows import COARSE, Paper, Solved, base_case, has_optimum
 
 # Rounded terms add up to a few last digits, if those are a small share of the number.
 _FEW_DIGITS, _SMALL = 5, 1e-3
-_NEARLY_ALL = 0.75
+# The rounding of a last step moves a number by this many last digits, in nearly all rows.
+_LAST_STEP, _NEARLY_ALL = 1.5, 0.75
 # Seven-digit arithmetic, or the tolerance of a search, is off by this share.
 _SEVENTH_DIGIT = 1e-6
 # A per cent change from results that were rounded first moves by about this much.
@@ -75,7 +76,7 @@ class _Tally:
         self.habits: dict[str, str] = {}
         self._scores = (self.matches & self.is_there).sum(axis=0)
         size = np.where(self.is_change, 100, np.abs(self.exact))
-        self._leeway = np.fmin(_FEW_DIGITS * self.units, _SMALL * size)
+        self._leeway = np.fmin(_LAST_STEP * self.units, _SMALL * size)
         self._is_close = np.abs(self.numbers - self.exact) <= COARSE * size
 
     def is_open(self) -> Mask:
@@ -146,7 +147,7 @@ def _is_within_reach(row: Paper, best: Best, exact: Array, policy: Decisions, kn
 
     It is `known` to account for some of them already.
     """
-    numbers, units = row.numbers.iloc[0].to_numpy(), row.units.iloc[0].to_numpy()
+    numbers, units = row.numbers.iloc[0].to_numpy(), row.working_units.iloc[0].to_numpy()
     is_change = row.printed.columns.isin(row.changes)
     is_whole = row.printed.columns.isin(row.wholes)
     size = np.where(is_change, 100 + exact, np.abs(exact))

@@ -47,6 +47,17 @@ class Paper:
         """The size of each number's last digit."""
         return self.printed.map(lambda cell: _digits.last_digit(cell or "0")).astype(float)
 
+    @cached_property
+    def working_units(self) -> pd.DataFrame:
+        """Like `units`, but a column in days may have been rounded while it was still in years."""
+        units = self.units.copy()
+        for heading, formula in self.columns.items():
+            factor, name = formula.as_coeff_Mul()
+            if factor != 1 and name.is_Symbol and heading not in self.changes:
+                scale = abs(float(factor))
+                units[heading] = scale * 10 ** np.ceil(np.log10(units[heading] / scale) - 1e-9)
+        return units
+
     @property
     def changes(self) -> list[str]:
         """The columns of per cent changes from the base case."""

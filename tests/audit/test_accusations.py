@@ -203,6 +203,13 @@ def test_a_rounded_step_that_the_table_does_not_print():
     assert review(cycle, printed, inputs).verdict != "fails"
 
 
+def test_times_that_were_rounded_before_they_were_put_into_days():
+    cycle, _, _ = MODELS["backorders"]
+    printed = "row,t1 (days),S,Q,TC\nA -10%,161.3,353.600,442.400,813.881\n"
+    printed += "h -40%,229.2,502.400,577.600,692.821\ns -25%,165.0,361.600,481.600,830.664"
+    assert review(cycle, printed, {"A": 250, "D": 800, "h": 2.3, "s": 9.2}).verdict != "fails"
+
+
 def test_an_input_that_was_rounded_for_its_label_is_no_accusation():
     row = "row,T,TC\nh = 2.8,{:.5f},{:.3f}".format
     assert review(EOQ, row(length(120, h=2.75), cost(120, h=2.75)), INPUTS).verdict != "fails"
