@@ -19,8 +19,8 @@ from invlib.review._rows import COARSE, Paper, Solved, base_case, has_optimum
 
 # Rounded terms add up to a few last digits, if those are a small share of the number.
 _FEW_DIGITS, _SMALL = 5, 1e-3
-# The rounding of a last step moves a number by this many last digits, in nearly all rows.
-_LAST_STEP, _NEARLY_ALL = 1.5, 0.75
+# A way of rounding comes near if it misses by this many last digits and this share of the gap.
+_LAST_STEP, _LEFT_OVER, _NEARLY_ALL = 1.5, 0.01, 0.75
 # Seven-digit arithmetic, or the tolerance of a search, is off by this share.
 _SEVENTH_DIGIT = 1e-6
 # A per cent change from results that were rounded first moves by about this much.
@@ -76,8 +76,9 @@ class _Tally:
         self.habits: dict[str, str] = {}
         self._scores = (self.matches & self.is_there).sum(axis=0)
         size = np.where(self.is_change, 100, np.abs(self.exact))
-        self._leeway = np.fmin(_LAST_STEP * self.units, _SMALL * size)
-        self._is_close = np.abs(self.numbers - self.exact) <= COARSE * size
+        gaps = np.abs(self.numbers - self.exact)
+        self._leeway = np.fmin(_LAST_STEP * self.units + _LEFT_OVER * gaps, _SMALL * size)
+        self._is_close = gaps <= COARSE * size
 
     def is_open(self) -> Mask:
         return np.asarray(self.is_there & ~self.right)

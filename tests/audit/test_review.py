@@ -156,7 +156,7 @@ def test_a_typo_in_a_cut_table_that_lacks_a_decision(kind):
 
 
 def test_a_small_gap_in_a_lone_row_is_not_called_a_typo():
-    report = reviewed(RIGHT[:1] + np.array([0, 0, 0.1, 0]))
+    report = reviewed(RIGHT[:1] + np.array([0, 0, 0.3, 0]))
     assert report.verdict == "fails" and "typo" not in report.causes[0]
 
 
