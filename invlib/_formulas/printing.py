@@ -89,10 +89,13 @@ class _Latex(LatexPrinter):
     def _print_Derivative(self, expr: sp.Derivative) -> str:
         if not _is_of_a_name(expr):
             return str(LatexPrinter._print_Derivative(self, expr))
-        d = "d" if len(expr.expr.args) == 1 else r"\partial "
+        # A level such as I(0) keeps its time, unless the derivative is in that time.
+        is_in_arguments = {*expr.variables} <= {*expr.expr.args}
+        name = as_name(expr.expr.name) if is_in_arguments else latex(expr.expr)
+        d = "d" if is_in_arguments and len(expr.expr.args) == 1 else r"\partial "
         below = " ".join(d + latex(x**count) for x, count in expr.variable_count)
         order = "" if expr.derivative_count == 1 else f"^{{{expr.derivative_count}}}"
-        return rf"\frac{{{d}{order}{as_name(expr.expr.name)}}}{{{below}}}"
+        return rf"\frac{{{d}{order}{name}}}{{{below}}}"
 
     def _print_Integral(self, expr: sp.Integral) -> str:
         return str(LatexPrinter._print_Integral(self, expr)).replace(r"\limits", "")

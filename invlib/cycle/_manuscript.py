@@ -17,12 +17,12 @@ from invlib._formulas.typeset import as_matrix, latex
 from invlib.cycle import _manuscript_columns as columns
 from invlib.cycle import _manuscript_equations as equations
 from invlib.cycle import _manuscript_files as files
-from invlib.cycle._drawings import objective_name
 from invlib.cycle._manuscript_equations import Displays, in_a_list, plain
 from invlib.cycle._writing import Line
 from invlib.errors import ConvergenceError, Refusal
 
 if TYPE_CHECKING:
+    from invlib.cycle._cycle import Cycle
     from invlib.cycle._results import Best
 
 _Exhibit = TypeVar("_Exhibit")
@@ -73,7 +73,7 @@ def write(
     if table is None:
         table = best.sensitivity() if best._varied(None) else []
     aim, displays = _aim(best), Displays()
-    exhibits = _Exhibits({objective_name(best.cycle): aim.name}, plain(target.stem))
+    exhibits = _Exhibits(best.cycle, aim, plain(target.stem))
     for caption, frame in _captioned(table, pd.DataFrame, "table"):
         exhibits.add_table(caption, frame)
     for caption, picture in pictures:
@@ -96,25 +96,23 @@ def write(
 class _Exhibits:
     """Tables and figures, each after a sentence that refers to it, under its section."""
 
-    def __init__(self, headings: Mapping[str, str], stem: str) -> None:
+    def __init__(self, cycle: "Cycle", aim: sp.Symbol, stem: str) -> None:
         self.of_the_example: list[str] = []
         self.of_sensitivity: list[str] = []
         self.pictures: dict[str, Figure] = {}
-        self._headings, self._stem, self._labels = headings, stem, set[str]()
+        self._cycle, self._aim, self._stem = cycle, aim, stem
+        self._labels: set[str] = set()
 
     def add_table(self, caption: str, frame: pd.DataFrame) -> None:
         if frame.empty:
             raise Refusal("a table for the manuscript is empty")
         if columns.is_sensitivity(frame):
-            label, table = (
-                self._label("tab:sensitivity"),
-                columns.sensitivity(frame, self._headings),
-            )
-            sentence = "one input changes, and the model is solved again."
-            self.of_sensitivity.append(rf"In each row of Table~\ref{{{label}}} {sentence}")
-            self.of_sensitivity.append(
-                table.as_latex(caption or "Sensitivity of the optimum.", label)
-            )
+            label = self._label("tab:sensitivity")
+            table = columns.sensitivity(frame, self._cycle, self._aim)
+            self.of_sensitivity += [
+                rf"In each row of Table~\ref{{{label}}} one input changes, and we solve again.",
+                table.as_latex(caption or "Sensitivity of the optimum.", label),
+            ]
         else:
             label, table = self._label("tab:results"), columns.results(frame)
             self.of_the_example.append(rf"See Table~\ref{{{label}}}.")
@@ -179,7 +177,7 @@ def _example(best: "Best", aim: sp.Symbol, displays: Displays) -> Iterator[str]:
     if defined := {x: y for x, y in best.items() if x not in (*best.point, aim.name)}:
         sentences.append(f"It gives {listed(defined)}.")
     if best.status != "interior":
-        sentences.append(f"This optimum is not interior: {columns.remark(best.message)}.")
+        sentences.append(f"This optimum is not interior: {columns.remark(best.message, best.cycle)}.")
     if cases := best.cases:
         sentences.append(f"It falls in the case {in_a_list(f'${latex(x)}$' for x in cases)}.")
     with suppress(ConvergenceError):

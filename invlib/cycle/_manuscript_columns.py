@@ -13,17 +13,22 @@ import sympy as sp
 
 from invlib._formulas.lettering import as_name, as_number, as_text
 from invlib._formulas.typeset import latex
+from invlib.cycle._cases import in_words
+from invlib.cycle._drawings import objective_name
 from invlib.cycle._manuscript_tables import Column, Table
 from invlib.sensitivity import CHANGE_IN, with_per_cents
 from invlib.tables import with_symbols
 
 if TYPE_CHECKING:
+    from invlib.cycle._cycle import Cycle
     from invlib.cycle._results import Best
 
 _CHANGE = re.compile(r"(.+) ([-+−][\d.]+(?:e[-+]\d+)?)%")
 _FORMULA = re.compile(r"((?<!\S)[-\w.()*/]+(?: [-+=<>≤≥] [-\w.()*/]+)+|\b[A-Z]\w*\(\w\))")
 _IN_A_MESSAGE = re.compile(r"(?P<name>(?!(?<=[\d.])e[-+])[^\W\d]\w*)|\*\*(?P<power>\d+)|\*\*|[*≤≥]")
 _IN_A_FORMULA = {"**": r"{}^\wedge{}", "*": r"\cdot ", "≤": r"\le ", "≥": r"\ge "}
+# A constraint with more letters than this goes by its number.
+_LONGEST_RULE = 20
 _DIGITS = 5
 # A number that is a smaller share than this of the largest in its column is rounding.
 _NOISE = 1e-12
@@ -71,7 +76,7 @@ def is_sensitivity(frame: pd.DataFrame) -> bool:
     return len(rows) > 1 and rows[0] == "base" and all(map(_CHANGE.fullmatch, rows[1:]))
 
 
-def sensitivity(frame: pd.DataFrame, names: Mapping[str, str]) -> Table:
+def sensitivity(frame: pd.DataFrame, cycle: "Cycle", aim: sp.Symbol) -> Table:
     """The journals' layout: an input and its change, the optimum, and its change in per cent."""
     changes = [found.groups() for x in frame.index if (found := _CHANGE.fullmatch(x))]
     starts = [at for at, (x, _) in enumerate(changes, 1) if at == 1 or x != changes[at - 2][0]]
@@ -85,13 +90,13 @@ def sensitivity(frame: pd.DataFrame, names: Mapping[str, str]) -> Table:
     columns = []
     for heading, values in with_per_cents(frame.drop(columns="note", errors="ignore")).items():
         name = str(heading).removeprefix(CHANGE_IN)
-        shown = _heading(names.get(name, name))
+        shown = _heading(aim if name == objective_name(cycle) else name)
         if name == str(heading):
             columns.append(_column(shown, values)._replace(group="Optimum"))
         else:
             cells = ["", *map(_per_cent, values.iloc[1:])]
             columns.append(Column(shown, cells, True, r"Its change (\%)"))
-    said = [f"{mark} {remark(note)}" for note, mark in notes.items()]
+    said = [f"{mark} {remark(note, cycle)}" for note, mark in notes.items()]
     return Table(labels, columns, starts, said)
 
 
@@ -104,17 +109,20 @@ def results(frame: pd.DataFrame) -> Table:
     return Table(labels, [_column(_heading(name), values) for name, values in frame.items()])
 
 
-def remark(message: str) -> str:
+def remark(message: str, cycle: "Cycle") -> str:
     """A message such as "on the limit t1 = 2*T", with its formulas set as mathematics."""
 
     def drawn(found: re.Match[str]) -> str:
         name, power = found["name"], found["power"]
         return as_name(name) if name else f"{{}}^{{{power}}}" if power else _IN_A_FORMULA[found[0]]
 
+    for at, constraint in enumerate(cycle._equations.constraints, start=1):
+        if len(words := in_words(constraint)) > _LONGEST_RULE:
+            message = message.replace(f"the constraint {words}", f"constraint {at}")
     pieces = re.split(_FORMULA, message)
-    words = (re.sub(r"\S(.*\S)?", lambda x: as_text(with_symbols(x[0])), y) for y in pieces[::2])
+    texts = (re.sub(r"\S(.*\S)?", lambda x: as_text(with_symbols(x[0])), y) for y in pieces[::2])
     formulas = (f"${_IN_A_MESSAGE.sub(drawn, x)}$" for x in pieces[1::2])
-    return "".join(a + b for a, b in zip_longest(words, formulas, fillvalue=""))
+    return "".join(a + b for a, b in zip_longest(texts, formulas, fillvalue=""))
 
 
 def _heading(name: object) -> str:

@@ -70,6 +70,7 @@ def test_a_random_formula_reads_back_as_itself(seed):
             sp.Function("C")(t1, T).diff(T, t1),
             r"\frac{\partial ^{2}C}{\partial T \partial t_{1}}",
         ),
+        (sp.Derivative(sp.Function("I")(0), T), r"\partial I{\left(0\right)}}{\partial T}"),
         (sp.Derivative(a + t, t), r"\frac{\partial}{\partial t} \left(a + t\right)"),
         (sp.Integral(u, (u, 0, T)) ** 2, r"\left(\int_{0}^{T} u\, du\right)^{2}"),
         (sp.Symbol("λ_1") * sp.Symbol("unit_cost"), r"\lambda_{1} \,\text{unit\_cost}"),

@@ -129,8 +129,13 @@ def test_several_tables_and_figures_have_their_captions(best, picture, tmp_path)
         ("the stage of I_1(t) has no length", "the stage of $I_{1}(t)$ has no length"),
     ],
 )
-def test_the_formulas_in_a_remark_are_mathematics(message, latex):
-    assert latex in remark(message)
+def test_the_formulas_in_a_remark_are_mathematics(best, message, latex):
+    assert latex in remark(message, best.cycle)
+
+
+def test_a_long_constraint_goes_by_its_number(tmp_path):
+    cycle = Cycle(minimise=A / T, decide={T: (0, 5)}, subject_to=[over(t * h, 0, T) <= 2])
+    assert "not interior: on constraint 1." in written(cycle.solve({"A": 1, "h": 1}), tmp_path)
 
 
 def test_the_authors_formula_takes_the_place_of_ours(best, tmp_path):
