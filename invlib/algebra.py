@@ -241,7 +241,8 @@ def _by_quadrature(formula: sp.Expr, numbers: Mapping[str, Array]) -> Array:
     flat = {name: np.broadcast_to(x, shape).ravel() for name, x in numbers.items()}
 
     def scope(rule: Rule, chosen: Positions) -> Scope:
-        return Scope({"": chosen.astype(float)} | {name: x[chosen] for name, x in flat.items()}, rule)
+        values = {name: x[chosen] for name, x in flat.items()}
+        return Scope({"": chosen.astype(float), **values}, rule)
 
     with np.errstate(all="ignore"):
         (values,), _, (is_right,) = converged([formula], scope, math.prod(shape))

@@ -177,7 +177,9 @@ def _example(best: "Best", aim: sp.Symbol, displays: Displays) -> Iterator[str]:
     if defined := {x: y for x, y in best.items() if x not in (*best.point, aim.name)}:
         sentences.append(f"It gives {listed(defined)}.")
     if best.status != "interior":
-        sentences.append(f"This optimum is not interior: {columns.remark(best.message, best.cycle)}.")
+        sentences.append(
+            f"This optimum is not interior: {columns.remark(best.message, best.cycle)}."
+        )
     if cases := best.cases:
         sentences.append(f"It falls in the case {in_a_list(f'${latex(x)}$' for x in cases)}.")
     with suppress(ConvergenceError):
