@@ -28,9 +28,6 @@ from invlib.review._rows import Paper
 from invlib.review._substitution import substituted
 from invlib.review._terms import small_inputs
 from invlib.review._truncations import truncation
-from invlib.review._unstated import infer
-
-__all__ = ["Cause", "explain", "infer"]
 
 
 class Cause(NamedTuple):

@@ -203,7 +203,7 @@ class _FormulaTest:
             return False
         times = sp.Tuple(*(x for stage in self.cycle.stages for x in (stage.time, *stage.span)))
         ratio = terms.ours / terms.shared
-        halved = ratio.xreplace({x: x / 2 for x in times.free_symbols})
+        halved = ratio.xreplace({x: x / 2 for x in times.atoms(sp.Symbol)})
         return bool(np.all(np.abs(self.outcome.at(halved / ratio, **self.times)) < 0.9))
 
     def _follows(self, others: Formulas) -> bool:

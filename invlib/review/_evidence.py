@@ -107,7 +107,7 @@ class Comparison:
         if not self.settled.any() or spoiled.sum() > _SPOILED * self.mended.sum():
             return False
         # One column often follows from another, so only the best of them counts.
-        evidence = max(self._evidence(x, is_fitted) for x in np.flatnonzero(self.settled))
+        evidence = max(self._evidence(int(x), is_fitted) for x in np.flatnonzero(self.settled))
         return bool(evidence > np.log(ODDS * tried))
 
     def count(self) -> str:

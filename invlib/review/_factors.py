@@ -27,6 +27,8 @@ _LEFT_OVER = 0.7
 _ROWS_SAMPLED, _REFINEMENTS, _MOST_DIGITS = 7, 3, 7
 # A guess from one row must shrink the gaps of some column this much in the other rows.
 _CARRIES_OVER = 15
+# Over this share of the change, the results move along a straight line to their last digit.
+_STRAIGHT = 5e-4
 
 
 class Scaling(NamedTuple):
@@ -122,7 +124,7 @@ def factor_for_table(scaling: Scaling, guess: float, exact: pd.DataFrame) -> Fit
         slopes = (values - earlier_values) / (factor - earlier)
         if (fit := _rounded_fit(sample, scaling.stated, factor, values, slopes)) is None:
             return None
-        if abs(fit.factor - factor) <= 0.03 * abs(factor - 1):
+        if abs(fit.factor - factor) <= _STRAIGHT * abs(factor - 1):
             break
         earlier, earlier_values = factor, values
         factor, values = fit.factor, solved(scaling.at(fit.factor).on(rows))

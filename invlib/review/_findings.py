@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from invlib.errors import Refusal
-from invlib.review import _causes, _doubts, _gaps, _rounding, _units
+from invlib.review import _doubts, _gaps, _rounding, _units, _unstated
 from invlib.review._doubts import Doubt, Evidence
 from invlib.review._policy import printed_policy, searched_again
 from invlib.review._reading import Columns, bracket, stem
@@ -101,7 +101,7 @@ def _with_every_input(paper: Paper) -> tuple[Paper, str]:
     if not missing:
         return paper, ""
     (name,) = missing
-    value, is_fixed = _causes.infer(paper, name)
+    value, is_fixed = _unstated.infer(paper, name)
     setting = f"{with_symbols(name)} = {value:g}"
     taken = f"We infer {setting} from the table"
     if not is_fixed:

@@ -70,7 +70,9 @@ def formula_slip(paper: Paper, cycle: Cycle, exact: pd.DataFrame) -> Candidate |
 def _column_formulas(paper: Paper, cycle: Cycle, headings: list[str]) -> dict[str, sp.Expr]:
     """Each result that is a formula in the inputs and the other columns, the objective first."""
     written = with_solutions(cycle)
-    printed = {paper.columns[x]: x for x in headings if paper.columns[x].is_Symbol}
+    printed: dict[sp.Basic, str] = {
+        paper.columns[x]: x for x in headings if paper.columns[x].is_Symbol
+    }
     results = [x for x in headings if paper.columns[x] not in cycle.decide]
     formulas = {}
     for heading in sorted(results, key=lambda x: paper.columns[x] != cycle.objective):

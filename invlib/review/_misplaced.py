@@ -52,11 +52,11 @@ def typing_errors(paper: Paper, values: pd.DataFrame) -> list[Candidate]:
     """The typos in columns that are otherwise mostly right. Each must mend its row there."""
     wrong = wrong_cells(paper, values)
     strays = wrong & (wrong.sum(axis=0) <= np.maximum(1, printed_cells(paper).sum(axis=0) / 4))
-    rows = np.flatnonzero(strays.any(axis=1))
+    rows = np.flatnonzero(strays.any(axis=1)).tolist()
 
     def explained(least: float) -> Iterator[list[Candidate]]:
         for row in rows:
-            columns = np.flatnonzero(strays[row])
+            columns = np.flatnonzero(strays[row]).tolist()
             found = [x for at in columns if (x := _typo(paper, values, row, at, least))]
             if len(found) == len(columns):
                 yield found

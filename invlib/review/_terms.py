@@ -50,9 +50,8 @@ def small_inputs(cycle: Cycle, inputs: Mapping[str, float]) -> list[sp.Symbol]:
     # What stands only in a condition, such as the start of decay, is not small.
     values = sp.Tuple(*parts).replace(sp.Piecewise, lambda *pairs: sum(x for x, _ in pairs))
     shapes = sp.Tuple(*(x.exp for x in formulas.atoms(sp.Pow) if not x.base.is_Number))
-    return sorted(
-        (x for x in values.free_symbols - shapes.free_symbols if x.name in inputs), key=str
-    )
+    small = values.atoms(sp.Symbol) - shapes.free_symbols
+    return sorted((x for x in small if x.name in inputs), key=str)
 
 
 def with_solutions(cycle: Cycle) -> Cycle:

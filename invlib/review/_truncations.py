@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -49,16 +50,16 @@ def closed_form(cycle: Cycle, formula: sp.Expr) -> sp.Expr:
     """The formula with its integrals worked. Its terms stay apart, so that a slip can be named."""
     full: sp.Expr = cycle._expanded(formula)
     # Rates with corners give more cases than the finder takes, and take seconds to list.
-    if not any(stage.slope.has(*PIECEWISE) for stage in cycle.stages):
-        full = full.replace(lambda x: isinstance(x, sp.Integral), worked)
-    return full
+    if any(stage.slope.has(*PIECEWISE) for stage in cycle.stages):
+        return full
+    return cast("sp.Expr", full.replace(lambda x: isinstance(x, sp.Integral), worked))
 
 
 def _in_the_levels(cycle: Cycle) -> Iterator[tuple[int, Cycle]]:
     def joined(*factors: sp.Expr) -> object:
         return sp.powsimp(sp.Mul(*factors), combine="exp")
 
-    solutions = {x.level: x.solution.replace(sp.Mul, joined) for x in cycle.stages}
+    solutions = {x.level: cast("sp.Expr", x.solution.replace(sp.Mul, joined)) for x in cycle.stages}
     if any(x.has(sp.exp) for x in solutions.values()):
         for order in _ORDERS:
             yield order, cycle.with_formulas({x: cut(y, order) for x, y in solutions.items()})
@@ -67,7 +68,7 @@ def _in_the_levels(cycle: Cycle) -> Iterator[tuple[int, Cycle]]:
 def _in_the_closed_forms(cycle: Cycle) -> Iterator[tuple[int, Cycle]]:
     exact = with_solutions(cycle)
     names = (x for x, rule in cycle.define.items() if isinstance(rule, sp.Expr))
-    closed = {x: closed_form(exact, x) for x in names}
+    closed: dict[sp.Expr, sp.Expr] = {x: closed_form(exact, x) for x in names}
     objective = closed[cycle.objective]
     if objective.has(sp.exp) and not objective.has(sp.Integral):
         for order in _ORDERS[1:]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import compress, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -167,7 +167,7 @@ def _stands_out(trial: Trial, before: Trial, tried: int, *, exactly: bool) -> bo
     at_stake = ((before.wrong | trial.wrong) & touched).sum()
     # An input can mimic a rescaled term in all the rows that leave the term's own inputs alone.
     enough = (NEARLY_ALL if edit.is_fitted else _MOST) * at_stake
-    rows = set(compress(trial.table.labels, closed.any(axis=0)))
+    rows = {trial.table.labels[at] for at in np.flatnonzero(closed.any(axis=0))}
     fewest_rows = 2 if edit.is_fitted or len(trial.table.labels) > 1 else 1
     if closed.sum() < enough or len(rows) < fewest_rows:
         return False
@@ -184,7 +184,7 @@ def beats_chance(
     evidence = [0.0]
     printed = np.abs([trial.values[x] for x in trial.formulas])
     sizes = np.where(before.has_value, np.abs(before.gaps), printed)
-    if is_fitted and trial.edits[-1].named == (1,):
+    if is_fitted and trial.edits[-1].named == (sp.S.One,):
         # An added constant gives equal gaps, where another cause would follow the numbers.
         sizes = sizes * printed / np.nanmax(printed, axis=1, keepdims=True)
     for gaps, misses, chosen in zip(sizes, trial.misses, closed, strict=True):

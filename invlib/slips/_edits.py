@@ -11,7 +11,12 @@ import sympy as sp
 from invlib import tables
 from invlib._formulas import typeset
 
-_SCALED = {"has the other sign": -1, "is missing": 0, "is doubled": 2, "is halved": sp.S.Half}
+_SCALED: dict[str, int | sp.Rational] = {
+    "has the other sign": -1,
+    "is missing": 0,
+    "is doubled": 2,
+    "is halved": sp.S.Half,
+}
 _MOST_QUOTED = 12
 
 
@@ -125,7 +130,7 @@ def _quoted(node: sp.Basic) -> str:
 
 
 def _walk(
-    node: Any, path: tuple[int, ...], term: sp.Basic, bound: tuple[sp.Symbol, ...]
+    node: Any, path: tuple[int, ...], term: sp.Basic, bound: tuple[sp.Basic, ...]
 ) -> Iterator[Any]:
     """Each part, with the term that holds it and the variables of the integrals around it."""
     if isinstance(node, sp.Expr):
@@ -134,9 +139,9 @@ def _walk(
         if type(node) is sp.Tuple and at == 0:  # The variable of an integral.
             continue
         # In a double integral, the limits of the inner variable are inside the outer one.
-        inside: tuple[sp.Symbol, ...] = ()
+        inside: tuple[sp.Basic, ...] = ()
         if isinstance(node, sp.Integral):
-            inside = tuple(variable for variable, *_ in node.args[at + 1 :])
+            inside = tuple(limit.args[0] for limit in node.args[at + 1 :])
         # SymPy splits a root into its factors' roots, which hides the term under it.
         is_under_root = node.is_Pow and at == 0 and node.exp.is_Rational and node.exp.q > 1
         holds_terms = node.is_Add or node.is_Function or not isinstance(node, sp.Expr)
@@ -144,9 +149,9 @@ def _walk(
         yield from _walk(part, (*path, at), part if begins_term else term, bound + inside)
 
 
-def _changes(old: Any, is_term: bool, symbols: Sequence[sp.Symbol]) -> Iterator[tuple[Any, ...]]:
+def _changes(old: Any, is_term: bool, symbols: Sequence[sp.Basic]) -> Iterator[tuple[Any, ...]]:
     if is_term:
-        yield from ((_raw(sp.Mul, sp.S(by), old), words) for words, by in _SCALED.items())
+        yield from ((_raw(sp.Mul, sp.Rational(by), old), words) for words, by in _SCALED.items())
     factors = old.args if old.is_Mul else ()
     for at, factor in enumerate(factors):
         others = factors[:at] + factors[at + 1 :]
@@ -169,7 +174,8 @@ def _changes(old: Any, is_term: bool, symbols: Sequence[sp.Symbol]) -> Iterator[
 
 def _raw(kind: type[sp.Basic], *parts: sp.Basic) -> sp.Basic:
     """A node that SymPy has not simplified: quick to make, and its paths do not move."""
-    return sp.Basic.__new__(kind, *parts)
+    node: sp.Basic = sp.Basic.__new__(kind, *parts)
+    return node
 
 
 def _replaced(
@@ -199,7 +205,7 @@ def _brief(node: sp.Basic) -> sp.Basic:
     def is_long(part: sp.Basic) -> bool:
         return bool(part.is_Add and sp.count_ops(part) > _MOST_QUOTED)
 
-    def shortened(part: sp.Add) -> sp.Expr:
+    def shortened(part: sp.Add) -> object:
         return min(part.as_ordered_terms(), key=sp.count_ops) + sp.Symbol("…")
 
     return finished(node).replace(is_long, shortened)
@@ -209,8 +215,8 @@ def as_words(expression: sp.Basic) -> str:
     """Such as πR(T − t₁)²/2."""
     # The printer sorts by name, and the tilde puts times after their coefficients.
     late = {x: sp.Symbol(f"~{x}") for x in expression.free_symbols if typeset.is_time(x)}
-    text = typeset.Python().doprint(expression.xreplace(late)).replace("~", "")
-    text = tables.with_symbols(text).replace("-", "−")
+    text = typeset.Python().doprint(expression.xreplace(late))  # type: ignore[no-untyped-call]
+    text = tables.with_symbols(text.replace("~", "")).replace("-", "−")
     raised = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
     text = re.sub(r"\*\*(\d+)\b(?!\.)", lambda power: power[1].translate(raised), text)
     has_words = re.search(r"[A-Za-z]\w*[A-Za-z]|\*\*", text)

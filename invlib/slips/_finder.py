@@ -118,7 +118,7 @@ def _checked(
         check_nesting(formula)
         renamed = {}
         for symbol in sorted(formula.free_symbols, key=str):
-            known = find_name(symbol.name, [*columns, *inputs])
+            known = find_name(str(symbol), [*columns, *inputs])
             if known in (None, key):
                 raise ValueError(
                     f"the formula for {typed} uses {symbol}, which is not an input "

@@ -123,7 +123,7 @@ def _matching(trial: Trial, at: int) -> Iterator[_Variant]:
     variants = list(_variants(trial, at))
     for start in range(0, len(variants), _BATCH):
         batch = variants[start : start + _BATCH]
-        yield from compress(batch, ~_as_rows(trial, batch).wrong.any(axis=0))
+        yield from compress(batch, np.ravel(~_as_rows(trial, batch).wrong.any(axis=0)))
 
 
 def _variants(trial: Trial, at: int) -> Iterator[_Variant]:

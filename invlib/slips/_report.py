@@ -166,7 +166,7 @@ def _doubt(trial: Trial, shape: Turning) -> str:
 def _hidden(trial: Trial) -> Mask:
     """The numbers that match only because the policy is coarse."""
     own = [2 * trial.table.halves[x] + _LARGE * np.abs(trial.values[x]) for x in trial.formulas]
-    return trial.matched & (np.abs(trial.gaps) > own)
+    return np.asarray(trial.matched & (np.abs(trial.gaps) > own))
 
 
 def _far_off(trial: Trial) -> Mask:
@@ -175,7 +175,7 @@ def _far_off(trial: Trial) -> Mask:
         return trial.wrong
     sizes = np.where(trial.present, trial.misses, np.inf)
     typical = [np.median(x[x < np.inf]) if (x < np.inf).any() else np.inf for x in sizes]
-    return trial.wrong & (sizes > _FAR * np.array(typical)[:, None])
+    return np.asarray(trial.wrong & (sizes > _FAR * np.array(typical)[:, None]))
 
 
 def _named(trial: Trial, numbers: Mask) -> str:

@@ -43,7 +43,7 @@ class Screen:
         self.lines = {key: line for line, key in enumerate(start.formulas)}
         self.effects: list[_Effect] = []
         self.tried = len(start.inputs)
-        known, few = dict[object, object](), self.few
+        known, few = Scope({}).known, self.few
         for key, line in self.lines.items():
             if not start.wrong[line].any():
                 continue
@@ -140,7 +140,7 @@ class Screen:
             given = [x for x in moving if x.name in start.inputs]
             per_cycle = [1 / x for x in moving if x.name in start.policy[key]]
             for part in sp.S.One, *moving, *per_cycle, *(a * b for a, b in combinations(given, 2)):
-                yield partial(added, key, formula, part), scope.value(part)
+                yield partial(added, key, formula, part), np.asarray(scope.value(part))
 
 
 def _implied(trial: Trial, line: int, effect: Array) -> float:
