@@ -12,6 +12,9 @@ from sphinx.errors import ConfigError
 # Sphinx lets a longer table run over several pages.
 ROWS_ON_A_PAGE = 30
 UNBROKEN = r"\par\medskip\noindent\begin{minipage}{\linewidth}", r"\end{minipage}\par\medskip"
+# With more columns than this, the usual gaps between them would cut off digits.
+ROOMY_COLUMNS = 8
+NARROW_GAPS = r"\setlength{\tabcolsep}{3.5pt}\setlength{\tymin}{36pt}"
 
 
 def anchor(heading: str) -> str:
@@ -86,7 +89,7 @@ def print_folds(app: Sphinx, tree: nodes.document) -> None:
         elif "hide-input" in tags or ("hide-cell" in tags and "solution" not in prompt):
             cell.children = [c for c in cell.children if "cell_input" not in c["classes"]]
             if cell.children and "hide-cell" in tags and "same-fold" not in tags:
-                cell.insert(0, fold_title(prompt))
+                cell[:0] = [fold_title(prompt), nodes.raw("", r"\nopagebreak", format="latex")]
 
 
 def fold_title(prompt: str) -> nodes.paragraph:
@@ -122,6 +125,8 @@ def keep_captions(app: Sphinx, tree: nodes.document, page: str) -> None:
         fits = len(list(part.findall(nodes.row))) <= ROWS_ON_A_PAGE
         if fits and "cell_output" in siblings["classes"] and len(pair) == 2:
             opening, closing = (nodes.raw("", text, format="latex") for text in UNBROKEN)
+            if len(list(part.findall(nodes.colspec))) > ROOMY_COLUMNS:
+                pair.insert(0, nodes.raw("", NARROW_GAPS, format="latex"))
             siblings[first : first + 2] = [opening, *pair, closing]
 
 
