@@ -178,3 +178,12 @@ def test_two_broad_minima_at_any_scale(seed):
     assert Cycle(minimise=cost, decide={a: POSITIVE, b: POSITIVE}).solve().value == pytest.approx(
         min(wells)
     )
+
+
+@pytest.mark.parametrize("room", [1e-1, 1e-3, 1e-5, 3e-6])
+def test_the_shadow_price_of_a_constraint_that_leaves_almost_no_room(room):
+    # The least T with T + 1/T ≤ W is (W − √(W² − 4))/2, and the price is its slope in W.
+    cycle = Cycle(minimise=T, decide={T: (0, 5)}, subject_to=[T + 1 / T <= W])
+    cap = 2 + room
+    (price,) = cycle.solve({"W": cap}).shadow_prices
+    assert price == pytest.approx((cap / np.sqrt(cap**2 - 4) - 1) / 2, rel=3e-5)
