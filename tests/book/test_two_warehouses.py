@@ -9,17 +9,12 @@ import stepping
 from editing import check_equations, function_on_the_page, is_stepping_optimum, run_part_one
 from quick_runs import run_quickly
 
-# The further cases only solve the cycle again. The paper's case, and a limit, still run every cell.
+# The further cases only solve the cycle again. A test runs those that it needs.
+OTHER_SIZES = ["# Solve the model for four sizes", "# Say if it would pay to rent everything"]
 FAST_DECAY = "# Solve a shop with cheap goods"
-FURTHER_CASES = [
-    "# Solve the model for four sizes",
-    "# Say if it would pay to rent everything",
-    FAST_DECAY,
-    "# The profit around the optimum",
-    "# Draw the three ways",
-]
+FIGURES = ["# The profit around the optimum", "# Draw the three ways"]
+FURTHER_CASES = [*OTHER_SIZES, FAST_DECAY, *FIGURES]
 run = partial(run_quickly, "two_warehouses", FURTHER_CASES)
-run_in_full = partial(run_part_one, "two_warehouses")
 EQUATIONS = 17
 OUT_OF_ORDER = "leaves the paper's order of times"
 
@@ -100,7 +95,7 @@ def loss_by_steps(opening, T, *, demand, decay, holding, staying, W=136, fee=0, 
 
 @cache
 def in_full():
-    return run_in_full()
+    return run_part_one("two_warehouses")
 
 
 def is_right(part_one, **rates):
@@ -192,7 +187,7 @@ def test_the_folded_solutions(unedited):
 
 
 def test_both_policies_keep_to_the_longest_cycle():
-    part_one = run_in_full(longest_cycle=0.1)
+    part_one = run_quickly("two_warehouses", [*OTHER_SIZES, FAST_DECAY], longest_cycle=0.1)
     best = part_one.variables["best"]
     assert part_one.variables["series_best"]["T"] == best["T"] == 0.1
     assert part_one.variables["series_policy"].value <= best.value
@@ -208,7 +203,7 @@ def test_a_policy_out_of_the_papers_order_is_still_exact_and_says_so():
 
 
 def test_the_two_stores_say_when_their_rule_costs_money_and_hold_in_any_order():
-    names, page, _ = run_quickly("two_warehouses", [FAST_DECAY], theta=0.9)
+    names, page, _ = run_quickly("two_warehouses", [FAST_DECAY, *FIGURES], theta=0.9)
     assert "Renting everything earns 9.61 more" in page
     loss = partial(loss_by_steps, **PAPER | {"decay": lambda t, T: 18 * staged(t, T)})
     # Part empty, empty before μ₂, empty before μ₁, and still renting after μ₁.
