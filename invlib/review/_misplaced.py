@@ -26,11 +26,12 @@ _CLEAR, _CLEAR_AMONG_STRAYS = 80, 800
 
 
 def moved_columns(paper: Paper, values: pd.DataFrame) -> Candidate | None:
-    """Two columns that are swapped, or a column that stands a row too high or too low."""
+    """Two swapped columns or rows, or a column that stands a row too high or too low."""
     wrong = wrong_cells(paper, values)
     # A fault in another column would hide where the run of moved rows begins and ends.
     runs = dict.fromkeys(tuple(np.flatnonzero(x)) for x in (wrong.any(axis=1), *wrong.T) if x.any())
     tables = [x for rows in runs for x in moves(paper.printed, np.array(rows))]
+    tables += _swapped_rows(paper, np.flatnonzero(wrong.any(axis=1)).tolist())
     gaps = ((paper.numbers - values).abs() / paper.units).fillna(1).to_numpy()
     found = []
     for words, table in tables:
@@ -46,6 +47,14 @@ def moved_columns(paper: Paper, values: pd.DataFrame) -> Candidate | None:
         if not left.any() or (is_most and confirmed.sum() > 1 and not is_lucky):
             found.append(Candidate(f"{words[0].upper()}{words[1:]}.", mended))
     return max(found, key=lambda x: x.mended.sum(), default=None)
+
+
+def _swapped_rows(paper: Paper, rows: list[int]) -> Iterator[tuple[str, pd.DataFrame]]:
+    if len(rows) == 2:
+        table = paper.printed.copy()
+        table.iloc[rows] = paper.printed.iloc[rows[::-1]].to_numpy()
+        first, second = (with_symbols(table.index[at][-1]) for at in rows)
+        yield f"the rows “{first}” and “{second}” are swapped", table
 
 
 def typing_errors(paper: Paper, values: pd.DataFrame) -> list[Candidate]:

@@ -126,7 +126,7 @@ class _Tally:
             hits = _digits.agree(self.numbers, self.units, values, cut=True, noise=noise)
             hits[..., self.paper.printed.columns.isin(self.paper.wholes)] = False
             counts = hits.sum(axis=1)
-            # A way that comes near to nearly all of a column may lack only the rounding of a last step.
+            # A way that comes near to a column may lack only the rounding of a last step.
             near = hits | (np.abs(values - self.numbers) <= self._leeway)
             is_steady = near.sum(axis=1, keepdims=True) >= _NEARLY_ALL * self.is_there.sum(axis=0)
             self.possible |= (near & is_steady & self._is_close).any(axis=0)

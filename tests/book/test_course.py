@@ -1,6 +1,5 @@
 """What the course rests on: the tutorial's stock equation and series, and the made-up paper."""
 
-import re
 from contextlib import chdir
 from types import SimpleNamespace
 
@@ -191,4 +190,4 @@ def test_a_review_finds_both_slips(course):
     assert course.report.verdict == "fails"
     text = course.report._repr_markdown_()
     assert "formula for SC does not follow" in text
-    assert re.search(r"“h \+20%” has the numbers of “h [-−]20%”", text)
+    assert "The rows “h +20%” and “h −20%” are swapped" in text
