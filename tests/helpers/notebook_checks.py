@@ -18,7 +18,16 @@ from editing import PAPERS
 
 ACCEPT = "If the change is intended, run `make accept`."
 # Any other tag might tell nbval, nbclient or the book to pass a cell over.
-TAGS = {"try-it", "assumptions", "statement", "same-fold", "hide-input", "hide-cell", "hide-output"}
+TAGS = {
+    "try-it",
+    "assumptions",
+    "statement",
+    "same-fold",
+    "web-only",
+    "hide-input",
+    "hide-cell",
+    "hide-output",
+}
 TESTS = Path(__file__).parent
 KERNEL_SETTINGS = {
     "PYTHONSTARTUP": str(TESTS / "record_figures.py"),
