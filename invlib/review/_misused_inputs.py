@@ -23,6 +23,7 @@ from invlib.review._evidence import (
     solved,
     solved_unless_far,
     typical_gap,
+    wrong_cells,
 )
 from invlib.review._factors import (
     SIMPLE_FACTORS,
@@ -43,6 +44,8 @@ _SIMPLE_WORDS = "is doubled", "is halved", "is neglected", "has the other sign"
 _WAYS = 4
 # A fitted number must be tested on this many different rows.
 _FEWEST_ROWS = 3
+# A value with more digits than this is unlike an input, so it may leave no stray number.
+_ROUND = 3
 # A value that gives no digits must still shrink the gaps in this many columns, by the first factor,
 # and in one column by the second. That must hold in the rows of this many inputs.
 _FEWEST_COLUMNS, _SHRINKS, _PINS, _FEWEST_VARIED = 3, 4, 30, 3
@@ -177,6 +180,8 @@ def _stands(guess: _Guess, tried: int) -> bool:
     paper = found.paper
     if not found.stands(tried, is_fitted=is_fitted):
         return False
+    if guess.fit and guess.digits > _ROUND and found.is_wrong[:, found.settled].any():
+        return False
     # Many inputs move one column alike. The true one brings the other columns nearer too.
     others = set(paper.printed.columns[~found.settled])
     if any(x < 2 for name, x in found.typical_shrinkage().items() if name in others):
@@ -231,7 +236,8 @@ def _plain_factor(found: Comparison, exact: pd.DataFrame) -> Iterator[str]:
     headings = list(found.paper.printed.columns[found.settled])
     ratios = (found.values / exact)[headings].to_numpy()[found.present[:, found.settled]]
     ratio = float(np.median(ratios))
-    if (np.abs(ratios - ratio) <= 1e-5 * abs(ratio)).all():
+    misses = wrong_cells(found.paper, ratio * exact)[:, found.settled].sum()
+    if misses <= found.is_wrong[:, found.settled].sum() + ratios.size / 10:
         yield f"every number in {listed(headings)} is multiplied by {_text(float(f'{ratio:.4g}'))}"
 
 
