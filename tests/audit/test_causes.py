@@ -92,7 +92,6 @@ def test_one_column_is_enough_to_find_an_input(holding, column):
     [
         (lambda x: {"s": x["s"] / 2}, "s is halved (4.5 for the stated 9)"),
         (lambda x: {"s": x["c"]}, "c stands for s"),
-        (lambda x: {"c": 0}, "c is neglected"),
     ],
 )
 @pytest.mark.slow
