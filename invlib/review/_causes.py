@@ -23,7 +23,7 @@ from invlib.review._evidence import (
 )
 from invlib.review._formula_slips import formula_slip
 from invlib.review._misplaced import moved_columns, typing_errors
-from invlib.review._misused_inputs import Variant, misused_input
+from invlib.review._misused_inputs import ModelVariant, misused_input
 from invlib.review._rows import Paper
 from invlib.review._substitution import substituted
 from invlib.review._terms import small_inputs
@@ -81,12 +81,12 @@ def _candidates(
         yield Candidate(words, mended)
     yield truncation(paper, exact)
     yield formula_slip(paper, own or paper.cycle, exact)
-    variants = [Variant(paper)]
+    variants = [ModelVariant(paper)]
     if own:
-        variants.insert(0, Variant(replace(paper, cycle=own), ", in the paper's own formulas"))
+        variants.insert(0, ModelVariant(replace(paper, cycle=own), ", in the paper's own formulas"))
     if neglecting := _without_small_inputs(paper):
         plain, words = neglecting
-        variants.append(Variant(plain, f", and {words}"))
+        variants.append(ModelVariant(plain, f", and {words}"))
         if (alone := solved_unless_far(plain, exact)) and alone.stands(tried=1):
             proof = f"Solved again with that change, the model gives {alone.count()}."
             yield Candidate(f"Likely slip: {words}. {proof}", alone.mended, alone.values)

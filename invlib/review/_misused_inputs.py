@@ -51,7 +51,7 @@ _ROUND = 3
 _FEWEST_COLUMNS, _SHRINKS, _PINS, _FEWEST_VARIED = 3, 4, 30, 3
 
 
-class Variant(NamedTuple):
+class ModelVariant(NamedTuple):
     """A `paper` whose cycle may have made the table, and the `words` that end a sentence on it."""
 
     paper: Paper
@@ -68,7 +68,7 @@ class _Guess(NamedTuple):
     fit: Fit | None = None
 
 
-def misused_input(variants: list[Variant], exact: pd.DataFrame) -> Candidate | None:
+def misused_input(variants: list[ModelVariant], exact: pd.DataFrame) -> Candidate | None:
     """The input that gives some columns to their digits, or else that removes most of each gap."""
     paper = variants[0].paper
     if len({tuple(paper.case(row).values()) for row in paper.printed.index}) < _FEWEST_ROWS:
@@ -92,7 +92,7 @@ def misused_input(variants: list[Variant], exact: pd.DataFrame) -> Candidate | N
 
 
 def _guesses(
-    variant: Variant, exact: pd.DataFrame, names: list[str], may_be_rough: bool
+    variant: ModelVariant, exact: pd.DataFrame, names: list[str], may_be_rough: bool
 ) -> Iterator[_Guess]:
     paper, at = variant.paper, typical_row(variant.paper, exact)
     unscaled = solved(paper.on([at]))

@@ -31,7 +31,7 @@ class Slip:
     matched: int
 
 
-class _Found(list[Slip]):
+class _SlipList(list[Slip]):
     """A list that displays its report."""
 
     def __init__(self, slips: Iterable[Slip] = (), paragraphs: Sequence[str] = ("",)) -> None:
@@ -44,13 +44,17 @@ class _Found(list[Slip]):
     _repr_markdown_ = __repr__
 
 
+# Released pickles know the class by this name.
+_Found = _SlipList
+
+
 def find(
     formulas: Mapping[str, sp.Expr],
     printed: pd.DataFrame,
     inputs: Mapping[str, float],
     *,
     maximise: bool | None = None,
-) -> _Found:
+) -> _SlipList:
     """Put each row's printed policy into the `formulas`, and ask what small change gives the table.
 
     The list has the likeliest slip, and then any that the table cannot tell from it. It is empty if
@@ -76,4 +80,4 @@ def find(
         raise TypeError(f"maximise must be True, False or None, not {maximise!r}")
     found = examine(formulas, printed, inputs, maximise)
     slips = (Slip(x.words, x.formulas, x.inputs, int(x.matched.sum())) for x in found.changes)
-    return _Found(slips, found.paragraphs)
+    return _SlipList(slips, found.paragraphs)
