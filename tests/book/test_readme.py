@@ -62,4 +62,5 @@ def test_the_api_page_lists_every_public_name():
     listed = set((ROOT / "book/api.md").read_text(encoding="utf-8").replace("`", "").split())
     modules = {"decay", "demand", "phases", "rates", "shortage"}
     repeats = {"decay.Constant", "decay.Piecewise", "demand.Constant", "demand.Linear"}
+    repeats |= {"Cycle", "Stage"}
     assert names - listed == modules | repeats
