@@ -88,10 +88,10 @@ def is_right(part_one, **rates):
 
 def check_all_equations(part_one):
     """Eq. (5) leaves out growth, which costs it about 10%. The other series are closer."""
-    assert check_equations(part_one, conditions={"i", "ii"}, roughly=0.13) >= 7
+    assert check_equations(part_one, conditions={"iii", "iv"}, roughly=0.13) >= 7
     others = [x for x in part_one.equations if x[1] != "5"]
     return 1 + check_equations(
-        part_one._replace(equations=others), conditions={"i", "ii"}, roughly=0.025
+        part_one._replace(equations=others), conditions={"iii", "iv"}, roughly=0.025
     )
 
 
@@ -129,14 +129,14 @@ def test_decay_that_is_edited_in_the_stage_counts_as_spoilage():
 def test_the_valley_holds_the_order_cost_and_its_shores_are_the_policy(page):
     def right_bank(age):
         held = stepping.quad(lambda t: np.exp(0.05 * (age**2 - t**2)), 0, age)[0]
-        return np.exp(0.9 * age) * (held + 2 * np.expm1(0.05 * age**2))
+        return 1000 * np.exp(0.9 * age) * (held + 2 * np.expm1(0.05 * age**2))
 
     line, stocked, short = page["water_line"], page["stocked"], page["short"]
-    assert page["right_bank"] == pytest.approx([*map(right_bank, page["ages"])], abs=1e-4)
-    assert page["left_bank"] == pytest.approx(3.5 * page["waits"], abs=1e-4)
-    assert [right_bank(stocked), 3.5 * short] == pytest.approx([line, line], rel=1e-6)
+    assert page["right_bank"] == pytest.approx([*map(right_bank, page["ages"])], abs=0.1)
+    assert page["left_bank"] == pytest.approx(3500 * page["waits"], abs=0.1)
+    assert [right_bank(stocked), 3500 * short] == pytest.approx([line, line], rel=1e-6)
     water = stepping.quad(lambda age: line - right_bank(age), 0, stocked)[0] + line * short / 2
-    assert water == pytest.approx(20 / 1000, rel=1e-6)
+    assert water == pytest.approx(20, rel=1e-6)
 
 
 def series_policy(A=20, C_d=2, alpha=0.9, theta=0.1):

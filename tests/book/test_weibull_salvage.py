@@ -117,6 +117,22 @@ def test_the_valley_holds_the_order_cost_up_to_the_least_cost(unedited):
     assert trapezoid(unedited["water"] - floor, times) == pytest.approx(50, rel=1e-3)
 
 
+@pytest.mark.parametrize("changes", [{}, {"R": 20, "alpha": 0.5}])
+def test_the_last_sale_and_the_longest_wait_cost_the_average(unedited, changes):
+    case = unedited["inputs"] | changes
+    best = unedited["cycle"].solve(case)
+
+    def survival(age):
+        return np.exp(-case["alpha"] * age**1.5)
+
+    def cost_of_sale(age):
+        held = stepping.quad(lambda t: (2 + 1.5 * t) * survival(t) / survival(age), 0, age)[0]
+        return held + 9 * (1 / survival(age) - 1)
+
+    last_costs = [cost_of_sale(best["t1"]), 50 * (best["T"] - best["t1"])]
+    assert last_costs == pytest.approx([best.value / case["R"]] * 2, rel=1e-5)
+
+
 def test_the_small_shop(unedited):
     def cost(t1, T, alpha=0.5):
         rates = {"demand": lambda t, T, stock: 20, "decay": lambda t: 1.5 * alpha * t**0.5}
