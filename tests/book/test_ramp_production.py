@@ -8,7 +8,10 @@ import sympy as sp
 
 import stepping
 from editing import check_equations, edited, is_stepping_optimum, run_part_one, two_parts
+from invlib import Costs, Model, Production
 from invlib.errors import NoOptimumError
+from invlib.rates import Function
+from invlib.shortage import PartialBacklog
 from quick_runs import run_quickly
 
 run = partial(run_quickly, "ramp_production", ["# Solve again for goods that spoil"])
@@ -155,6 +158,38 @@ def test_the_repaired_cycle_restarts_just_in_time_to_clear_its_backlog(row):
     t2, t3, T = map(float, table.split(f"{row} |")[1].split("|")[1:4])
     backlog = stepping.quad(lambda t: ramp(t) * np.exp((t - t3) / 2), t2, t3)[0]
     assert 0.5 * ramp(T) * (T - t3) == pytest.approx(backlog, abs=0.15)
+
+
+def test_the_text_gives_the_cost_of_the_repaired_cycle():
+    table = two_parts(edited("ramp_production"))[1].split("**Table R4.**")[1]
+    row = table.split("same times |")[1].replace(",", "")
+    t1, t2, t3, T, shown = map(float, row.split("|")[:5])
+    v = 64 / 1000**0.5
+    inputs = unedited().variables["inputs"] | {"s": 0, "alpha1": v}
+    stocked = t2 * stepping.production(t1, 0, ramp, PAPER["decay"], PAPER["holding"], **inputs)
+
+    def short(t):
+        share = np.exp((t - t3) / 2)
+        backlog = 2000 * (share - np.exp((t2 - t3) / 2))
+        return (20 * backlog + 6000 * (1 - share)) * np.exp(-0.08 * t)
+
+    def clearing(t):
+        return (1500 * v + 20 * 500 * (T - t)) * np.exp(-0.08 * t)
+
+    present = stocked + stepping.quad(short, t2, t3)[0] + stepping.quad(clearing, t3, T)[0]
+    assert present * 0.08 / -np.expm1(-0.08 * T) == pytest.approx(shown, abs=0.5)
+
+
+def test_the_unit_cost_cancels_from_the_simple_repaired_cycle():
+    best = Model(
+        demand=Function(lambda t: 4000 * np.minimum(t, 0.25), [0.25]),
+        production=Production(multiple=1.5),
+        shortage=PartialBacklog(cost=20, lost_sale_cost=6, impatience=0),
+        costs=Costs(order=500, unit=2, holding=3),
+    ).solve(max_cycle=2)
+    t1, t2, t3 = best.production_time, best.stockout_time, best.restart_time
+    assert t3 - t2 == pytest.approx((best.cycle - t2) / 3)
+    assert 3 * (t2 - t1) == pytest.approx(20 * (t3 - t2), rel=1e-4)
 
 
 def test_both_policies_keep_to_a_limit():
