@@ -186,6 +186,24 @@ def test_the_ends_of_the_valley_average_to_the_water_line():
     assert ends @ [0.9, 0.1] == pytest.approx(5.0244 + best.fun / curve(5.0244), rel=1e-4)
 
 
+def test_the_area_between_the_costs_and_their_level_is_the_order_cost():
+    def k(u):
+        held = stepping.quad(lambda t: np.exp(0.05 * (u**2 - t**2)), 0, u)[0]
+        return np.exp(0.05 * u**2) + 0.7 * held
+
+    T, p = 1.198, 5.024
+    level = p + loss_by_steps(T, p, **PAPER) / curve(p)
+    stocked = stepping.quad(lambda u: level - k(u), 0, 0.9 * T)[0]
+    waited = stepping.quad(lambda w: level - 1 - 1.2 * w, 0, 0.1 * T)[0]
+    assert stocked + waited == pytest.approx(300 / curve(p))
+
+
+def test_the_square_root_is_the_best_cycle_without_decay():
+    loss = partial(loss_by_steps, p=5.024, **PAPER | {"decay": lambda t: 0})
+    by_hand = np.sqrt(2 * 300 / (curve(5.024) * (0.7 * 0.9**2 + 1.2 * 0.1**2)))
+    assert minimize_scalar(loss, bracket=(1.2, 1.4)).x == pytest.approx(by_hand, rel=1e-5)
+
+
 def test_the_results_of_the_exercise_by_hand():
     t, u, t1, theta = sp.symbols("t u t1 theta")
     stock = sp.integrate(1 + theta * (u**2 - t**2) / 2, (u, t, t1))

@@ -182,6 +182,21 @@ def test_the_shaded_areas_add_up_to_the_least_running_cost(unedited):
     assert round(fee, 3) == 0.025
 
 
+def test_the_formula_for_a_sale_from_the_own_store_is_the_curve_that_is_drawn(unedited):
+    T, u = unedited["best"]["T"], 0.25
+
+    def needed(t):
+        steady = max(0.5 * T - max(t, 0.3 * T), 0)
+        return np.exp(0.05 * (steady + (u**2 - max(t, 0.5 * T) ** 2) / 2))
+
+    def keeping(t):
+        return (3 + 0.05 * t + 25 * staged(t, T)) * needed(t)
+
+    stages = (0, 0.3 * T), (0.3 * T, 0.5 * T), (0.5 * T, u)
+    k = unedited["fee"] * needed(0) + sum(stepping.quad(keeping, *span)[0] for span in stages)
+    assert np.interp(u, unedited["due"], unedited["cheapest"]) == pytest.approx(k, rel=1e-3)
+
+
 def test_the_folded_solutions(unedited):
     assert 0 < unedited["still_rented"] < 1 and unedited["fixed_T"] < unedited["best"]["T"]
 
