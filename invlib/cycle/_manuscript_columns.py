@@ -15,7 +15,7 @@ from invlib._formulas.lettering import as_name, as_number, as_text
 from invlib._formulas.typeset import latex
 from invlib.cycle._cases import in_words
 from invlib.cycle._drawings import objective_name
-from invlib.cycle._manuscript_tables import Column, Table
+from invlib.cycle._manuscript_tables import Table, TypesetColumn
 from invlib.sensitivity import CHANGE_IN, with_per_cents
 from invlib.tables import with_symbols
 
@@ -65,8 +65,11 @@ def notation(best: "Best", aim: sp.Symbol, meanings: Mapping[sp.Expr | str, str]
             value = f"${as_number(values[str(symbol)], '.6g')}$" if str(symbol) in values else ""
             rows.append(("" if at else kind, f"${latex(symbol)}$", meaning, value))
     first, second, third, fourth = zip(*rows, strict=True)
-    labels = [Column("", first), Column("Symbol", second, widest=80)]
-    said = [Column("Meaning", third, widest=210), Column("In the example", fourth, True)]
+    labels = [TypesetColumn("", first), TypesetColumn("Symbol", second, widest=80)]
+    said = [
+        TypesetColumn("Meaning", third, widest=210),
+        TypesetColumn("In the example", fourth, True),
+    ]
     return Table([*labels, *said], [], breaks)
 
 
@@ -82,11 +85,14 @@ def sensitivity(frame: pd.DataFrame, cycle: "Cycle", aim: sp.Symbol) -> Table:
     starts = [at for at, (x, _) in enumerate(changes, 1) if at == 1 or x != changes[at - 2][0]]
     inputs = [_heading(x) if at in starts else "" for at, (x, _) in enumerate(changes, 1)]
     steps = [f"${step.replace('−', '-')}$" for _, step in changes]
-    labels = [Column("Input", ["Base", *inputs]), Column(r"Change (\%)", ["", *steps], True)]
+    labels = [
+        TypesetColumn("Input", ["Base", *inputs]),
+        TypesetColumn(r"Change (\%)", ["", *steps], True),
+    ]
     remarks = [x if isinstance(x, str) else "" for x in frame.get("note", [])]
     notes = {x: f"({at})" for at, x in enumerate(dict.fromkeys(filter(None, remarks)), 1)}
     if notes:
-        labels.append(Column("Note", [notes.get(x, "") for x in remarks]))
+        labels.append(TypesetColumn("Note", [notes.get(x, "") for x in remarks]))
     columns = []
     for heading, values in with_per_cents(frame.drop(columns="note", errors="ignore")).items():
         name = str(heading).removeprefix(CHANGE_IN)
@@ -95,7 +101,7 @@ def sensitivity(frame: pd.DataFrame, cycle: "Cycle", aim: sp.Symbol) -> Table:
             columns.append(_column(shown, values)._replace(group="Optimum"))
         else:
             cells = ["", *map(_per_cent, values.iloc[1:])]
-            columns.append(Column(shown, cells, True, r"Its change (\%)"))
+            columns.append(TypesetColumn(shown, cells, True, r"Its change (\%)"))
     said = [f"{mark} {remark(note, cycle)}" for note, mark in notes.items()]
     return Table(labels, columns, starts, said)
 
@@ -138,7 +144,7 @@ def _heading(name: object) -> str:
     return f"${drawn[0]}({drawn[1]})$" if call else f"${drawn[0]}$"
 
 
-def _column(heading: str, cells: Iterable[object]) -> Column:
+def _column(heading: str, cells: Iterable[object]) -> TypesetColumn:
     values = list(cells)
     numbers = [x for x in map(_number, values) if x is not None]
     largest = max((abs(x) for x in numbers if math.isfinite(x)), default=0)
@@ -153,7 +159,7 @@ def _column(heading: str, cells: Iterable[object]) -> Column:
         return "" if math.isnan(number) else f"${as_number(0 if is_noise else number, style)}$"
 
     is_numeric = bool(numbers) and not any(_number(x) is None and _words(x) for x in values)
-    return Column(heading, list(map(cell, values)), is_numeric)
+    return TypesetColumn(heading, list(map(cell, values)), is_numeric)
 
 
 def _number(value: object) -> float | None:

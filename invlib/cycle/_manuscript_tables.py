@@ -14,7 +14,7 @@ _WIDEST_TEXT, _WIDEST_HEADING = 150, 75
 _LINES_ON_A_PAGE = 50
 
 
-class Column(NamedTuple):
+class TypesetColumn(NamedTuple):
     """Its `heading` and `cells` are LaTeX. Neighbours of one `group` have that word above them."""
 
     heading: str
@@ -47,8 +47,8 @@ class Column(NamedTuple):
 class Table(NamedTuple):
     """Its `labels` stand in every part. A little space comes before each row in `breaks`."""
 
-    labels: Sequence[Column]
-    columns: Sequence[Column]
+    labels: Sequence[TypesetColumn]
+    columns: Sequence[TypesetColumn]
     breaks: Sequence[int] = ()
     notes: Sequence[str] = ()
 
@@ -58,9 +58,9 @@ class Table(NamedTuple):
         continued = (self._set(x, r"\caption{Continued.}") for x in others)
         return "\n\n\\addtocounter{table}{-1}\n".join([self._set(first, heading), *continued])
 
-    def _parts(self) -> list[list[Column]]:
+    def _parts(self) -> list[list[TypesetColumn]]:
         """The columns, in as few parts as fit. A group that does not fit begins a new part."""
-        room, parts = _PAGE - _across(self.labels), [list[Column]()]
+        room, parts = _PAGE - _across(self.labels), [list[TypesetColumn]()]
         for name, members in groupby(self.columns, key=lambda x: x.group):
             group = list(members)
             if name and parts[-1] and _across([*parts[-1], *group]) > room:
@@ -71,7 +71,7 @@ class Table(NamedTuple):
                 parts[-1].append(column)
         return [[*self.labels, *part] for part in parts]
 
-    def _set(self, columns: list[Column], caption: str) -> str:
+    def _set(self, columns: list[TypesetColumn], caption: str) -> str:
         formats = "".join(x.format for x in columns)
         head = "\n".join(
             [r"\toprule", *_groups(columns), _row([x.head for x in columns]), r"\midrule"]
@@ -94,7 +94,7 @@ class Table(NamedTuple):
         return "\n".join([*opening, *body, *closing])
 
 
-def _groups(columns: list[Column]) -> Iterator[str]:
+def _groups(columns: list[TypesetColumn]) -> Iterator[str]:
     if not any(x.group for x in columns):
         return
     cells, rules, start = [], [], 1
@@ -112,7 +112,7 @@ def _row(cells: Sequence[str]) -> str:
     return f"{{}}{line}" if line.startswith(("[", "*")) else line
 
 
-def _across(columns: Sequence[Column]) -> float:
+def _across(columns: Sequence[TypesetColumn]) -> float:
     groups = groupby(columns, key=lambda x: x.group)
     return sum(
         max(sum(x.width + _GAP for x in group), _points(name) + _GAP) for name, group in groups

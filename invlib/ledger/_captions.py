@@ -2,20 +2,34 @@
 
 import re
 from collections.abc import Mapping
+from textwrap import shorten
 
 from invlib._numerals import LOOKALIKES, per_cent_of
 from invlib.errors import Refusal
 from invlib.ledger._context import Context
-from invlib.ledger._headings import SCALE
+from invlib.ledger._headings import NOUNS, SCALE
 from invlib.ledger._markup import plain
 from invlib.ledger._numbers import rounds_to
 from invlib.ledger._statements import STATEMENT
 
+# The words with which a caption says what a table shows. Any other may name a special case.
+_NEUTRAL = re.compile(
+    rf"(?:{NOUNS}|table|note|sensitivit(?:y|ie)|analys[ie]s|effect|impact|influence|result|value"
+    r"|optim\w+|best|solution|polic(?:y|ie)|decision|variable|chang\w+|var(?:y|i)\w+|numerical"
+    r"|comput\w+|different|various|several|some|each|all|key|major|model|system|inventory|input"
+    r"|respect|regarding|total|average|ordering|order|holding|shortage|deterioration|decay|cycle"
+    r"|selling|purchas\w+|setup|production|credit|interest|lot|unit|base|bold|source|author|own"
+    r"|calculation|continued|page|next|per|cent|percentage|the|and|for|with|from|our|its|are|to"
+    r"|of|on|in|a|an|is|by|as|at)s?",
+    re.IGNORECASE,
+)
+# A message quotes this many characters of a caption.
+_QUOTED = 80
 _CASE = re.compile(r"\b(?:example|case|model|scenario|problem) (?:\d+(?:\.\d+)*|[IVX]+)\b", re.I)
-# Numbers that name a part of the paper, cite another, or repeat the steps of the table.
+# Numbers that name a part of the paper or its main example, cite another, or repeat a step.
 _HARMLESS = re.compile(
     r"\b(?:tab(?:le)?|fig(?:ure)?|eq(?:uation)?|section|theorem|algorithm)s?\.? *\(?[A-Z]?\d[\d.]*"
-    r"|\[\d[\d, -]*\]|\((?:19|20)\d\d\)|(?:[±+-]|\bby) ?\d+ ?%",
+    r"|\[\d[\d, -]*\]|\((?:19|20)\d\d\)|(?:[±+-]|\bby) ?\d+ ?%|\bexample 1\b(?!\.\d)",
     re.IGNORECASE,
 )
 _CHANGES = re.compile(
@@ -46,12 +60,20 @@ def check_skipped(skipped: Mapping[str, str], header: list[str], context: Contex
                 f"{place} was skipped, but holds {number!r}. If that scales a column or sets an "
                 "input, type it into the heading or the inputs, and then delete it"
             )
-    cases = {x.lower(): x for words in skipped.values() for x in _CASE.findall(words)}
-    if len({x.split()[0] for x in cases}) < len(cases):
-        context.doubt(
-            f"the words around the table speak of {', '.join(cases.values())}, which may have "
-            "different inputs. Paste the rows of one, without those words"
-        )
+        elif _has_unknown_words(words, context):
+            # Most such words are harmless, so they are mentioned only if the table has a gap.
+            context.doubts.append(
+                f"{place.capitalize()} may describe another case than your model and inputs: "
+                f"“{shorten(words, _QUOTED, placeholder=' …')}”. If it does not, delete it."
+            )
+
+
+def _has_unknown_words(words: str, context: Context) -> bool:
+    rest = _HARMLESS.sub("", STATEMENT.sub("", words))
+    return bool(_CASE.search(rest)) or not all(
+        _NEUTRAL.fullmatch(x) or context.is_input(x) or context.is_result(x)
+        for x in re.findall(r"[^\W\d_]{2,}|[<>≤≥→∞]", rest)
+    )
 
 
 def _unexplained_number(words: str, context: Context) -> str | None:

@@ -107,7 +107,7 @@ def named_inputs(
         is_starred = re.search("[*∗]", symbol(header[at], context))
         if is_starred or (follows_a_result and _is_computed(columns[at].values())):
             context.doubt(
-                f"{header[at]} is an input of your model, but looks like a result in the table. "
+                f"the column {header[at]} is an input of your model, but looks like a result. "
                 "If it is one, put it in `decide` or `define`. If not, move its column to the left "
                 "and drop any star"
             )
@@ -205,7 +205,7 @@ def _with_per_cent(name: str, cells: list[str], before: list[str], context: Cont
             f"To confirm it, head them '{bare}{PER_CENT}'"
         )
         return bare + PER_CENT
-    if name not in context.names.results:
+    if "%" not in name or name not in context.names.results:
         context.doubt(
             f"if {name} holds changes from the base case, head it '{bare}{PER_CENT}'. If it holds "
             f"shares, drop the per cent signs and head it '{bare} (10^-2)'"

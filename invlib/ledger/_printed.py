@@ -158,15 +158,24 @@ def _numbers_by_label(
         # Each group of a table may repeat the base case.
         if printed.setdefault(key, numbers) != numbers:
             problems.append(
-                f"line {line}: {', '.join(key)} is listed twice, with different numbers. "
-                "Look for a minus sign or a label that was lost"
+                f"line {line}: {', '.join(x for x in key if x != _labels.NO_SOURCE)} is listed "
+                "twice, with different numbers. Look for a minus sign or a label that was lost"
             )
     if problems:
-        more = len(problems) - _MOST_PROBLEMS
-        raise Refusal("; ".join(problems[:_MOST_PROBLEMS] + [f"and {more} more"] * (more > 0)))
+        raise Refusal(_each_kind_once(problems))
     if skipped:
         context.note(f"skipped {', '.join(skipped)}")
     return printed
+
+
+def _each_kind_once(problems: list[str]) -> str:
+    """The first few problems, passing over any that differs from another only in its cell."""
+    kinds: dict[str, str] = {}
+    for problem in problems:
+        kinds.setdefault(re.sub(r"^line \d+|'[^']*'|\(column .*|: .* twice", "", problem), problem)
+    shown = list(kinds.values())[:_MOST_PROBLEMS]
+    more = len(problems) - len(shown)
+    return "; ".join(shown + [f"and {more} more"] * (more > 0))
 
 
 def _with_points(label: str) -> str:

@@ -75,7 +75,8 @@ def examine(paper: Paper, table: pd.DataFrame, columns: Columns) -> tuple[Findin
     if any(new is not old for new, old in zip(again, optima, strict=True)):
         exact, optima = tabulate(paper, again), again
     rounding = _rounding.examine(paper, exact, optima, policies)
-    doubts = _doubts.find(Evidence(table, columns, factors, paper, exact, rounding.possible))
+    evidence = Evidence(table, columns, factors, paper, exact, optima, rounding.possible)
+    doubts = _doubts.find(evidence)
     inferred = [Doubt(assumption)] if assumption else []
     rows, cells = judge(paper, exact, optima, policies, rounding, doubts + inferred)
     conversions = [

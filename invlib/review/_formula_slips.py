@@ -26,6 +26,7 @@ from invlib.slips._report import in_words
 
 # A change that the finder cannot vouch for must mend this many numbers when it is solved again.
 _GAIN_FOR_A_LEAD = 10
+_NO_SMALL_CHANGE = "No small change to a formula accounts for the gaps."
 _SOLVED = "Solved again with that change, the model gives {}."
 
 
@@ -46,14 +47,17 @@ def formula_slip(paper: Paper, cycle: Cycle, exact: pd.DataFrame) -> Candidate |
     headline = found.paragraphs[0].replace("**", "").replace("\\", "")
     if found.changes:
         change, *others = found.changes
+        alternatives = tuple(x.words for x in others)
         candidate = _at_printed_policies(paper, exact, found, headline)
         if (change.formulas, change.inputs) != (formulas, paper.inputs):
             table = _solved_again(paper, cycle, change, exact)
             is_as_good = table and table.mended.sum() >= 0.9 * candidate.mended.sum()
             if table and is_as_good and table.settled.any():
                 words = f"{headline} {_SOLVED.format(table.count())}"
-                candidate = Candidate(words, table.mended, table.values)
-        return candidate._replace(alternatives=tuple(x.words for x in others))
+                return Candidate(words, table.mended, table.values, alternatives)
+            if objection := _objection(paper, exact, change, candidate):
+                return objection
+        return candidate._replace(alternatives=alternatives)
     # The finder's verdict on such a table is about its policies, which we have judged better.
     if (found.matched_as_stated == found.tested).all():
         return (
@@ -64,7 +68,24 @@ def formula_slip(paper: Paper, cycle: Cycle, exact: pd.DataFrame) -> Candidate |
     if found.lead and table and table.gives_nearly_all and table.mended.sum() >= _GAIN_FOR_A_LEAD:
         words = f"Possible slip: {found.lead.words}. {_SOLVED.format(table.count())}"
         return Candidate(words, table.mended, table.values)
-    return f"The slip finder says: {headline}"
+    return headline if found.lead else _NO_SMALL_CHANGE
+
+
+def _objection(paper: Paper, exact: pd.DataFrame, change: Change, candidate: Candidate) -> str:
+    """Why a change is not named, though it gives some numbers at the printed policies."""
+    factors = []
+    for heading in paper.printed.columns[candidate.mended.any(axis=0)]:
+        ratio = float(paper.numbers[heading].sum() / exact[heading].sum())
+        is_scaled = (paper.numbers - ratio * exact).abs() <= paper.units
+        if len(exact) > 1 and is_scaled[heading].all():
+            factors.append(f"{listed([heading])} is {ratio:.3g} times the right value in every row")
+    if factors and len(factors) == candidate.mended.any(axis=0).sum():
+        return f"{in_words(factors)}, and many slips would give that."
+    is_absurd = any(
+        change.inputs[x] * y < 0 and change.inputs[x] != -y for x, y in paper.inputs.items()
+    )
+    is_most = candidate.mended.sum(axis=0) > wrong_cells(paper, exact).sum(axis=0) / 2
+    return _NO_SMALL_CHANGE if is_absurd or not is_most.any() else ""
 
 
 def _column_formulas(paper: Paper, cycle: Cycle, headings: list[str]) -> dict[str, sp.Expr]:

@@ -7,12 +7,15 @@ import pandas as pd
 
 from invlib.review._rows import Paper
 from invlib.review._verdict import SOUND
+from invlib.slips._report import in_words
 from invlib.tables import format_cell, with_symbols
 
 # From this ratio on, a factor says more than a per cent.
 _MANY_TIMES = 3
 # Gaps that agree to this share of themselves, beyond their rounding, are the same gap.
 _SAME = 0.002
+# An amount is clear if its last digit is at most this share of it.
+_CLEAR = 0.05
 
 
 def shares(paper: Paper, exact: pd.DataFrame) -> pd.DataFrame:
@@ -60,12 +63,13 @@ def largest(paper: Paper, exact: pd.DataFrame, off: pd.DataFrame) -> tuple[float
 
 
 def patterns(paper: Paper, exact: pd.DataFrame, off: pd.DataFrame) -> Iterator[str]:
-    """A sentence for each column that has numbers which are `off`, with the largest gap first."""
+    """A sentence for each pattern of numbers that are `off`, with the largest gap first."""
     off = off & exact.notna()
     gaps, total = shares(paper, exact), len(exact)
     order = (
         sizes(paper, exact).where(off).max().dropna().sort_values(ascending=False, kind="stable")
     )
+    columns: dict[str, list[str]] = {}
     for heading in order.index:
         these = gaps[heading][off[heading]]
         blur = (paper.units[heading] / exact[heading].abs())[off[heading]]
@@ -73,7 +77,9 @@ def patterns(paper: Paper, exact: pd.DataFrame, off: pd.DataFrame) -> Iterator[s
             f"{_size(paper, exact, heading, group)} in {some(len(group), total, is_first=not at)}"
             for at, group in enumerate(_groups(these, blur))
         ]
-        yield f"{with_symbols(heading)} is {', and '.join(clauses)}."
+        columns.setdefault(", and ".join(clauses), []).append(with_symbols(heading))
+    for words, names in columns.items():
+        yield f"{in_words(names)} {'are' if names[1:] else 'is'} {words}."
 
 
 def _groups(gaps: pd.Series, blur: pd.Series) -> list[pd.Series]:
@@ -92,8 +98,15 @@ def _size(paper: Paper, exact: pd.DataFrame, heading: str, gaps: pd.Series) -> s
     numbers, values = (x[heading][gaps.index] for x in (paper.numbers, exact))
     if heading in paper.changes:
         return f"{_span(figure, (numbers - values).abs())} percentage points {side}"
+    misses, digits = (numbers - values).abs(), paper.units[heading][gaps.index]
+    if ((numbers + values).abs() <= digits).all() and (numbers * values < 0).all():
+        return "of the wrong sign"
     if not (numbers * values > 0).all():
-        return f"{_span(figure, (numbers - values).abs())} {side}"
+        return f"{side} by {_span(figure, misses)}"
+    # A fixed sum that was added or left out shows as one amount, and as many per cents.
+    is_fixed = np.ptp(misses) <= digits.max() <= _CLEAR * misses.min()
+    if is_fixed and len(misses) > 2 and " to " in (span := per_cent_span(gaps.abs())):
+        return f"{side} by the same {figure(misses.median())} ({span})"
     factors = np.fmax(numbers / values, values / numbers)
     if factors.max() >= _MANY_TIMES:
         return f"{side} by a factor of {_span(figure, factors)}"

@@ -114,7 +114,10 @@ def searched_again(paper: Paper, solved: Solved, policy: Decisions) -> Solved:
 
     The first search has not seen the paper's numbers, so they cannot have led it astray.
     """
-    if not (isinstance(solved, Best) and policy) or Policy(paper, solved, policy).leads_downhill():
+    if (
+        not (isinstance(solved, Best) and policy)
+        or PrintedPolicy(paper, solved, policy).leads_downhill()
+    ):
         return solved
     cycle, sign = paper.cycle, _sign(paper.cycle)
     with suppress(ConvergenceError, Refusal):
@@ -145,7 +148,7 @@ def _sign(cycle: Cycle) -> int:
     return 1 if cycle.maximise is None else -1
 
 
-class Policy:
+class PrintedPolicy:
     """The policy of a table's first row, beside the `best`.
 
     It has an `outcome` if it could be priced. Otherwise the `obstacle` says why not.

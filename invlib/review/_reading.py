@@ -32,7 +32,7 @@ _IN_WORDS = {
     False: re.compile(rf"(?i)({_QUALIFIER})*profit{_RATE}"),
 }
 _IN_LETTERS = {True: re.compile(r"A?TC(UT?)?|T[AVR]C"), False: re.compile(r"A?TP(UT?)?|TAP")}
-_PERHAPS = re.compile(r"(?i)a?t?[cp](ut|u)?|t[vra][cp]|[zkfxπ]|pi|.*(cost|profit).*")
+PERHAPS_THE_OBJECTIVE = re.compile(r"(?i)a?t?[cp](ut|u)?|t[vra][cp]|[zkfxπ]|pi|.*(cost|profit).*")
 
 
 class Setting(NamedTuple):
@@ -167,7 +167,9 @@ def match_columns(cycle: Cycle, headings: list[str], chosen: Mapping[str, object
             continue
         sure = [x for x in these if x not in found and _is_the_objective(stem(x), cycle)]
         # A table lists the parts of a cost before their total.
-        if likely := sure or [x for x in these if x not in found and _PERHAPS.fullmatch(stem(x))]:
+        if likely := sure or [
+            x for x in these if x not in found and PERHAPS_THE_OBJECTIVE.fullmatch(stem(x))
+        ]:
             found[likely[-1]] = cycle.objective
             if len(sure) != 1:
                 guessed.add(likely[-1])

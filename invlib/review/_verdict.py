@@ -7,7 +7,7 @@ import pandas as pd
 
 from invlib.cycle import _cases
 from invlib.review._doubts import Doubt
-from invlib.review._policy import Decisions, Policy, policy_columns
+from invlib.review._policy import Decisions, PrintedPolicy, policy_columns
 from invlib.review._rounding import Rounding
 from invlib.review._rows import COARSE, Paper, Solved, has_optimum
 from invlib.slips._report import in_words
@@ -46,7 +46,9 @@ def judge(
         elif isinstance(solved, Exception):
             judgements.append(_Judgement("undecided", f"we could not solve it: {solved}"))
         else:
-            row = _Row(Policy(paper.on([at]), solved, policies[at]), exact.iloc[at], cells.iloc[at])
+            row = _Row(
+                PrintedPolicy(paper.on([at]), solved, policies[at]), exact.iloc[at], cells.iloc[at]
+            )
             judgements.append(row.judgement())
     rows = pd.DataFrame(judgements, paper.printed.index)
     rows = rows.rename(columns={"relative_loss": "relative loss"})
@@ -60,7 +62,7 @@ def _is_uncomputed(exact: pd.DataFrame, optima: list[Solved]) -> pd.DataFrame:
 
 
 class _Row:
-    def __init__(self, policy: Policy, exact: pd.Series, cells: pd.Series) -> None:
+    def __init__(self, policy: PrintedPolicy, exact: pd.Series, cells: pd.Series) -> None:
         self.paper, self.best, self.policy = policy.paper, policy.best, policy
         self.exact, self.cells = exact, cells
         # Without a printed policy, only a row that is wholly right shows its policy to be so.

@@ -1,7 +1,7 @@
 """Put a review's findings into sentences and a table."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -81,8 +81,10 @@ def summary(found: Findings, review: "Review") -> Iterator[str]:
             yield "Some digits were cut off and not rounded."
     yield from _habits(found)
     yield from _undecided(found)
-    for heading in found.unchecked:
-        yield f"The column {heading} is nothing in the cycle, so we could not check it."
+    if len(names := list(found.unchecked)) == 1:
+        yield f"The column {names[0]} is nothing in the cycle, so we could not check it."
+    elif names:
+        yield f"The columns {in_words(names)} are nothing in the cycle, so we could not check them."
     wrong = _wrong_formulas(review)
     if len(wrong) == 1:
         yield f"The paper's formula for {wrong[0]} does not follow from the model."
@@ -162,15 +164,25 @@ def _undecided(found: Findings) -> Iterator[str]:
         yield f"In {some(int(is_near.sum()), total)} there is a small gap, in {names}."
         if size:
             yield f"It is at most {size}."
-        yield "Rounding in the course of the calculation could cause that, so it is no fault."
+        yield "Rounding in the course of the calculation could cause that, so we count no fault."
     if count := int((rows.reason == IN_DOUBT).sum()):
         yield f"As we read the table, we find a gap in {some(count, total)}, but {IN_DOUBT}."
     if (found.cells == UNSURE).to_numpy().any():
-        yield from found.doubts
+        yield from _with_advice_once(found.doubts)
     if len(others := rows[~is_near & (rows.reason != IN_DOUBT)]):
         yield f"We cannot tell for {some(len(others), total)}."
         for label, row in others.drop_duplicates("reason").iloc[:_ROWS_NAMED].iterrows():
             yield f"In {_quoted(label)}, {with_symbols(row.reason)}."
+
+
+def _with_advice_once(doubts: Iterable[str]) -> Iterator[str]:
+    """Each doubt, without its advice if that was given already for another name."""
+    given = set()
+    for doubt in doubts:
+        fact, _, advice = doubt.rpartition(". ")
+        kind = re.sub(r"'[^']*'", "", advice)
+        yield f"{fact}." if fact and kind in given else doubt
+        given.add(kind)
 
 
 def _quoted(label: Row) -> str:

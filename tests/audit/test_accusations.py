@@ -51,7 +51,7 @@ def totals(factor=1.0):
 def test_a_random_right_table_is_not_accused(seed):
     cycle, printed, inputs, _ = draw(np.random.default_rng(seed), ROUNDINGS[seed])
     report = review(cycle, printed, inputs)
-    assert report.verdict == "holds" or "it is no fault" in report.reason
+    assert report.verdict == "holds" or "we count no fault" in report.reason
     assert (report.ledger.counts()["unexplained"] == 0) == (report.verdict == "holds")
 
 
@@ -265,7 +265,7 @@ def test_a_gap_from_zero_is_no_last_digit():
     cycle = Cycle(minimise=EOQ.minimise + k, decide={T: (0, 5), k: (0, 1)})
     report = review(cycle, "row,T,k,TC\nbase,0.3266,0.1000,734.95", INPUTS)
     assert repr(report).startswith("**The table does not hold.**")
-    assert "k is 0.1 too high" in report.reason
+    assert "k is too high by 0.1" in report.reason
 
 
 def test_a_wrong_cost_outranks_a_gap_that_every_row_has():

@@ -85,7 +85,7 @@ def test_a_result_from_a_rounded_time_is_no_accusation():
     stop = round(best["t1"], 2)
     table = f"row,T,t1,made\nbase,{best['T']:.2f},{stop:.2f},{inputs['P'] * stop:.2f}"
     report = review(cycle, table, inputs, columns={"made": cycles.P * t1})
-    assert report.verdict == "undecided" and "it is no fault" in report.reason
+    assert report.verdict == "undecided" and "we count no fault" in report.reason
 
 
 def test_a_blank_row_where_there_is_no_optimum_is_no_accusation():

@@ -151,7 +151,7 @@ def test_units_are_handed_on():
         ("A,T (case 1),T (II)\n100,0.30,0.31\n140,0.35,0.36", "bracket (II)"),
         ("1.0e+03 *\nA TC\n0.10 0.67\n0.14 0.79", "holds '1.0e+03'"),
         ("A T\n100 0.30\n140 0.35\nNote: all rows have D = 1200", "holds 'D = 1200'"),
-        ("Example 1\nA,T\n100,0.30\nTable 2 for Example 2\nA,T\n140,0.45", "Example 1, Example 2"),
+        ("Example 1\nA,T\n100,0.30\nTable 2 for Example 2\nA,T\n140,0.45", "Example 2"),
         ("Parameter,%,Value,T\nA,+20,180,0.40", "your inputs give 144"),
         ("A,h,T\n100,2.5,0.30\n140,2.5,0.35\n,3,0.30", "Fill in the blanks"),
         ("A T\n100 900 0.30\n140 900 0.35", "heading that is missing"),
