@@ -55,8 +55,11 @@ def formula_slip(paper: Paper, cycle: Cycle, exact: pd.DataFrame) -> Candidate |
             if table and is_as_good and table.settled.any():
                 words = f"{headline} {_SOLVED.format(table.count())}"
                 return Candidate(words, table.mended, table.values, alternatives)
-            if objection := _objection(paper, exact, change, candidate):
-                return objection
+            if _is_far_fetched(paper, exact, change, candidate):
+                return _NO_SMALL_CHANGE
+            if factors := _plain_factors(paper, exact, candidate):
+                candidate = candidate._replace(words=candidate.words.replace("Likely", "Possible"))
+                alternatives += (factors,)
         return candidate._replace(alternatives=alternatives)
     # The finder's verdict on such a table is about its policies, which we have judged better.
     if (found.matched_as_stated == found.tested).all():
@@ -71,21 +74,23 @@ def formula_slip(paper: Paper, cycle: Cycle, exact: pd.DataFrame) -> Candidate |
     return headline if found.lead else _NO_SMALL_CHANGE
 
 
-def _objection(paper: Paper, exact: pd.DataFrame, change: Change, candidate: Candidate) -> str:
-    """Why a change is not named, though it gives some numbers at the printed policies."""
+def _is_far_fetched(paper: Paper, exact: pd.DataFrame, change: Change, found: Candidate) -> bool:
+    """Whether a change fits an input of the other sign, or mends at most half of any column."""
+    pairs = [(stated, change.inputs[name]) for name, stated in paper.inputs.items()]
+    is_most = found.mended.sum(axis=0) > wrong_cells(paper, exact).sum(axis=0) / 2
+    return any(x * y < 0 and y != -x for x, y in pairs) or not is_most.any()
+
+
+def _plain_factors(paper: Paper, exact: pd.DataFrame, found: Candidate) -> str:
+    """At an optimum the costs keep their proportions, so many slips only scale a column."""
     factors = []
-    for heading in paper.printed.columns[candidate.mended.any(axis=0)]:
-        ratio = float(paper.numbers[heading].sum() / exact[heading].sum())
-        is_scaled = (paper.numbers - ratio * exact).abs() <= paper.units
-        if len(exact) > 1 and is_scaled[heading].all():
-            factors.append(f"{listed([heading])} is {ratio:.3g} times the right value in every row")
-    if factors and len(factors) == candidate.mended.any(axis=0).sum():
-        return f"{in_words(factors)}, and many slips would give that."
-    is_absurd = any(
-        change.inputs[x] * y < 0 and change.inputs[x] != -y for x, y in paper.inputs.items()
-    )
-    is_most = candidate.mended.sum(axis=0) > wrong_cells(paper, exact).sum(axis=0) / 2
-    return _NO_SMALL_CHANGE if is_absurd or not is_most.any() else ""
+    for heading in paper.printed.columns[found.mended.any(axis=0)]:
+        numbers, values = paper.numbers[heading], exact[heading]
+        ratio = numbers.sum() / values.sum()
+        if not ((numbers - ratio * values).abs() <= paper.units[heading]).all():
+            return ""
+        factors.append(f"every number in {listed([heading])} is multiplied by {ratio:.4g}")
+    return ", and ".join(factors)
 
 
 def _column_formulas(paper: Paper, cycle: Cycle, headings: list[str]) -> dict[str, sp.Expr]:

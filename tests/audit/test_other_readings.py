@@ -1,5 +1,7 @@
 """Right tables that mean something else than they seem to, and the words for wrong ones."""
 
+import re
+
 import pytest
 import sympy as sp
 
@@ -100,7 +102,12 @@ def test_a_pattern_is_named(columns, words):
     assert words in review(BACKORDERS, table(columns), INPUTS).reason
 
 
-def test_a_scaled_column_is_not_blamed_on_an_input_that_the_policies_refute():
+def test_a_slip_that_only_scales_a_column_is_not_called_likely():
     columns = {"t1": column("t1"), "T": column("T"), "TC": column("TC", 1.1)}
-    (cause,) = review(BACKORDERS, table(columns), INPUTS).causes
-    assert "TC is 1.1 times the right value" in cause and "A is" not in cause
+    causes = " ".join(review(BACKORDERS, table(columns), INPUTS).causes)
+    assert "TC is multiplied by 1.1" in causes and "Likely" not in causes
+
+
+def test_no_cause_gives_a_cost_a_negative_value():
+    columns = {"t1": column("t1"), "T": column("T"), "TC": column("TC", 0.3)}
+    assert not re.search("A is [-−]", " ".join(review(BACKORDERS, table(columns), INPUTS).causes))
