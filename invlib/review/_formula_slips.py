@@ -87,7 +87,7 @@ def _plain_factors(paper: Paper, exact: pd.DataFrame, found: Candidate) -> str:
     for heading in paper.printed.columns[found.mended.any(axis=0)]:
         numbers, values = paper.numbers[heading], exact[heading]
         ratio = numbers.sum() / values.sum()
-        if not ((numbers - ratio * values).abs() <= paper.units[heading]).all():
+        if not ((numbers - ratio * values).abs() <= 2 * paper.units[heading]).all():
             return ""
         factors.append(f"every number in {listed([heading])} is multiplied by {ratio:.4g}")
     return ", and ".join(factors)

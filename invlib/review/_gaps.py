@@ -55,11 +55,14 @@ def largest(paper: Paper, exact: pd.DataFrame, off: pd.DataFrame) -> tuple[float
     gaps = sizes(paper, exact).where(off, 0).to_numpy()
     if not np.isfinite(gaps).all():
         return np.inf, ""
-    row, column = np.unravel_index(gaps.argmax(), gaps.shape)
-    size, share = float(gaps[row, column]), abs(shares(paper, exact).iloc[row, column])
-    if paper.printed.columns[column] in paper.changes:
-        return size, f"{figure(100 * share)} percentage points"
-    return size, f"a factor of {figure(1 + size)}" if 1 + size >= _MANY_TIMES else per_cent(share)
+    size, plain = float(gaps.max()), shares(paper, exact).abs().where(off, 0).max()
+    heading = paper.printed.columns[gaps.max(axis=0).argmax()]
+    if 1 + size >= _MANY_TIMES and heading not in paper.changes:
+        return size, f"a factor of {figure(1 + size)}"
+    # The sentences that follow give plain shares, and none of them may exceed this one.
+    if plain.idxmax() in paper.changes:
+        return size, f"{figure(100 * plain.max())} percentage points"
+    return size, per_cent(plain.max())
 
 
 def patterns(paper: Paper, exact: pd.DataFrame, off: pd.DataFrame) -> Iterator[str]:

@@ -111,3 +111,8 @@ def test_a_slip_that_only_scales_a_column_is_not_called_likely():
 def test_no_cause_gives_a_cost_a_negative_value():
     columns = {"t1": column("t1"), "T": column("T"), "TC": column("TC", 0.3)}
     assert not re.search("A is [-−]", " ".join(review(BACKORDERS, table(columns), INPUTS).causes))
+
+
+def test_the_headline_gives_the_largest_per_cent_of_any_column():
+    columns = {"Q": column("Q", 0.85), "TC": column("TC", 1.16)}
+    assert "by up to 16%" in repr(review(BACKORDERS, table(columns), INPUTS))
