@@ -30,7 +30,7 @@ def find_totals(
     return skipped, (named | adds_up) & ~skipped
 
 
-def _adds_up(demands: list[float], suspect: list[bool]) -> Mask:
+def _adds_up(demands: list[float], may_be_total: list[bool]) -> Mask:
     """Whose demand is that of the items since the last total, of all above, or of all below."""
     found = np.zeros(len(demands), dtype=bool)
     group = whole = 0.0
@@ -39,7 +39,7 @@ def _adds_up(demands: list[float], suspect: list[bool]) -> Mask:
         # Few rows are large enough to be a sum, and ruling out the rest is quick. Two items
         # often share a demand, so a sum of one needs some other sign.
         if demand > 0.99 * group and (
-            (isclose(demand, group) and (size > 1 or suspect[row]))
+            (isclose(demand, group) and (size > 1 or may_be_total[row]))
             or (whole > group and isclose(demand, whole))
         ):
             found[row], group, size = True, 0.0, 0
