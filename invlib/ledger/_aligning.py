@@ -77,9 +77,9 @@ def under_merged_cells(header: list[str], rows: Lines, context: Context) -> Line
         lost = width - len(row)
         if not (groups[1:] and 0 < lost <= most_lost and len(row) > 1 and row[0]):
             continue
-        # Each way to leave out some cell further right is a rival reading.
-        rivals = (x for x in combinations(range(width), lost) if x[-1] > lost)
-        lead = min((_misfit(row, shapes, x) for x in rivals), default=1)
+        # Each way to leave out some cell further right is an alternative reading.
+        alternatives = (x for x in combinations(range(width), lost) if x[-1] > lost)
+        lead = min((_misfit(row, shapes, x) for x in alternatives), default=1)
         lead -= _misfit(row, shapes, tuple(range(lost)))
         if lead > 0 or (is_nested and (is_even or lead == 0)):
             moved[line] = [""] * lost + row

@@ -20,7 +20,7 @@ _NEUTRAL = re.compile(
     r"|respect|regarding|total|average|ordering|order|holding|shortage|deterioration|decay|cycle"
     r"|selling|purchas\w+|setup|production|credit|interest|lot|unit|base|bold|source|author|own"
     r"|calculation|continued|page|next|per|cent|percentage|the|and|for|with|from|our|its|are|to"
-    r"|of|on|in|a|an|is|by|as|at)s?",
+    r"|of|on|in|a|an|is|by|as|at|under|post)s?",
     re.IGNORECASE,
 )
 # A message quotes this many characters of a caption.
@@ -28,7 +28,8 @@ _QUOTED = 80
 _CASE = re.compile(r"\b(?:example|case|model|scenario|problem) (?:\d+(?:\.\d+)*|[IVX]+)\b", re.I)
 # Numbers that name a part of the paper or its main example, cite another, or repeat a step.
 _HARMLESS = re.compile(
-    r"\b(?:tab(?:le)?|fig(?:ure)?|eq(?:uation)?|section|theorem|algorithm)s?\.? *\(?[A-Z]?\d[\d.]*"
+    r"\b(?:tab(?:le)?|fig(?:ure)?|eq(?:uation)?|section|theorem|algorithm)s?[. -]*"
+    r"\(?(?:[A-Z]?\d[\d.]*|(?-i:[IVX]+)\b)"
     r"|\[\d[\d, -]*\]|\((?:19|20)\d\d\)|(?:[±+-]|\bby) ?\d+ ?%|\bexample 1\b(?!\.\d)",
     re.IGNORECASE,
 )

@@ -11,7 +11,7 @@ from invlib.errors import Refusal
 from invlib.ledger._aligning import among_spaces, under_merged_cells
 from invlib.ledger._captions import check_skipped
 from invlib.ledger._context import NUMERAL, Context, Lines, TextGrid, is_amount, trimmed
-from invlib.ledger._headings import NOUNS, SCALE, UNIT, role, stacked
+from invlib.ledger._headings import NOUNS, SCALE, UNIT, role, stacked, symbol
 from invlib.ledger._markup import (
     LOST,
     LOST_SIGN,
@@ -24,6 +24,7 @@ from invlib.ledger._markup import (
 from invlib.ledger._statements import from_sentences, with_settings
 
 _IS_HTML = re.compile(r"<(?:!doctype html|html|table|t[rdh])(?:\s[^<>]*)?>", re.IGNORECASE)
+_SEPARATORS = "\t;|, "
 # An empty line, or a rule or fence of Markdown.
 _RULE = re.compile(r"[\s,;|]*|[\s|:+=-]*(?:[-=]{2}|:-|-\|-)[\s|:+=-]*|```\w*")
 _QUOTED = re.compile(
@@ -35,6 +36,7 @@ _PHRASE = re.compile(
     r"|(?<=\d) %(?! change)| ?[×x] ?10(?=[-−^⁻¹²³⁴-⁹])| × 10|(?<!\S)(?:rs\.?|[$€£₹]) \d"
     r"|\b(?:table|example) \d|(?:%|percent(?:age)?) change(?: in )?|change in |changing param"
     rf"| ?= ?|(?<=\d)[\u2009\u202f]\d|\b(?:base|original|initial) value|\bbase case"
+    r"|\bs[lr]?\. no\b"
     r"|\b(?:total|average|optimal|cycle|order|ordering|holding|selling|lot)"
     rf" (?=(?:{NOUNS})\b)",
     re.IGNORECASE,
@@ -67,7 +69,7 @@ def split(text: str, chosen: str, context: Context) -> TextGrid:
         raise Refusal(f"#{chosen} can choose a table only in HTML; paste that table alone")
     else:
         text = untabulated(text)
-        grid = from_sentences(text, context) or _parted(text, context)
+        grid = from_sentences(text, context) or _parted(_upright(text, context), context)
     for cell in chain(grid.header, *grid.rows.values()):
         if LOST in LOST_SIGN.sub("", cell):
             raise illegible(cell)
@@ -79,6 +81,28 @@ def split(text: str, chosen: str, context: Context) -> TextGrid:
     _join_tables(grid, context)
     grid.rows = _unwrapped(grid.header, grid.rows, context)
     return grid
+
+
+def _upright(text: str, context: Context) -> str:
+    """Transpose a table that gives each of the model's results a line, and not a column."""
+    lines = [x for x in text.split("\n") if not _RULE.fullmatch(x)]
+    for separator in _SEPARATORS:
+        rows = [trimmed(_cells(line, separator)) for line in lines]
+        numbered = [at for at, row in enumerate(rows) if row[1:] and NUMERAL.match(row[1])]
+        if not numbered:
+            continue
+        start, end = numbered[0], numbered[-1] + 1
+        block, above = rows[start:end], rows[start - 1] if start else []
+        if len(set(map(len, block))) > 1 or not all(x[0] and _count_numbers(x) for x in block):
+            continue
+        names = [symbol(row[0], context) for row in block]
+        is_labelled = context.is_input(names[0]) or len(block[0]) == 2
+        has_header = any(context.is_result(symbol(x, context)) for x in above[1:])
+        if is_labelled and any(map(context.is_result, names)) and not has_header:
+            context.note("it runs sideways, so we transposed it, and count its lines after that")
+            titles = [" ".join(filter(None, row)) for row in rows[:start]]
+            return "\n".join([*titles, *map("\t".join, zip(*block, strict=True)), *lines[end:]])
+    return text
 
 
 def _parted(text: str, context: Context) -> TextGrid:
@@ -131,15 +155,17 @@ def _cells(line: str, separator: str, *, is_header: bool = False) -> list[str]:
 
 def _find_header(lines: dict[int, str]) -> tuple[str, int]:
     """The separator and the line of words that best fit the numbers below them."""
-    separators, start = "\t;|, ", list(lines)[: 2 * HEADER_WITHIN]
-    parted = {x: [_cells(lines[n], x) for n in start] for x in separators}
+    start = list(lines)[: 2 * HEADER_WITHIN]
+    parted = {x: [_cells(lines[n], x) for n in start] for x in _SEPARATORS}
 
     def likeness(choice: tuple[str, int]) -> _Likeness:
         separator, at = choice
         header = trimmed(_cells(lines[start[at]], separator, is_header=True))
         if len(header) < 2 or any(map(_is_numbers, header)) or all(map(UNIT.fullmatch, header)):
             return _Likeness()
-        if separator == " " and re.search(r"[;|]|,\S", _PHRASE.sub("", lines[start[at]])):
+        is_title = re.match(r"(?i)table \d", header[0])
+        has_marks = re.search(r"[;|]|,\S", _PHRASE.sub("", lines[start[at]]))
+        if separator == " " and (is_title or has_marks):
             return _Likeness()
         roles = set(map(role, header)) - {None}
         below = [
@@ -163,7 +189,7 @@ def _find_header(lines: dict[int, str]) -> tuple[str, int]:
             fitting_rows=fitting,
         )
 
-    separator, at = max(product(separators, range(len(start[:HEADER_WITHIN]))), key=likeness)
+    separator, at = max(product(_SEPARATORS, range(len(start[:HEADER_WITHIN]))), key=likeness)
     return separator, start[at]
 
 

@@ -1,6 +1,6 @@
 """The third condition of an accusation: that no ordinary rounding gives the printed number."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ _LAST_STEP, _LEFT_OVER, _NEARLY_ALL = 1.5, 0.01, 0.75
 _SEVENTH_DIGIT = 1e-6
 # A per cent change from results that were rounded first moves by about this much.
 _ROUNDED_CHANGE = 0.1
-# A paper changes an input in steps of this share, so such a value has not been rounded.
+# A paper changes an input in steps of this share, so such a value is seldom rounded.
 _ROUND_STEP = 0.05
 # A straight line predicts the effect of an input's last digit to this share.
 _CURVED = 0.1
@@ -58,7 +58,14 @@ def examine(
                 known = tally.possible[at]
                 tally.possible[at] |= _is_within_reach(row, best, values, policies[at], known)
                 if not tally.possible[at].all():
-                    tally.possible[at] |= _has_a_rounded_input(row, best, values)
+                    tally.possible[at] |= _has_a_rounded_input(row, best, values, _looks_chosen)
+        # A value that looks chosen may be rounded too, if that accounts for every gap that is left.
+        left = np.flatnonzero((tally.is_there & ~tally.possible).any(axis=1)).tolist()
+        with suppress(ConvergenceError, Refusal):
+            tally.possible[left] |= all(
+                _has_a_rounded_input(paper.on([at]), solved[at], tally.exact[at], _is_small_whole)
+                for at in left
+            )
     right, possible = (pd.DataFrame(x, *matches.axes) for x in (tally.right, tally.possible))
     return Rounding(right, possible, tally.habits)
 
@@ -184,15 +191,24 @@ def _is_within_reach(row: Paper, best: Best, exact: Array, policy: Decisions, kn
     return np.asarray(is_near | (low < numbers) & (numbers < high) & ~is_whole)
 
 
-def _has_a_rounded_input(row: Paper, best: Best, exact: Array) -> bool:
+def _looks_chosen(value: float, digit: float, base: float) -> bool:
+    """Whether a value is whole, has a single digit, or is a round step from its base."""
+    steps = value / base / _ROUND_STEP if base else 0
+    return digit >= 1 or abs(value) < 10 * digit or abs(steps - round(steps)) < 1e-9
+
+
+def _is_small_whole(value: float, digit: float, _base: float) -> bool:
+    return digit >= 1 and abs(value) < 10 * digit
+
+
+def _has_a_rounded_input(
+    row: Paper, best: Best | None, exact: Array, is_exact: Callable[[float, float, float], bool]
+) -> bool:
     """Whether a value that rounds to the one in the row's label gives every number of the row."""
     numbers, units = row.numbers.iloc[0].to_numpy(), row.units.iloc[0].to_numpy()
     for name, text, is_per_cent in settings(row.printed.index[0][-1], row.inputs):
         value, digit, base = _digits.number(text), _digits.last_digit(text), row.inputs[name]
-        steps = value / base / _ROUND_STEP if base else 0
-        # A whole number, or one of a single digit, was chosen as it stands.
-        is_chosen = digit >= 1 or abs(value) < 10 * digit or abs(steps - round(steps)) < 1e-9
-        if is_per_cent or is_chosen:
+        if best is None or is_per_cent or is_exact(value, digit, base):
             continue
         if not has_optimum(moved := best._solved_with({name: value + digit / 2})):
             continue

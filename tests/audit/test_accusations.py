@@ -216,6 +216,59 @@ def test_an_input_that_was_rounded_for_its_label_is_no_accusation():
     assert review(EOQ, row(length(120, h=2.75), cost(120, h=2.85)), INPUTS).verdict == "fails"
 
 
+@pytest.mark.parametrize(
+    ("name", "values", "style"),
+    [
+        ("h", (1 / 3, 2 / 3, 0.75), ".1f"),
+        ("h", (1.96, 3.04), ".1f"),
+        ("A", (320 / 3, 400 / 3), ".0f"),
+    ],
+)
+def test_a_round_label_may_be_rounded_if_that_accounts_for_every_gap(name, values, style):
+    lines = [f"{name},T,TC"]
+    for value in values:
+        inputs = {"A": 120, name: value}
+        lines.append(f"{value:{style}},{length(**inputs):.5f},{cost(**inputs):.3f}")
+    assert review(EOQ, "\n".join(lines), INPUTS).verdict == "undecided"
+    assert review(EOQ, "\n".join([*lines, "5,0.90000,100.000"]), INPUTS).verdict == "fails"
+
+
+@pytest.mark.parametrize(
+    ("caption", "verdict"),
+    [
+        ("TABLE IV\nPOST-OPTIMALITY ANALYSIS", "fails"),
+        ("Table-2: Optimal solutions under different parameters", "fails"),
+        ("Table II. Optimal solutions under inflation", "undecided"),
+        ("Table II. Results for Case II", "undecided"),
+    ],
+)
+def test_only_a_caption_that_may_name_a_case_shields_a_wrong_table(caption, verdict):
+    wrong = table("T\tTC", times(), totals(1.13))
+    assert review(EOQ, f"{caption}\n{wrong}", INPUTS).verdict == verdict
+
+
+@pytest.mark.filterwarnings("ignore:the table")
+@pytest.mark.parametrize("separator", ["\t", " ", ",", " | "])
+@pytest.mark.parametrize(("factor", "verdict"), [(1, "holds"), (1.13, "fails")])
+def test_a_table_may_run_sideways(separator, factor, verdict):
+    rows = [x.split("\t") for x in table("T*\tTC*", times(), totals(factor)).split("\n")]
+    sideways = "\n".join(map(separator.join, zip(*rows, strict=True)))
+    assert review(EOQ, f"Table 1. Effect of A\n{sideways}", INPUTS).verdict == verdict
+    example = [("Variable", "Value"), ("T", times()(120)), ("TC", totals(factor)(120))]
+    assert review(EOQ, "\n".join(map(separator.join, example)), INPUTS).verdict == verdict
+
+
+@pytest.mark.filterwarnings("ignore:the table")
+@pytest.mark.parametrize("above", ["Variable\tWith shortages", "Example 2\tValue", "h = 4\tValue"])
+def test_the_words_above_a_sideways_table_still_raise_doubts(above):
+    assert review(EOQ, f"{above} only\nT\t0.2582\nTC\t929.52", INPUTS).verdict == "undecided"
+
+
+def test_a_serial_number_may_be_headed_by_two_words():
+    lines = [f"{n} {x} {times()(x)} {totals()(x)}" for n, x in enumerate(ORDER_COSTS, 1)]
+    assert review(EOQ, "\n".join(["S. No. A T TC", *lines]), INPUTS).verdict == "holds"
+
+
 def test_a_published_table_whose_formula_magnifies_a_rounded_decision():
     """Four rows of Table 1 in Sicilia, González-De-la-Rosa, Febles-Acosta and
     Alcaide-López-de-Pablo (2014), International Journal of Production Economics 155, 163–171.
