@@ -165,8 +165,8 @@ def test_decimal_commas_are_read_only_where_the_table_shows_them():
             cells_of(*cells)
 
 
-def test_all_bad_cells_are_named_at_once():
-    with pytest.raises(ValueError, match=r"(?s)line 2: 'a'.*x0.*line 2: '1..2'.*x2"):
+def test_a_bad_cell_is_named_and_its_like_are_counted():
+    with pytest.raises(ValueError, match=r"line 2: 'a'.*x0\); and 1 more$"):
         cells_of("a", "1", "1..2")
     with pytest.raises(ValueError, match=r"line 2: '510\.4' stands in a column with no name"):
         read_printed(io.StringIO("source,row,T,,\nTable 1,base,0.3,510.4,"))

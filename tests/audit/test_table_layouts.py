@@ -115,9 +115,16 @@ def test_an_inputs_value_is_written_like_any_number(value):
     assert changed(BASE, label)["A"] == 1200
 
 
-def test_results_in_rows_are_refused():
+def test_results_in_rows_are_transposed_only_if_the_columns_have_labels():
+    table = read("Variable,Value\nT,0.3266\nTC,734.85", names=NAMES)
+    assert table.loc[("table", "base")].to_dict() == {"T": "0.3266", "TC": "734.85"}
     with pytest.raises(Refusal, match="Transpose"):
-        labels("Variable,Value\nT,0.3266\nTC,734.85")
+        labels("Variable,Crisp,Fuzzy\nT,0.3266,0.3301\nTC,734.85,741.02")
+
+
+def test_a_title_is_not_taken_for_a_header_that_is_missing():
+    with pytest.raises(Refusal, match="must begin with a header"):
+        labels("Table 5. Total cost for each h and A\nh/A→100→200\n3→734.85→1039.23")
 
 
 def test_a_heading_may_stand_for_an_input():
