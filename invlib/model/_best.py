@@ -40,6 +40,8 @@ _FEW_KINKS = 4
 _PROFILED, _SHARES = np.geomspace(0.1, 10, 50), np.linspace(0.1, 1, 10)[:, None]
 # The first search tells this many swings apart. A second one must gain this share of the loss.
 _FEW_SWINGS, _GAIN = 3, 1e-9
+# The multiples of the best cycle at which demand may have died away.
+_FAR_LONGER = np.geomspace(10, 1e6, 6)
 
 
 class SearchResult(NamedTuple):
@@ -63,6 +65,7 @@ def find_best(run: OneStoreCycle, limits: Limits) -> SearchResult:
     if faded := fading_fault(run, limits):
         return SearchResult(0.0, faded)
     outcome = _search(run, limits)
+    outcome = _after_demand_fades(run, limits, outcome) or outcome
     # Each round lowers the loss, or ends in an error.
     while better := _recheck(run, limits, outcome):
         outcome = better
@@ -75,6 +78,9 @@ def _search(run: OneStoreCycle, limits: Limits, near: Decisions | None = None) -
     is_rough = -UNBOUNDED < ending.value < np.inf and not ending.second_order
     if is_rough and not has_faded(run, limits.decisions(**ending.point).cycle):
         ending = problem.search.polished(ending)
+    if _rests_on_max_cycle(run, limits, ending):
+        point = ending.point | ending.limits
+        ending = replace(ending, point=point, bounds=ending.limits, limits={})
     if _has_endless_shortage(run, limits, ending):
         ending = replace(ending, limits={"cycle": np.inf})
     if error := _doubt_at_bound(run, limits, ending) or search_fault(run, limits, ending):
@@ -109,6 +115,36 @@ def _recheck(run: OneStoreCycle, limits: Limits, outcome: SearchResult) -> Searc
         if error := convergence_fault(run, policy, "one swing past the best policy found"):
             return SearchResult(value, error)
     return None
+
+
+@np.errstate(all="ignore")
+def _after_demand_fades(
+    run: OneStoreCycle, limits: Limits, outcome: SearchResult
+) -> SearchResult | None:
+    """What replaces an optimum, if a cycle that outlasts the demand does better.
+
+    The scan's rough rule is of no use for so long a cycle, so a few are priced with care.
+    """
+    if isinstance(outcome.result, Exception) or limits.cycle or run.demand.is_constant:
+        return None
+    best, value = outcome.result.decisions, outcome.loss_rate
+    cycles = np.minimum(best.cycle * _FAR_LONGER, min(limits.longest_cycle, run.known_until))
+    for cycle in map(np.asarray, np.unique(cycles[cycles > best.cycle])):
+        if has_faded(run, cycle):
+            stocked = np.minimum(best.stockout_time / best.cycle * cycle, limits.expiry)
+            longer = Decisions(np.asarray(stocked), cycle, best.price)
+            if Accounts(run, longer).loss_rate < value - _GAIN * abs(value):
+                found = _search(run, limits, near=longer)
+                return found if found.loss_rate < value else None
+    return None
+
+
+def _rests_on_max_cycle(run: OneStoreCycle, limits: Limits, ending: GridEnding) -> bool:
+    """Whether only rounding kept the search from a `max_cycle`, which is itself allowed."""
+    if ending.limits != {"cycle": limits.max_cycle} or limits.max_cycle == np.inf:
+        return False
+    there = Accounts(run, limits.decisions(**ending.point | ending.limits)).loss_rate
+    return bool(there <= ending.value + _GAIN * abs(ending.value))
 
 
 def _doubt_at_bound(run: OneStoreCycle, limits: Limits, ending: GridEnding) -> Exception | None:

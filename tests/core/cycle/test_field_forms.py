@@ -350,7 +350,7 @@ def test_a_review_keeps_whole_numbers_and_constraints():
     assert report.exact["n"].tolist() == counts
     assert report.rows.verdict.tolist() == ["holds", "holds", "fails"]
     capped = Cycle(minimise=EOQ, decide={Q: (0, sp.oo)}, subject_to=[Q <= W])
-    rows = review(capped, "W Q TC\n100.04 100.0 599.84\n150 223.6 447.21\n", {"W": 1}).rows
+    rows = review(capped, "W Q TC\n100.04 100.0 599.84\n150 223.6 447.21\n", {"W": 120}).rows
     assert rows.verdict.tolist() == ["holds", "fails"] and rows.policy.iloc[1] == "not feasible"
 
 
