@@ -61,6 +61,7 @@ def descend(
     if _merit(piece, model) == np.inf:
         return End(np.inf, piece.point, piece, scales)
     is_blind, slow_steps, previous = piece.problem.is_blind, 0, 0.0
+    crawl: list[float] = []  # The values at the latest run of slow steps.
     for count in range(_MOST_STEPS):
         if (model.scales < _VANISHED * piece.space.smallest[piece.free]).any():
             return _stopped(piece, model, is_stationary=True)
@@ -104,10 +105,21 @@ def descend(
         place = places[best] if has_gained else model.place
         is_slow = not has_gained or _LENGTHS[best] < _SLOW
         slow_steps += not is_smooth or (is_slow and not step.multipliers.any())
+        crawl = [*crawl, value] if is_slow and not is_blind else []
+        if _is_too_slow(crawl, _MOST_STEPS - count, incumbent):
+            break
         if not piece.firm.all() and (is_slow or count >= _FREE_STEPS):
             piece = piece.around(place)
         model = quadratic_at(piece, place, chart.scales_at(place))
     return _stopped(piece, model, is_stationary=False)
+
+
+def _is_too_slow(crawl: list[float], steps_left: int, incumbent: float) -> bool:
+    """Whether a crawl along a curved edge will run out of steps before it beats the incumbent."""
+    if len(crawl) <= _MOST_SLOW_STEPS:
+        return False
+    pace = (crawl[-1 - _MOST_SLOW_STEPS] - crawl[-1]) / _MOST_SLOW_STEPS
+    return crawl[-1] - 2 * pace * steps_left > incumbent
 
 
 def _merit(piece: Piece, model: Quadratic) -> float:
