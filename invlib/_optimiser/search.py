@@ -23,7 +23,7 @@ from invlib._optimiser.polish import polish
 from invlib._optimiser.problem import Ending, Problem, Reading, beats
 from invlib._optimiser.sampling import Space, along
 from invlib._optimiser.sweeps import swept
-from invlib._optimiser.verdict import onto_limits, verdict
+from invlib._optimiser.verdict import onto_limits, runaways, verdict
 from invlib._optimiser.wholes import relaxed
 
 # Points in a first sample, and in the sample of a harder look.
@@ -150,7 +150,7 @@ class _Search:
 
     def _polished(self, end: End, reach: float = 1) -> End:
         """Where the polished end turns out to be smooth, Newton's method gives more digits."""
-        if self.space.is_extreme(end.point) or (polished := polish(end, reach)) is end:
+        if runaways(self.space, end) or (polished := polish(end, reach)) is end:
             return end
         again = self.neighbours.descend(polished.point)
         return again if again.is_minimum and not beats(polished.value, again.value) else polished
@@ -166,13 +166,13 @@ class _Search:
             if self.best is not self._finished:
                 end = self.neighbours.walk(self.best)
                 self.best = self._finished = end if end.is_stationary else self._polished(end)
-            before, was_extreme = self.value, self.space.is_extreme(self.best.point)
+            before, had_run_away = self.value, runaways(self.space, self.best)
             self._try(self._nearby(self.best, candidates))
             candidates = candidates[:0]
             if not beats(self.value, before, _NEGLIGIBLE):
                 return True
             # More rounds would only follow it further out.
-            if was_extreme and self.space.is_extreme(self.best.point):
+            if had_run_away and runaways(self.space, self.best):
                 break
         return False
 

@@ -56,7 +56,7 @@ def verdict(problem: Problem, space: Space, end: End) -> Ending:
         }
         # A share of something that grows without end vanishes, and that is no news.
         approaches = {x: limit for x, limit in approaches.items() if np.isinf(limit)} or approaches
-        if approaches := approaches or _runaways(space, end):
+        if approaches := approaches or runaways(space, end):
             return Ending(end.value, point, approaches=approaches)
     return Ending(end.value, point, end.is_minimum, on_limits)
 
@@ -88,7 +88,7 @@ def _drifts(problem: Problem, space: Space, end: End) -> dict[int, float]:
     return found
 
 
-def _runaways(space: Space, end: End) -> dict[int, float]:
+def runaways(space: Space, end: End) -> dict[int, float]:
     """Variables that have left together, so that none can move further on its own."""
     far, vanished = {}, {}
     for index, (x, variable) in enumerate(zip(end.point, space.ranges, strict=True)):

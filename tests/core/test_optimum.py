@@ -166,3 +166,10 @@ def test_a_costly_objective_is_spared_the_second_search_only_if_it_is_smooth(mon
     assert costly[0][0] == cheap[0][0] and costly[0][1] < cheap[0][1] / 5
     assert costly[0][0].value == pytest.approx(20)
     assert costly[1] == cheap[1]
+
+
+def test_a_cost_that_vanishes_toward_a_corner_has_no_optimum(monkeypatch):
+    monkeypatch.setattr("invlib.optimum._COSTLY_SECONDS", -1)
+    bounds = {"run": (0, 2), "gap": (0, 1)}
+    found = minimise(lambda run, gap: (run**1.5 + 20 * gap**2) / (run + gap), bounds)
+    assert found.status == "none" and found.last_value < 1e-12
