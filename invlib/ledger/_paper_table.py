@@ -40,7 +40,7 @@ def lay_out(
     regenerated: bool,
     links: Mapping[str, str],
 ) -> tables.Text:
-    """Say once what holds for most rows, and mark the exceptions. `labels` is indexed by row."""
+    """Say once what holds for every row, and mark the exceptions. `labels` is indexed by row."""
     rows, columns = labels.index, [(str(name), list(cells)) for name, cells in labels.items()]
     by_quantity = {q: part.set_index("row") for q, part in entries.groupby("quantity")}
     for quantity, heading in headings.items():
@@ -66,7 +66,7 @@ def lay_out(
             columns.append((f"{tables.NAMES[reading]} {heading}", cells))
     named = {row: set(" ".join(part.finding).split()) for row, part in entries.groupby("row")}
     tally = Counter(finding for findings in named.values() for finding in findings)
-    usual = {finding for finding, count in tally.items() if count > len(rows) / 2}
+    usual = {finding for finding, count in tally.items() if count == len(rows)}
     if set(tally) - usual:
         columns.append(("see finding", [_listed(named[row] - usual, links) for row in rows]))
     names, cells = zip(*columns, strict=True)
