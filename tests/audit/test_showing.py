@@ -50,6 +50,18 @@ def test_a_table_has_each_number_once_and_marks_only_the_exceptions():
         ledger.table("Table 1", headings={"T": "cycle"})
 
 
+def test_a_finding_that_misses_one_row_is_named_beside_the_others():
+    rows = "".join(f"Table 1,alpha = {n},1.50\n" for n in range(3))
+    printed = read_printed(io.StringIO(f"source,row,T\n{rows}"))
+    values = printed.astype(float)
+    ledger = Ledger(printed, as_printed=values + 1, as_run=values, exact=values)
+    ledger.explain(1)
+    ledger.explain(2, row="alpha = 1")
+    ledger.explain(2, row="alpha = 2")
+    body = ledger.table("Table 1").markdown.splitlines()[-3:]
+    assert [row.split("|")[-2].strip() for row in body] == ["", "2", "2"]
+
+
 def test_a_claim_is_held_to_its_digits():
     confirm({"1,234.5": 1234.54, "11%": 0.1149})
     with pytest.raises(ValueError, match=r"says 11%, but the calculation gives 11\.51"):
