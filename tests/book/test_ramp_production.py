@@ -140,44 +140,41 @@ def test_the_links_of_exercise_1(t1, t2):
     assert policy["t1"] == pytest.approx(t1, rel=1e-9)
 
 
-def test_exercise_5_holds_stock_for_39_per_cent_at_a_doubled_constant_cost():
+def test_exercise_5_holds_stock_for_40_per_cent_at_a_constant_cost_of_4():
     variables = unedited().variables
-    inputs = variables["inputs"] | {"s": 0, "alpha1": 128 / 1000**0.5}
+    inputs = variables["inputs"] | {"s": 0, "alpha1": 4}
     best = variables["cycle"].solve(inputs)
 
     def loss(t1, gap):
         return stepping.production(t1, gap, ramp, PAPER["decay"], PAPER["holding"], **inputs)
 
     assert is_stepping_optimum(loss, (best["t1"], best["T"] - best["t2"]), best.value)
-    assert best["t2"] / best["T"] == pytest.approx(0.39, abs=0.005)
+    assert best["t2"] / best["T"] == pytest.approx(0.40, abs=0.005)
+
+
+def repaired_by_hand(t1, t2, wait):
+    """The cycle and the cost, for a shortage on the plateau with this longest wait."""
+    inputs = unedited().variables["inputs"]
+    stocked = t2 * stepping.production(t1, 0, ramp, PAPER["decay"], PAPER["holding"], **inputs)
+    staying, t3 = 1000 * np.exp(-wait / 2), t2 + wait
+    T = t3 + staying * wait / 500
+
+    def short(t):
+        return (20 * staying * (t - t2) + 6 * (1000 - staying)) * np.exp(-0.08 * t)
+
+    def clearing(t):
+        return (1500 * 64 / 1000**0.5 + 20 * 500 * (T - t)) * np.exp(-0.08 * t)
+
+    present = stocked + stepping.quad(short, t2, t3)[0] + stepping.quad(clearing, t3, T)[0]
+    return T, present / T
 
 
 @pytest.mark.parametrize("row", ["same times", "best times"])
-def test_the_repaired_cycle_restarts_just_in_time_to_clear_its_backlog(row):
+def test_the_repaired_cycle_clears_its_backlog_at_the_cost_that_the_table_shows(row):
     table = two_parts(edited("ramp_production"))[1].split("**Table R4.**")[1]
-    t2, t3, T = map(float, table.split(f"{row} |")[1].split("|")[1:4])
-    backlog = stepping.quad(lambda t: ramp(t) * np.exp((t - t3) / 2), t2, t3)[0]
-    assert 0.5 * ramp(T) * (T - t3) == pytest.approx(backlog, abs=0.15)
-
-
-def test_the_text_gives_the_cost_of_the_repaired_cycle():
-    table = two_parts(edited("ramp_production"))[1].split("**Table R4.**")[1]
-    row = table.split("same times |")[1].replace(",", "")
-    t1, t2, t3, T, shown = map(float, row.split("|")[:5])
-    v = 64 / 1000**0.5
-    inputs = unedited().variables["inputs"] | {"s": 0, "alpha1": v}
-    stocked = t2 * stepping.production(t1, 0, ramp, PAPER["decay"], PAPER["holding"], **inputs)
-
-    def short(t):
-        share = np.exp((t - t3) / 2)
-        backlog = 2000 * (share - np.exp((t2 - t3) / 2))
-        return (20 * backlog + 6000 * (1 - share)) * np.exp(-0.08 * t)
-
-    def clearing(t):
-        return (1500 * v + 20 * 500 * (T - t)) * np.exp(-0.08 * t)
-
-    present = stocked + stepping.quad(short, t2, t3)[0] + stepping.quad(clearing, t3, T)[0]
-    assert present * 0.08 / -np.expm1(-0.08 * T) == pytest.approx(shown, abs=0.5)
+    cells = table.split(f"{row} |")[1].replace(",", "").split("|")
+    t1, t2, t3, T, _, _, shown = map(float, cells[:7])
+    assert repaired_by_hand(t1, t2, t3 - t2) == pytest.approx((T, shown), rel=3e-4)
 
 
 def test_the_unit_cost_cancels_from_the_simple_repaired_cycle():
