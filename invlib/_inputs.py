@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -63,45 +62,3 @@ def check_order(**named: Array) -> None:
         raise ValueError(
             f"{early_name} ({early[wrong][0]:g}) must not exceed {late_name} ({late[wrong][0]:g})"
         )
-
-
-def call_on_arrays(function: Callable[..., Any], *arrays: Array) -> Array:
-    """Call a user's function on arrays, even if it was written for single numbers.
-
-    Where its arithmetic fails, the result is NaN, which the caller must deal with.
-    """
-
-    def one(*numbers: float) -> float:
-        try:
-            result = function(*map(np.float64, numbers))
-        except (ArithmeticError, LookupError, ValueError):
-            return math.nan
-        return math.nan if isinstance(result, complex) else float(result)
-
-    with np.errstate(all="ignore"):
-        # A real fault in the function shows again below, when it gets single numbers.
-        with suppress(Exception):
-            values = np.asarray(function(*arrays), dtype=float)
-            if values.shape != arrays[0].shape:
-                # One number back is a constant only if the arguments are ignored.
-                return np.full(arrays[0].shape, float(function(*(_Untouchable() for _ in arrays))))
-            if values.size < 2 or _works_alone(function, arrays, values):
-                return values
-        return np.asarray(np.vectorize(one, otypes=[float])(*arrays))
-
-
-def _works_alone(function: Callable[..., Any], arrays: tuple[Array, ...], values: Array) -> bool:
-    """Whether one case gives the same by itself. With np.mean of a list, all cases are mixed."""
-    at = values.size // 3
-    alone = np.asarray(function(*(np.full(1, x.flat[at]) for x in arrays)), dtype=float).item()
-    together = values.flat[at]
-    return math.isclose(alone, together) or (math.isnan(alone) and math.isnan(together))
-
-
-class _Untouchable:
-    """Stands in for an argument, and makes any arithmetic or comparison on it fail."""
-
-    def __eq__(self, other: object = None) -> bool:
-        raise TypeError
-
-    __bool__ = __eq__

@@ -13,7 +13,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from invlib._inputs import Array, call_on_arrays
+from invlib._calling import call_on_arrays
+from invlib._inputs import Array
 from invlib._optimiser.problem import (
     Bounds,
     Ending,

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from invlib._inputs import Array, Mask, UserFunction, as_amounts, call_on_arrays, check_number
+from invlib._calling import call_on_arrays
+from invlib._inputs import Array, Mask, UserFunction, as_amounts, check_number
 
 __all__ = ["Supply", "interval", "simulate"]
 

@@ -39,7 +39,7 @@ def test_the_dependencies_are_what_the_package_imports():
 
 PARTS = {
     "core": "cycle algebra assumptions optimum sensitivity tables figures errors _formulas "
-    "_optimiser _display _files _inputs _kernel _numerals",
+    "_optimiser _calling _display _files _inputs _kernel _numerals",
     "audit": "ledger slips review proof _reader",
     "models": "model costs decay demand phases policy pricing rates shortage simulation supply",
     "catalogue": "catalogue __main__",
@@ -47,7 +47,7 @@ PARTS = {
 MAY_IMPORT = {
     "core": [],
     "audit": PARTS["core"].split(),
-    "models": ["optimum", "errors", "_optimiser", "_inputs"],
+    "models": ["optimum", "errors", "_optimiser", "_calling", "_inputs"],
     "catalogue": [*PARTS["models"].split(), "errors", "_files", "_inputs", "_numerals", "_reader"],
 }
 

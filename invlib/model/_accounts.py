@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invlib._inputs import Amounts, Array, call_on_arrays
+from invlib._calling import call_on_arrays
+from invlib._inputs import Amounts, Array
 from invlib.costs import Costs
 from invlib.model._cycles import OneStoreCycle
 from invlib.model._quadrature import Totals, converged

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from invlib._inputs import Amounts, Array, call_on_arrays
+from invlib._calling import call_on_arrays
+from invlib._inputs import Amounts, Array
 from invlib._optimiser.problem import describe
 from invlib.errors import ConvergenceError, NoOptimumError
 from invlib.model._accounts import Accounts, Decisions, demand_scale

@@ -13,7 +13,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from invlib._inputs import Array, UserFunction, call_on_arrays, check_number
+from invlib._calling import call_on_arrays
+from invlib._inputs import Array, UserFunction, check_number
 from invlib.rates._kinks import find_kinks
 
 __all__ = ["Constant", "Function", "Linear", "Piecewise", "Rate"]

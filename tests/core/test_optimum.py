@@ -173,3 +173,16 @@ def test_a_cost_that_vanishes_toward_a_corner_has_no_optimum(monkeypatch):
     bounds = {"run": (0, 2), "gap": (0, 1)}
     found = minimise(lambda run, gap: (run**1.5 + 20 * gap**2) / (run + gap), bounds)
     assert found.status == "none" and found.last_value < 1e-12
+
+
+def test_an_objective_that_refuses_one_point_is_still_called_on_arrays():
+    sizes = []
+
+    def cost(T):
+        sizes.append(np.size(T))
+        if np.any(T <= 0):
+            raise ValueError("the cycle must be above 0")
+        return 50 / T + 200 * T
+
+    assert minimise(cost, {"T": (0, 3)}).value == pytest.approx(200)
+    assert len(sizes) < sum(sizes) / 10
