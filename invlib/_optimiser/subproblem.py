@@ -46,7 +46,12 @@ class Subproblem:
             needs = self.aims - heights
             needs = np.concatenate([needs, self.chart.low, -self.chart.high])
             objective = model.gradients[0], self.hessians[0]
-            if step := newton_step(*objective, normals, needs, self.hessians[self.used], noise):
+            try:
+                step = newton_step(*objective, normals, needs, self.hessians[self.used], noise)
+            except np.linalg.LinAlgError:
+                # Far out, the arithmetic overflows. That ends this descent, and not the search.
+                return None
+            if step:
                 return step
         return None
 
@@ -102,7 +107,10 @@ class Subproblem:
             slopes = normals + np.einsum(
                 "rij,tj->tri", self.hessians[active], moves.clip(-0.5, 0.5)
             )
-            inverses = np.linalg.pinv(slopes * is_loose / sizes, rcond=1e-7)
+            directions = slopes * is_loose / sizes
+            if not np.isfinite(directions).all():
+                break
+            inverses = np.linalg.pinv(directions, rcond=1e-7)
             moves = moves + np.einsum("tir,rt->ti", inverses, (misses / sizes).clip(-9, 9))
             places = chart.places(moves)
         return best_places, best_merits
