@@ -3,6 +3,8 @@
 import filecmp
 import re
 import shutil
+import subprocess
+import sys
 
 import nbformat
 import pytest
@@ -35,6 +37,25 @@ def test_part_one_has_no_second_model_and_no_checks(slug):
     assert not re.search(r"\bModel\(|phases\.|\bassert |confirm\(", "\n".join(cells))
 
 
+def undefined_names(cells):
+    program = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
+    options = "--isolated", "--select=F821", "--output-format=concise", "--quiet"
+    command = [sys.executable, "-m", "ruff", "check", *options, "-"]
+    found = subprocess.run(command, input=program, capture_output=True, encoding="utf-8")
+    assert found.stderr == ""
+    return re.findall(r"Undefined name `(\w+)`", found.stdout)
+
+
+@pytest.mark.parametrize("slug", PAPERS)
+def test_part_two_uses_no_name_of_part_one(slug):
+    notebook = edited(slug)
+    part_one = first_part(notebook)
+    imports = next(cell for cell in part_one if cell.cell_type == "code")
+    part_two = [imports, *notebook.cells[len(part_one) :]]
+    assert undefined_names(part_two) == []
+    assert undefined_names([*part_two, nbformat.v4.new_code_cell("inputs")]) == ["inputs"]
+
+
 @pytest.mark.parametrize("slug", PAPERS)
 def test_one_kernel_follows_each_edit_and_never_shows_an_old_answer(slug, tmp_path, monkeypatch):
     monkeypatch.delenv("INVLIB_ACCEPT", raising=False)
@@ -42,9 +63,9 @@ def test_one_kernel_follows_each_edit_and_never_shows_an_old_answer(slug, tmp_pa
         shutil.copytree(NOTEBOOKS / folder, tmp_path / folder)
     client = NotebookClient(edited(slug), coalesce_streams=True, allow_errors=True)
 
-    def run_all(notebook, cells=None):
+    def run_all(notebook):
         client.nb = notebook
-        for index, cell in enumerate(cells or notebook.cells):
+        for index, cell in enumerate(notebook.cells):
             client.execute_cell(cell, index)
         return notebook
 
@@ -59,7 +80,12 @@ def test_one_kernel_follows_each_edit_and_never_shows_an_old_answer(slug, tmp_pa
 
     with client.setup_kernel(cwd=tmp_path):
         (old_model, old_paper) = two_parts(edited(slug))
-        changed = run_all(edited(slug, A=77, holding_rate="1 + t / 7 + t**3"))
+        changed = edited(slug, A=77, holding_rate="1 + t / 7 + t**3")
+        # The closing checks are slow, and the test above shows that no edit can reach them.
+        end = next(at for at, x in enumerate(changed.cells) if "## How this page is" in x.source)
+        for cell in changed.cells[end + 1 :]:
+            cell.source = ""
+        run_all(changed)
         new_model, new_paper = two_parts(changed)
         assert errors(changed.cells) == [] and new_paper == old_paper
         assert r"\frac{t}{7}" in new_model
@@ -75,8 +101,8 @@ def test_one_kernel_follows_each_edit_and_never_shows_an_old_answer(slug, tmp_pa
             assert "write ** instead" in refusal(A="10^2")
             assert "write sp.exp" in refusal(holding_rate="np.exp(t)")
             assert "kappa is not defined. If it is a new" in refusal(holding_rate="kappa * t")
-        # Part two needs nothing from a part one that failed.
-        assert two_parts(run_all(edited(slug, A="'ten'")))[1] == old_paper
+            # Part two runs after a part one that failed.
+            assert two_parts(run_all(edited(slug, A="'ten'")))[1] == old_paper
     for path in NOTEBOOKS.glob("ledger/**/*.csv"):
         assert filecmp.cmp(path, tmp_path / path.relative_to(NOTEBOOKS), shallow=False)
 

@@ -63,6 +63,8 @@ ODD_PATCHES = """() => {
     .filter(box => patch(box) !== behind(box.parentElement))
     .map(box => [patch(box), behind(box.parentElement), box.textContent.slice(0, 40)]);
 }"""
+# The sidebars slide away when the window narrows.
+SETTLE = "document.getAnimations().forEach(slide => slide.finish())"
 UNFOLD = "document.querySelectorAll('article details').forEach(d => d.open = true)"
 PROSE = """() => {
   const copy = document.querySelector("article.bd-article").cloneNode(true);
@@ -104,10 +106,14 @@ def is_broken(link):
 
 
 @pytest.mark.parametrize("name", PAGES)
-def test_a_page_on_a_phone(visit, name):
-    page = visit(name, width=360)
+def test_a_page_on_a_desk_and_then_on_a_phone(visit, name):
+    page = visit(name)
     page.evaluate(UNFOLD)
+    assert page.evaluate(OVERFLOWING) == []
+    assert min(page.evaluate(TABLE_TYPE), default=16) >= 13.5
 
+    page.set_viewport_size({"width": 360, "height": 800})
+    page.evaluate(SETTLE)
     assert page.locator("article .math:not(:has(mjx-container))").count() == 0
     assert page.locator("mjx-merror, [data-mjx-error], mjx-mtext[style*='red']").count() == 0
     assert not re.search(r"\$|\\\(|\*\*|\{\w+\}`", page.evaluate(PROSE))
@@ -144,14 +150,6 @@ def test_a_figure_shows_the_side_on_which_there_is_more(visit):
     assert shaded_sides() == [False, True]
     frame.evaluate("box => box.scrollLeft = box.scrollWidth")
     assert shaded_sides() == [True, False]
-
-
-@pytest.mark.parametrize("name", PAGES)
-def test_a_page_on_a_desk_clips_nothing_and_scrolls_nothing(visit, name):
-    page = visit(name)
-    page.evaluate(UNFOLD)
-    assert page.evaluate(OVERFLOWING) == []
-    assert min(page.evaluate(TABLE_TYPE), default=16) >= 13.5
 
 
 def search(page, query):
