@@ -47,8 +47,9 @@ def _together(function: Callable[..., Any], arrays: tuple[Array, ...]) -> Array:
 
 
 def _takes_a_pair(function: Callable[..., Any], cases: tuple[Array, ...]) -> bool:
+    pair = [x[len(x) // 2 :][:2] for x in cases]
     with suppress(Exception):
-        return np.shape(function(*(x[len(x) // 2 :][:2] for x in cases))) == (2,)
+        return len(function(*pair)) == 2
     return False
 
 
